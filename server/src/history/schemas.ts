@@ -1,0 +1,134 @@
+import { Type, type Static } from '@sinclair/typebox';
+import { Count, Fields, OneOf, Timestamp, Uuid } from '../http/fields';
+import { Event } from '../publishing/schemas';
+import { Backlog } from '../registry/schemas';
+
+const { Optional } = Type;
+
+export const AuditMessage = Fields(
+  {
+    id: Uuid,
+    eventId: Uuid,
+    eventType: Type.String(),
+    tenantId: Type.String(),
+    publishedBy: Type.String(),
+    auditDate: Timestamp,
+    state: OneOf('CREATED', 'PUBLISHED', 'RECEIVED', 'DELIVERED', 'REJECTED'),
+    correlationId: Type.String(),
+    createdBy: Type.String(),
+    errorMessage: Type.String(),
+  },
+  'AuditMessage',
+);
+export type AuditMessage = Static<typeof AuditMessage>;
+
+/** The first that holds: refused at publish, a dead letter, a pending delivery, a success, any delivery, none. */
+export const EventStatus = OneOf('refused', 'dead', 'pending', 'delivered', 'closed', 'unrouted');
+export type EventStatus = Static<typeof EventStatus>;
+
+export const EventSummary = Fields(
+  {
+    id: Uuid,
+    eventType: Type.String(),
+    publishedBy: Type.String(),
+    correlationId: Optional(Type.String()),
+    createdAt: Timestamp,
+    status: EventStatus,
+  },
+  'EventSummary',
+);
+export type EventSummary = Static<typeof EventSummary>;
+
+export const Attempt = Fields(
+  {
+    number: Count,
+    at: Timestamp,
+    state: OneOf('DELIVERED', 'REJECTED'),
+    durationMs: Count,
+    statusCode: Optional(Count),
+    error: Optional(Type.String()),
+    /** The first 1 KB of the answer. */
+    response: Optional(Type.String()),
+  },
+  'Attempt',
+);
+export type Attempt = Static<typeof Attempt>;
+
+export const DeliveryTrace = Fields(
+  {
+    /** While the delivery is dead, this is also the dead letter's id. */
+    id: Type.String(),
+    subscriptionId: Uuid,
+    moduleId: Type.String(),
+    callbackAddress: Optional(Type.String()),
+    status: OneOf('pending', 'delivered', 'dead', 'discarded', 'closed'),
+    /** What a pending delivery waits for. */
+    waitingFor: Optional(
+      OneOf('answer', 'turn', 'retry', 'earlier-event', 'circuit', 'resume', 'pull'),
+    ),
+    nextAttemptAt: Optional(Timestamp),
+    attempts: Type.Array(Attempt),
+    /** What operators did to it. */
+    actions: Type.Array(
+      Fields({ action: OneOf('replayed', 'redriven', 'discarded'), at: Timestamp }),
+    ),
+  },
+  'DeliveryTrace',
+);
+export type DeliveryTrace = Static<typeof DeliveryTrace>;
+
+const traceFields = {
+  /** Without `eventPayload` once retention has removed it. */
+  event: Event,
+  status: EventStatus,
+  /** Why it was refused, or that nobody subscribes to it. */
+  rejection: Optional(Type.String()),
+  createdAt: Timestamp,
+  publishedAt: Optional(Timestamp),
+  receivedAt: Optional(Timestamp),
+  deliveries: Type.Array(DeliveryTrace),
+};
+
+export const Trace = Fields(
+  {
+    ...traceFields,
+    /** Other events with this id: refused publishes, and events with other content. */
+    sameId: Type.Array(Fields(traceFields)),
+  },
+  'Trace',
+);
+export type Trace = Static<typeof Trace>;
+
+const activity = { published: Count, delivered: Count, failed: Count, dead: Count };
+
+export const Stats = Fields(
+  {
+    /** The length of one entry of `series`. */
+    step: Type.String(),
+    /** Oldest first, without gaps. */
+    series: Type.Array(Fields({ at: Timestamp, ...activity })),
+    totals: Fields(activity),
+    backlog: Backlog,
+    openCircuits: Count,
+    /** Each subscription that has pending deliveries or dead letters. */
+    backlogs: Type.Array(
+      Fields({
+        subscriptionId: Uuid,
+        moduleId: Type.String(),
+        eventType: Type.String(),
+        ...Backlog.properties,
+      }),
+    ),
+    deadLettersByCause: Type.Array(
+      Fields({
+        subscriptionId: Uuid,
+        moduleId: Type.String(),
+        eventType: Type.String(),
+        cause: Type.String(),
+        count: Count,
+      }),
+    ),
+  },
+  'Stats',
+);
+export type Stats = Static<typeof Stats>;

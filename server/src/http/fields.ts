@@ -1,0 +1,98 @@
+import {
+  Type,
+  type TObject,
+  type TProperties,
+  type TString,
+  type TUnsafe,
+} from '@sinclair/typebox';
+import { DATE_FORMS, parseDate } from '../platform/dates';
+import { DURATION_FORMS, parseDuration } from '../platform/duration';
+
+const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
+
+/** The `format`s that our schemas use, each with the message for a value that breaks it. */
+export const FORMATS: Record<string, { test: (value: string) => boolean; message: string }> = {
+  text: {
+    test: (value) => !value.includes('\0') && value.isWellFormed(),
+    message: 'must not hold U+0000 or half of a surrogate pair',
+  },
+  unicode: {
+    test: (value) => value.isWellFormed(),
+    message: 'must not hold half of a surrogate pair, which UTF-8 cannot store',
+  },
+  uuid: { test: (value) => UUID.test(value), message: 'must be a UUID' },
+  'time-span': {
+    test: (value) => parseDuration(value) !== undefined,
+    message: `must be ${DURATION_FORMS}`,
+  },
+  timestamp: { test: (value) => parseDate(value) !== undefined, message: `must be ${DATE_FORMS}` },
+  'event-type': {
+    test: (value) => /^[A-Za-z0-9._:-]+$/.test(value),
+    message: 'must be made of A-Z, a-z, 0-9, ".", "_", ":" and "-"',
+  },
+  'event-type-pattern': {
+    test: (value) => /^[A-Za-z0-9._:-]*\*?$/.test(value),
+    message: 'must be made of A-Z, a-z, 0-9, ".", "_", ":" and "-", and may end in "*"',
+  },
+};
+
+/** An object that refuses properties it does not know. */
+export function Fields<T extends TProperties>(properties: T, title?: string): TObject<T> {
+  return Type.Object(properties, { additionalProperties: false, ...(title && { title }) });
+}
+
+export function OneOf<const T extends string>(...choices: T[]): TUnsafe<T> {
+  return Type.Unsafe<T>({ type: 'string', enum: choices });
+}
+
+export function Text(maxLength: number, minLength = 0): TString {
+  return Type.String({ format: 'text', minLength, maxLength });
+}
+
+export const Name = Text(256, 1);
+export const Uuid = Type.String({ format: 'uuid' });
+export const Duration = Type.String({ format: 'time-span', examples: ['5s'] });
+export const EventTypeName = Type.String({ format: 'event-type', minLength: 1, maxLength: 200 });
+export const EventTypePattern = Type.String({
+  format: 'event-type-pattern',
+  minLength: 1,
+  maxLength: 200,
+});
+export const Minutes = Type.Integer({ minimum: 0, maximum: 2 ** 31 - 1 });
+export const Count = Type.Integer({ minimum: 0 });
+
+/** A date in a request's body: ISO 8601 or epoch milliseconds. */
+export const DateInput = Type.Unsafe<string | number>({
+  type: ['integer', 'string'],
+  format: 'timestamp',
+  minimum: 0,
+  maximum: Date.UTC(9999, 11, 31),
+});
+
+/** A date in a query or an answer. */
+export const Timestamp = Type.String({
+  format: 'timestamp',
+  examples: ['2019-09-15T13:00:00.000+00:00'],
+});
+
+export const PageQuery = {
+  limit: Type.Optional(Type.Integer({ minimum: 1, maximum: 1000, description: '100 if absent' })),
+  cursor: Type.Optional(Text(256)),
+};
+export const NextCursor = { nextCursor: Type.Optional(Type.String()) };
+export const CountAnswer = Fields({ count: Count });
+
+/** The milliseconds of a Duration that validation has passed. */
+export function milliseconds(duration: string): number {
+  return checked(parseDuration(duration));
+}
+
+/** The date of a DateInput or Timestamp that validation has passed. */
+export function dateOf(value: string | number, edge?: 'start' | 'end'): Date {
+  return new Date(checked(parseDate(value, edge)));
+}
+
+function checked(value: number | undefined): number {
+  if (value === undefined) throw new Error('A field was read that its schema had not checked');
+  return value;
+}

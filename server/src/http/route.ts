@@ -1,0 +1,96 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Static, TObject, TSchema } from '@sinclair/typebox';
+
+/** Who is calling, once access has been granted. */
+export interface Caller {
+  /** The admin key, or any caller in a mode without keys. */
+  admin: boolean;
+  /** Permission names, which may end in `*`. */
+  permissions: readonly string[];
+  /** The only module, by its name without version, that the caller may act for. */
+  moduleName?: string;
+  expiresAt?: Date;
+}
+
+/** A request after decoding, access control and validation. */
+export interface RouteRequest<Params = unknown, Query = unknown, Body = unknown> {
+  /** In lower case. Empty on a route that needs no tenant. */
+  tenant: string;
+  caller: Caller;
+  params: Params;
+  query: Query;
+  body: Body;
+  headers: IncomingHttpHeaders;
+  /** X-Okapi-Request-Id, cut to a length and alphabet that is safe to store, log and send on. */
+  requestId: string | undefined;
+  /** Aborted when the caller hangs up or the service begins to stop. Made only when asked for. */
+  signal: () => AbortSignal;
+}
+
+/** An answer other than the route's usual status with JSON. */
+export class Reply {
+  constructor(
+    readonly status: number,
+    readonly headers: Record<string, string>,
+    /** A function is streamed: `write` resolves when more may follow, and rejects once the caller is gone. */
+    readonly body: string | Buffer | ((write: (chunk: string) => Promise<void>) => Promise<void>),
+  ) {}
+}
+
+type Parsed<Schema> = Schema extends TSchema ? Static<Schema> : undefined;
+type Awaitable<T> = T | Promise<T>;
+
+interface Declaration<Params, Query, Body, Answer> {
+  method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
+  /** With parameters in braces: `/pubsub/event-types/{name}`. */
+  path: string;
+  summary: string;
+  /** The Okapi interface that provides it. A route without one stays out of the ModuleDescriptor. */
+  interface?: string;
+  /** Its name in full. A route without one is open to all, unless it is `adminOnly`. */
+  permission?: string;
+  /** Under AUTH=keys it takes the admin key. */
+  adminOnly?: true;
+  tenantless?: true;
+  /** A path parameter that breaks its schema names nothing that exists: 404. */
+  params?: Params;
+  /** A query parameter that is missing or breaks its schema is 400. Unknown ones are ignored. */
+  query?: Query;
+  /** A property that is missing, unknown or ill-formed is 422. */
+  body?: Body;
+  /**
+   * How the body is read. `event` and `batch` have the size limits of publishing and turn an inline
+   * payload into its source text. `document` is a payload schema: up to 256 KB, and left untouched.
+   * `patch` keeps the nulls at its top level. Without a kind: up to 1 MiB, and null means absent.
+   */
+  bodyKind?: 'event' | 'batch' | 'document' | 'patch';
+  /** A body for the API reference. */
+  example?: Parsed<Body>;
+  status: 200 | 201 | 204;
+  answer?: Answer;
+  /** When each status that is particular to this route is given. */
+  refusals?: Record<number, string>;
+}
+
+/** One route, declared once. Validation, access, OpenAPI and the ModuleDescriptor derive from it. */
+export interface Route<Services> extends Declaration<TObject, TObject, TSchema, TSchema> {
+  handle: (request: RouteRequest, services: Services) => unknown;
+}
+
+/** Declares routes whose handlers need `Services`, and types each handler from its schemas. */
+export function routesOf<Services>(): <
+  Params extends TObject | undefined = undefined,
+  Query extends TObject | undefined = undefined,
+  Body extends TSchema | undefined = undefined,
+  Answer extends TSchema | undefined = undefined,
+>(
+  route: Declaration<Params, Query, Body, Answer> & {
+    handle: (
+      request: RouteRequest<Parsed<Params>, Parsed<Query>, Parsed<Body>>,
+      services: Services,
+    ) => Answer extends TSchema ? Awaitable<Static<Answer> | Reply> : unknown;
+  },
+) => Route<Services> {
+  // The runtime validates against these same schemas before it calls the handler.
+  return (route) => route as unknown as Route<Services>;
+}
