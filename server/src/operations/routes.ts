@@ -1,0 +1,74 @@
+import { Type } from '@sinclair/typebox';
+import { Fields, OneOf } from '../http/fields';
+import { Reply, routesOf } from '../http/route';
+import { ASSETS, pageFile } from './pages';
+import { Readiness, readinessOf, type Parts } from './readiness';
+
+const route = routesOf<Parts & { registry: { tenants(): { name: string }[] } }>();
+
+const JSON_TYPE = { 'Content-Type': 'application/json; charset=utf-8' };
+
+export const operationRoutes = [
+  route({
+    method: 'GET',
+    path: '/admin/health',
+    summary: 'Tell that the process runs',
+    tenantless: true,
+    status: 200,
+    answer: Type.Literal('OK'),
+    handle: () => 'OK' as const,
+  }),
+  route({
+    method: 'GET',
+    path: '/admin/ready',
+    summary: 'Tell whether a publish would be accepted, and the state of each part',
+    tenantless: true,
+    status: 200,
+    answer: Readiness,
+    refusals: { 503: 'It is stopping, or has no store to write to. The body is the same.' },
+    handle(_request, parts) {
+      const readiness = readinessOf(parts);
+      return readiness.ready ? readiness : new Reply(503, JSON_TYPE, JSON.stringify(readiness));
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/admin/tenants',
+    summary: 'List the tenants',
+    tenantless: true,
+    adminOnly: true,
+    status: 200,
+    answer: Fields({ tenants: Type.Array(Type.String()) }),
+    handle: (_request, { registry }) => ({
+      tenants: registry
+        .tenants()
+        .map(({ name }) => name)
+        .sort(),
+    }),
+  }),
+  route({
+    method: 'GET',
+    path: '/docs',
+    summary: 'Show the API reference',
+    tenantless: true,
+    status: 200,
+    handle: () => pageFile('docs.html'),
+  }),
+  route({
+    method: 'GET',
+    path: '/console',
+    summary: 'Show the web console',
+    tenantless: true,
+    status: 200,
+    handle: () => pageFile('console.html'),
+  }),
+  route({
+    method: 'GET',
+    path: '/console/{asset}',
+    summary: 'Get a script, style sheet or icon of the console',
+    tenantless: true,
+    params: Fields({ asset: OneOf(...ASSETS) }),
+    status: 200,
+    handle: ({ params }) => pageFile(params.asset),
+  }),
+];
