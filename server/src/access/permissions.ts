@@ -1,0 +1,36 @@
+import type { Caller } from '../http/route';
+import { Refusal } from '../platform/errors';
+import { actingModule } from '../registry/module-id';
+
+/** What an API key may do. */
+export type Grant = Omit<Caller, 'admin'>;
+
+/** Whether `held` includes all that `wanted` stands for. Either may end in `*`. */
+export function covers(held: string, wanted: string): boolean {
+  return held.endsWith('*') ? wanted.startsWith(held.slice(0, -1)) : held === wanted;
+}
+
+export function permits(grant: Grant, wanted: string): boolean {
+  return grant.permissions.some((held) => covers(held, wanted));
+}
+
+/** The grant of a new key: it inherits its maker's module and expiry, and never exceeds its maker. */
+export function delegate(
+  maker: Caller,
+  wanted: { permissions: string[]; moduleId?: string; expiresAt?: Date },
+): Grant {
+  const lacking = wanted.permissions.filter((permission) => !permits(maker, permission));
+  if (lacking.length > 0) {
+    throw new Refusal(403, `This key cannot grant what it does not have: ${lacking.join(', ')}`);
+  }
+  if (maker.expiresAt && wanted.expiresAt && wanted.expiresAt > maker.expiresAt) {
+    const end = maker.expiresAt.toISOString();
+    throw new Refusal(403, `This key expires at ${end} and cannot make one that lasts longer`);
+  }
+  return {
+    permissions: [...new Set(wanted.permissions)],
+    moduleName:
+      wanted.moduleId === undefined ? maker.moduleName : actingModule(maker, wanted.moduleId),
+    expiresAt: wanted.expiresAt ?? maker.expiresAt,
+  };
+}
