@@ -1,0 +1,35 @@
+import { randomBytes } from 'node:crypto';
+import pg from 'pg';
+import { stopLater } from './cleanup';
+
+export interface TestDatabase {
+  readonly name: string;
+  readonly url: string;
+  /** Runs on a connection of its own, with `postrider` on the search path. */
+  query(sql: string, values?: unknown[]): Promise<pg.QueryResult>;
+}
+
+/** A new, empty database on the PostgreSQL of this run. */
+export async function createDatabase(): Promise<TestDatabase> {
+  const server = process.env.TEST_POSTGRES_URL;
+  if (!server) throw new Error('The global setup has not run: start the tests with npm test');
+  const name = `test_${randomBytes(6).toString('hex')}`;
+  await query(server, `CREATE DATABASE ${name}`);
+  stopLater(async () => void (await query(server, `DROP DATABASE ${name} WITH (FORCE)`)));
+
+  const url = Object.assign(new URL(server), { pathname: name }).href;
+  return { name, url, query: (sql, values) => query(url, sql, values) };
+}
+
+async function query(url: string, sql: string, values?: unknown[]): Promise<pg.QueryResult> {
+  const client = new pg.Client({
+    connectionString: url,
+    options: '-c search_path=public,postrider',
+  });
+  await client.connect();
+  try {
+    return await client.query(sql, values);
+  } finally {
+    await client.end();
+  }
+}

@@ -1,0 +1,51 @@
+import { chmod, mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { startEmbeddedPostgres } from '../../server/src/platform/embedded-postgres';
+import { createLogger } from '../../server/src/platform/logger';
+import { canStartBroker, startBroker } from './kafka/broker';
+import { stopRunServers, stopWithRun } from './run-servers';
+
+const NO_KAFKA = 'To run them, install Java 17 and Maven, or name a broker in KAFKA_BROKERS.';
+
+/** Starts the servers that all test files share. The workers find them through the environment. */
+export default async function globalSetup(): Promise<void> {
+  const results = await Promise.allSettled([providePostgres(), provideKafka()]);
+  const failure = results.find((result) => result.status === 'rejected');
+  if (!failure) return;
+  // Jest skips the teardown when the setup fails.
+  await stopRunServers();
+  throw failure.reason;
+}
+
+async function providePostgres(): Promise<void> {
+  const dataDir = await mkdtemp(join(tmpdir(), 'postrider-tests-'));
+  stopWithRun(() => rm(dataDir, { recursive: true, force: true }));
+  // Under root, PostgreSQL runs as another user, who has to get through this folder.
+  await chmod(dataDir, 0o755);
+  const postgres = await startEmbeddedPostgres({
+    dataDir,
+    logger: createLogger({ LOG_LEVEL: 'warn', LOG_FORMAT: 'pretty' }),
+    // No test crashes the machine, so waiting for the disk would prove nothing.
+    parameters: { max_connections: '500', fsync: 'off', full_page_writes: 'off' },
+  });
+  stopWithRun(() => postgres.stop());
+
+  const { connectionString, host, port, user, password, database } = postgres.connection;
+  const login = [user, password].map((part) => encodeURIComponent(String(part))).join(':');
+  process.env.TEST_POSTGRES_URL =
+    connectionString ?? `postgres://${login}@${host}:${port}/${database ?? 'postgres'}`;
+}
+
+async function provideKafka(): Promise<void> {
+  if (process.env.KAFKA_BROKERS) return;
+  if (canStartBroker()) {
+    const broker = await startBroker();
+    stopWithRun(() => broker.stop());
+    process.env.KAFKA_BROKERS = broker.brokers.join(',');
+  } else if (process.env.CI === 'true') {
+    throw new Error(`Under CI=true the Kafka tests may not be skipped. ${NO_KAFKA}`);
+  } else {
+    process.once('exit', () => console.error(`\nThe Kafka tests were skipped. ${NO_KAFKA}`));
+  }
+}

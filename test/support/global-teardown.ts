@@ -1,0 +1,1 @@
+export { stopRunServers as default } from './run-servers';

@@ -1,0 +1,23 @@
+export { stopLater } from './cleanup';
+export { createDatabase, type TestDatabase } from './database';
+export { eventually } from './eventually';
+export { freePort, listen } from './listen';
+export {
+  PROJECT_ROOT,
+  spawnPostrider,
+  startPostrider,
+  type LogLine,
+  type Postrider,
+  type PostriderOptions,
+  type PostriderProcess,
+  type TransportName,
+} from './postrider';
+export { startProxy, type TcpProxy } from './proxy';
+export { startSubscriber, type Answer, type Received, type Subscriber } from './subscriber';
+export {
+  describeKafka,
+  describeTransports,
+  describeWithFolioData,
+  stopAfterEachTest,
+} from './suites';
+export { bodyOf, TenantApi, type EventOverrides } from './tenant-api';
