@@ -1,0 +1,103 @@
+import { isObject } from '../../platform/errors';
+import { compilePattern } from './compile';
+
+/** Upper estimates of what a schema costs, read from its keywords without running it. */
+export interface Cost {
+  /** Steps for each character of a payload. Infinite if the keywords set no bound. */
+  steps: number;
+  /** What compiling takes in time and memory, counted in characters of ordinary schema. */
+  size: number;
+}
+
+/** The other formats are regular expressions that may backtrack. */
+const LINEAR_FORMATS = /^(date|time|date-time|duration|uuid|ipv4|hostname|email|uri|int32|int64)$/;
+const DEFINITION_REF = /^#\/(definitions|\$defs)\/([\w.-]+)$/;
+
+export function costOf(root: unknown): Cost {
+  const text = JSON.stringify(root);
+  const rootIds = isObject(root) && '$id' in root ? 1 : 0;
+  // An inner $id changes what a $ref means.
+  const refsArePlain = text.split('"$id":').length - 1 === rootIds;
+  const known = new Map<unknown, number>();
+  let size = text.length;
+
+  function steps(schema: unknown): number {
+    if (Array.isArray(schema)) return sum(schema.map(steps));
+    if (!isObject(schema)) return 1;
+    let total = known.get(schema);
+    if (total === undefined) {
+      // This is what a $ref finds that leads back to where it came from.
+      known.set(schema, Infinity);
+      total = 1 + sum(Object.entries(schema).map(([name, value]) => keywordSteps(name, value)));
+      known.set(schema, total);
+    }
+    return total;
+  }
+
+  function keywordSteps(keyword: string, value: unknown): number {
+    const members = isObject(value) ? value : {};
+    switch (keyword) {
+      case 'allOf':
+      case 'anyOf':
+      case 'oneOf':
+      case 'not':
+      case 'if':
+      case 'then':
+      case 'else':
+      case 'items':
+      case 'prefixItems':
+      case 'additionalItems':
+      case 'unevaluatedItems':
+      case 'contains':
+      case 'propertyNames':
+      case 'additionalProperties':
+      case 'unevaluatedProperties':
+        return steps(value);
+      case 'properties':
+        // Each property's schema sees a part of the payload that no other sees.
+        return Object.keys(members).length + Math.max(0, ...Object.values(members).map(steps));
+      case 'patternProperties':
+        return sum(Object.keys(members).map(patternSteps)) + steps(Object.values(members));
+      case 'dependencies':
+      case 'dependentSchemas':
+      case 'dependentRequired':
+        return steps(Object.values(members));
+      case 'required':
+      case 'enum':
+      case 'const':
+        return JSON.stringify(value).length / 8;
+      case 'uniqueItems':
+        return 10;
+      case 'pattern':
+        return patternSteps(String(value));
+      case 'format':
+        return LINEAR_FORMATS.test(String(value)) ? 5 : Infinity;
+      case '$ref':
+        return refSteps(String(value));
+      case '$dynamicRef':
+      case '$recursiveRef':
+        return Infinity;
+      default:
+        return 1;
+    }
+  }
+
+  function refSteps(ref: string): number {
+    const [, section = '', name = ''] = DEFINITION_REF.exec(ref) ?? [];
+    const definitions = refsArePlain && section && isObject(root) ? root[section] : undefined;
+    return isObject(definitions) && name in definitions ? steps(definitions[name]) : Infinity;
+  }
+
+  function patternSteps(pattern: string): number {
+    const instructions = compilePattern(pattern).programSize();
+    const unicodeClasses = pattern.split(/\\p/i).length - 1;
+    size += 5 * instructions + 1000 * unicodeClasses;
+    return instructions;
+  }
+
+  return { steps: steps(root), size };
+}
+
+function sum(numbers: number[]): number {
+  return numbers.reduce((total, number) => total + number, 0);
+}

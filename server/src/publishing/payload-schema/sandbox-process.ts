@@ -1,0 +1,100 @@
+/** The program of the sandbox's process. It answers one job at a time. */
+import { createContext, Script } from 'node:vm';
+import type { ValidateFunction } from 'ajv';
+import { errorCode, errorMessage, type Violation } from '../../platform/errors';
+import { compile, type Source } from './compile';
+import { costOf, type Cost } from './cost';
+import { SchemaCache } from './schema-cache';
+import { readSource } from './source';
+import { NOT_JSON, printable, violationsOf } from './violations';
+
+export interface Job {
+  schemaText: string;
+  payload: string;
+}
+
+export type Verdict =
+  | { violations: Violation[]; source?: Source; cost: Cost }
+  /** Why the schema could not be compiled, or not be run to its end. */
+  | { failure: string };
+
+interface Compiled extends Cost {
+  source: Source;
+  firstError: ValidateFunction;
+  allErrors?: ValidateFunction;
+}
+
+const COMPILE_LIMIT_MS = 5000;
+const VALIDATE_LIMIT_MS = 500;
+/** A longer payload could have errors by the hundred thousand. */
+const ALL_ERRORS_LENGTH = 65_536;
+/** A larger schema would hold up the service's own thread while it is compiled there. */
+const INLINE_SIZE = 32_768;
+
+const cache = new SchemaCache<Compiled>();
+const context = createContext();
+const runTask = new Script('task()');
+
+function judge({ schemaText, payload }: Job): Verdict {
+  try {
+    const compiled = cache.get(schemaText) ?? cache.add(schemaText, prepare(schemaText));
+    const { source, steps, size } = compiled;
+    const violations = validate(compiled, payload);
+    return { violations, cost: { steps, size }, ...(size <= INLINE_SIZE && { source }) };
+  } catch (error) {
+    // A pattern that was stopped midway may be left in any state.
+    cache.delete(schemaText);
+    const message = errorMessage(error);
+    const overflow = message.includes('call stack');
+    return { failure: overflow ? 'it nests or refers to itself too deeply' : printable(message) };
+  }
+}
+
+function prepare(schemaText: string): Compiled {
+  return within(COMPILE_LIMIT_MS, () => {
+    const source = readSource(schemaText);
+    return { source, firstError: compile(source), ...costOf(source.schema) };
+  });
+}
+
+function validate(compiled: Compiled, payload: string): Violation[] {
+  let value: unknown;
+  try {
+    value = JSON.parse(payload);
+  } catch {
+    return [NOT_JSON];
+  }
+  const check =
+    payload.length > ALL_ERRORS_LENGTH || compiled.size > INLINE_SIZE
+      ? compiled.firstError
+      : (compiled.allErrors ??= within(COMPILE_LIMIT_MS, () =>
+          compile(compiled.source, { allErrors: true }),
+        ));
+  const errors = within(VALIDATE_LIMIT_MS, () => (check(value) ? [] : (check.errors ?? [])));
+  check.errors = null;
+  return violationsOf(errors);
+}
+
+/**
+ * Stops a task after `limitMs` of processor time. Only the clock can stop it, so a task that a busy
+ * machine has starved is run again with longer to go: load must not turn a good payload down.
+ */
+function within<T>(limitMs: number, task: () => T): T {
+  context.task = task;
+  for (let timeout = limitMs; ; timeout *= 2) {
+    const before = process.cpuUsage();
+    try {
+      return runTask.runInContext(context, { timeout }) as T;
+    } catch (cause) {
+      if (errorCode(cause) !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw cause;
+      const { user, system } = process.cpuUsage(before);
+      const starved = (user + system) / 1000 < limitMs * 0.8 && timeout < limitMs * 16;
+      if (!starved) throw new Error(`it takes more than ${limitMs} ms`, { cause });
+    }
+  }
+}
+
+// Ctrl-C reaches the whole process group, and the service has publishes to finish. This process
+// ends by itself when the service has gone.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => undefined);
+process.on('message', (job: Job) => process.send?.(judge(job)));
