@@ -12,6 +12,13 @@ export interface Caller {
   expiresAt?: Date;
 }
 
+/** Decides who is calling, before the body is read. It turns a caller away by throwing a Refusal. */
+export type Authorize = (
+  route: { permission?: string; adminOnly?: true },
+  headers: IncomingHttpHeaders,
+  tenant: string,
+) => Caller | Promise<Caller>;
+
 /** A request after decoding, access control and validation. */
 export interface RouteRequest<Params = unknown, Query = unknown, Body = unknown> {
   /** In lower case. Empty on a route that needs no tenant. */

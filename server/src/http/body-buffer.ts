@@ -1,0 +1,63 @@
+import { Unavailable } from '../platform/errors';
+import { BODY_BUDGET, type SizeLimit } from './limits';
+
+const EMPTY = Buffer.alloc(0);
+
+/** The bytes that one instance still has room for. */
+export class BodyBudget {
+  free = BODY_BUDGET;
+}
+
+/** One request's bytes. They are charged as they arrive: to announce a large body reserves nothing. */
+export class BodyBuffer {
+  private bytes: Buffer = EMPTY;
+  private length = 0;
+  private charged = 0;
+
+  constructor(
+    readonly limit: SizeLimit,
+    private readonly budget: BodyBudget,
+  ) {}
+
+  /** Gives the reason instead when there is no room for the chunk. */
+  append(chunk: Buffer): Error | undefined {
+    const length = this.length + chunk.length;
+    if (length > this.limit.bytes) return this.limit.refusal();
+    if (chunk.length > this.budget.free) {
+      return new Unavailable('Too many bytes are waiting to be stored; send the request again');
+    }
+    this.budget.free -= chunk.length;
+    this.charged += chunk.length;
+
+    // Most bodies come in one chunk, and are never copied. A list of chunks would let a body that
+    // comes byte by byte take a hundred times its size.
+    if (this.length === 0) {
+      this.bytes = chunk;
+    } else {
+      if (length > this.bytes.length) this.grow(Math.min(length * 2, this.limit.bytes));
+      chunk.copy(this.bytes, this.length);
+    }
+    this.length = length;
+    return undefined;
+  }
+
+  /** Empties the buffer. The charge stays, for what the bytes are turned into. */
+  take(): Buffer {
+    const { bytes, length } = this;
+    this.bytes = EMPTY;
+    this.length = 0;
+    return length === bytes.length ? bytes : bytes.subarray(0, length);
+  }
+
+  release(): void {
+    this.take();
+    this.budget.free += this.charged;
+    this.charged = 0;
+  }
+
+  private grow(capacity: number): void {
+    const larger = Buffer.allocUnsafe(capacity);
+    this.bytes.copy(larger, 0, 0, this.length);
+    this.bytes = larger;
+  }
+}

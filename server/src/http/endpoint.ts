@@ -1,0 +1,83 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Config } from '../platform/config';
+import { Refusal } from '../platform/errors';
+import type { Logger } from '../platform/logger';
+import type { Metrics } from '../platform/metrics';
+import type { Answers } from './answers';
+import { BodyBuffer, type BodyBudget } from './body-buffer';
+import { bodyParser } from './body-parser';
+import { describeFailure, refusalFor } from './failures';
+import { readRequestId, readTenant } from './headers';
+import { isPublish, sizeLimit } from './limits';
+import { readBody } from './read-body';
+import { Reply, type Authorize, type Route } from './route';
+import type { Shutdown } from './shutdown';
+import { paramsParser, queryParser } from './url-parser';
+
+/** What all the endpoints of one server share. */
+export interface Runtime<Services> {
+  services: Services;
+  authorize: Authorize;
+  config: Pick<Config, 'MAX_REQUEST_SIZE'>;
+  logger: Logger;
+  metrics: Metrics;
+  answers: Answers;
+  budget: BodyBudget;
+  shutdown: Shutdown;
+}
+
+export interface Endpoint {
+  route: Omit<Route<unknown>, 'handle'>;
+  /** Never rejects. */
+  serve: (request: IncomingMessage, response: ServerResponse, params: object) => Promise<void>;
+}
+
+/** The way of every request: tenant, access, URL, body, handler, answer. */
+export function createEndpoint<Services>(
+  route: Route<Services>,
+  runtime: Runtime<Services>,
+): Endpoint {
+  const { services, authorize, logger, metrics, answers, budget, shutdown } = runtime;
+  const name = `${route.method} ${route.path}`;
+  const limit = sizeLimit(route.bodyKind, runtime.config.MAX_REQUEST_SIZE);
+  const parseParams = route.params && paramsParser(route.params);
+  const parseQuery = route.query && queryParser(route.query);
+  const parseBody = bodyParser(route, limit);
+
+  const serve: Endpoint['serve'] = async (request, response, pathParams) => {
+    const { headers, socket } = request;
+    const requestId = readRequestId(headers);
+    const buffer = new BodyBuffer(limit, budget);
+    let tenant = '';
+    let watch: ReturnType<Shutdown['watch']> | undefined;
+    const signal = (): AbortSignal => (watch ??= shutdown.watch(socket)).signal;
+    shutdown.enter();
+    try {
+      if (!route.tenantless) tenant = readTenant(headers);
+      const access = authorize(route, headers, tenant);
+      const caller = 'then' in access ? await access : access;
+      const params = parseParams?.(pathParams);
+      const query = parseQuery?.(request.url ?? '');
+      if (parseBody) await readBody(request, buffer);
+      const body = parseBody?.(buffer.take(), headers['content-type']);
+      const input = { tenant, caller, params, query, body, headers, requestId, signal };
+      const answer = await route.handle(input, services);
+      if (answer instanceof Reply) await answers.reply(response, answer);
+      else answers.json(response, route.status, answer);
+    } catch (error) {
+      const refusal = refusalFor(error);
+      if (!refusal)
+        logger.error(`${name} failed`, { tenant, requestId, ...describeFailure(error) });
+      const answer = refusal ?? new Refusal(500, "Internal error; the service's log has the cause");
+      if (isPublish(route.bodyKind)) metrics.refused.inc({ status: answer.status });
+      answers.refuse(response, answer);
+    } finally {
+      buffer.release();
+      watch?.release();
+      shutdown.leave();
+    }
+    if (logger.debugging) logger.debug(name, { tenant, requestId, status: response.statusCode });
+  };
+
+  return { route, serve };
+}

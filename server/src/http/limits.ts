@@ -1,0 +1,55 @@
+import { Refusal } from '../platform/errors';
+import type { Route } from './route';
+
+const KIB = 1024;
+const MIB = 1024 * KIB;
+
+export const MAX_NESTING = 128;
+/** Outside inline payloads. A parsed value takes up to twenty times the bytes of its text. */
+export const MAX_VALUES = 100_000;
+/** For all the bodies that one instance is reading or handling. */
+export const BODY_BUDGET = 64 * MIB;
+
+/** In milliseconds. */
+export const TIMEOUTS = {
+  headers: 20_000,
+  /** From a request's first byte to its last. The handler's time does not count. */
+  request: 60_000,
+  /** The gateway must be the one to close an idle connection, and some keep theirs ten minutes. */
+  keepAlive: 620_000,
+  stalledAnswer: 30_000,
+  /** At stop: lets a request that is already on the wire of an idle connection arrive. */
+  lastCall: 200,
+  /** At stop: then the connections that remain are cut. */
+  grace: 10_000,
+};
+export type Timeouts = typeof TIMEOUTS;
+
+export type BodyKind = Route<unknown>['bodyKind'];
+
+export interface SizeLimit {
+  /** After decompression. */
+  bytes: number;
+  refusal(): Refusal;
+}
+
+export function sizeLimit(kind: BodyKind, maxRequestSize: number): SizeLimit {
+  if (kind === 'event') return limit(maxRequestSize, 'an event (MAX_REQUEST_SIZE)');
+  if (kind === 'batch') return limit(16 * MIB, 'a batch');
+  if (kind === 'document') return limit(256 * KIB, 'a payload schema');
+  return limit(MIB, 'this route');
+}
+
+export function isPublish(kind: BodyKind): kind is 'event' | 'batch' {
+  return kind === 'event' || kind === 'batch';
+}
+
+/** Text from a request, cut to a length that a message can quote. */
+export function excerpt(text: string): string {
+  return (text.length > 100 ? `${text.slice(0, 100)}…` : text).toWellFormed();
+}
+
+function limit(bytes: number, subject: string): SizeLimit {
+  const message = `The body is larger than ${bytes} bytes, the limit for ${subject}`;
+  return { bytes, refusal: () => new Refusal(413, message) };
+}

@@ -1,0 +1,83 @@
+import { once } from 'node:events';
+import { createServer, type Server } from 'node:http';
+import { isIPv6 } from 'node:net';
+import type { Config } from '../platform/config';
+import { StartError, errorCode, errorMessage } from '../platform/errors';
+import type { Logger } from '../platform/logger';
+import type { Metrics } from '../platform/metrics';
+import { Answers } from './answers';
+import { BodyBudget } from './body-buffer';
+import { createEndpoint } from './endpoint';
+import { TIMEOUTS, type Timeouts } from './limits';
+import type { Authorize, Route } from './route';
+import { createRouter } from './router';
+import { Shutdown } from './shutdown';
+
+export interface HttpServerOptions<Services> {
+  routes: readonly Route<Services>[];
+  services: Services;
+  authorize: Authorize;
+  config: Pick<Config, 'HOST' | 'PORT' | 'MAX_REQUEST_SIZE'>;
+  logger: Logger;
+  metrics: Metrics;
+  timeouts?: Partial<Timeouts>;
+}
+
+export interface HttpServer {
+  /** An address that this machine can dial, also when the server listens on all of them. */
+  url: string;
+  /** Stops accepting, ends long polls, and resolves once no handler runs and no connection is open. */
+  stop(): Promise<void>;
+}
+
+export async function startHttpServer<Services>(
+  options: HttpServerOptions<Services>,
+): Promise<HttpServer> {
+  const { routes, config, logger } = options;
+  const timeouts = { ...TIMEOUTS, ...options.timeouts };
+  const server = createServer({
+    headersTimeout: timeouts.headers,
+    requestTimeout: timeouts.request,
+    keepAliveTimeout: timeouts.keepAlive,
+    connectionsCheckingInterval: Math.ceil(timeouts.headers / 4),
+    // TCP probes find a peer that vanished without closing.
+    keepAlive: true,
+    keepAliveInitialDelay: timeouts.stalledAnswer,
+    // Okapi passes tokens and whole permission lists in headers.
+    maxHeaderSize: 64 * 1024,
+  });
+  const shutdown = new Shutdown(server, timeouts);
+  const answers = new Answers(shutdown, timeouts.stalledAnswer);
+  const runtime = { ...options, shutdown, answers, budget: new BodyBudget() };
+  const endpoints = routes.map((route) => createEndpoint(route, runtime));
+  server.on('request', createRouter(endpoints, answers));
+
+  await listen(server, config);
+  // Running out of file descriptors is reported here, and passes.
+  server.on('error', (error) => logger.error(`Cannot accept a connection: ${errorMessage(error)}`));
+  return { url: urlOf(server), stop: () => shutdown.run() };
+}
+
+async function listen(
+  server: Server,
+  { HOST, PORT }: Pick<Config, 'HOST' | 'PORT'>,
+): Promise<void> {
+  try {
+    await once(server.listen({ host: HOST, port: PORT, backlog: 4096 }), 'listening');
+  } catch (error) {
+    const code = errorCode(error);
+    if (code === 'EADDRINUSE') {
+      throw new StartError(`PORT ${PORT} is in use on ${HOST}: stop what holds it, or set another`);
+    }
+    if (code === 'EACCES') throw new StartError(`PORT ${PORT} is not open to this user`);
+    throw new StartError(`HOST ${HOST} cannot be listened on: ${errorMessage(error)}`);
+  }
+}
+
+function urlOf(server: Server): string {
+  const bound = server.address();
+  if (bound === null || typeof bound === 'string') throw new Error('The server has no TCP address');
+  // A listener on :: takes IPv4 too, and a container often has no ::1.
+  const host = bound.address === '0.0.0.0' || bound.address === '::' ? '127.0.0.1' : bound.address;
+  return `http://${isIPv6(host) ? `[${host}]` : host}:${bound.port}`;
+}

@@ -1,0 +1,59 @@
+import type { TObject } from '@sinclair/typebox';
+import { Refusal, type Violation } from '../platform/errors';
+import { normalizer } from './normalize';
+import { validator } from './validate';
+
+export function paramsParser(schema: TObject): (params: object) => unknown {
+  const check = checker(schema, (problems) => new Refusal(404, `Not found: ${problems}`));
+  return (params) => check({ ...params });
+}
+
+/** Reads the parameters that the schema names. An empty one is absent, as from a blank form field. */
+export function queryParser(schema: TObject): (url: string) => unknown {
+  const check = checker(schema, (problems) => new Refusal(400, `Bad query: ${problems}`));
+  return (url) => {
+    const query = new Map<string, string>();
+    for (const pair of /\?([^#]*)/.exec(url)?.[1]?.split('&') ?? []) {
+      const [spelling = '', ...rest] = pair.split('=');
+      const name = decode(spelling);
+      if (name === undefined || !Object.hasOwn(schema.properties, name)) continue;
+      const value = decode(rest.join('='));
+      if (value === undefined) {
+        throw new Refusal(400, `Bad query: ${name} is not percent-encoded UTF-8; write % as %25`);
+      }
+      if (value === '') continue;
+      if ((query.get(name) ?? value) !== value) {
+        throw new Refusal(400, `Bad query: ${name} is given twice, with different values`);
+      }
+      query.set(name, value);
+    }
+    return check(Object.fromEntries(query));
+  };
+}
+
+/** URLSearchParams would put U+FFFD for what it cannot read, and the search would find nothing. */
+function decode(text: string): string | undefined {
+  // Node gives each raw byte of a URL as one character.
+  const escaped = text.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
+  try {
+    return decodeURIComponent(escaped.replaceAll('+', ' '));
+  } catch {
+    return undefined;
+  }
+}
+
+function checker(schema: TObject, refuse: (problems: string) => Refusal): (of: object) => unknown {
+  const normalize = normalizer(schema);
+  const validate = validator(schema);
+  return (parameters) => {
+    const value = normalize(parameters);
+    const violations = validate(value);
+    if (violations) throw refuse(violations.map(describe).join('; '));
+    return value;
+  };
+}
+
+function describe({ key, value, message, code }: Violation): string {
+  if (code === 'required') return `${key} is required`;
+  return `${key} ${message}${value === undefined ? '' : `, not ${JSON.stringify(value)}`}`;
+}
