@@ -1,0 +1,119 @@
+import type { Route } from '../http/route';
+import { SETTINGS } from '../platform/settings';
+import { ENABLE_PERMISSIONS, SYSTEM_USER_PERMISSIONS } from './permissions';
+
+type Described = Pick<Route<never>, 'method' | 'path' | 'summary' | 'interface' | 'permission'>;
+
+const MODULE = 'mod-postrider';
+const TENANT_INTERFACE = '_tenant';
+
+/** As in mod-pubsub, so that a user who holds an older name is given the present one. */
+const FORMER_NAMES: Record<string, string[] | undefined> = {
+  'pubsub.event-types.item.get': ['pubsub.event-types.get'],
+  'pubsub.events.post': [
+    'audit-data',
+    'circulation',
+    'inventory',
+    'patron-blocks',
+    'source-records-manager',
+    'source-storage',
+  ].map((module) => `${module}.events.post`),
+};
+
+/** Passwords are named without a value: a default one would end up in production. */
+const LAUNCH_SETTINGS: [name: keyof typeof SETTINGS, value?: string][] = [
+  ['DB_HOST', 'postgres'],
+  ['DB_PORT', '5432'],
+  ['DB_USERNAME', 'folio_admin'],
+  ['DB_PASSWORD'],
+  ['DB_DATABASE', 'okapi_modules'],
+  ['DB_MAXPOOLSIZE', '5'],
+  ['KAFKA_HOST', 'kafka'],
+  ['KAFKA_PORT', '9092'],
+  ['ENV', 'folio'],
+  ['OKAPI_URL', 'http://okapi:9130'],
+  ['SYSTEM_USER_CREATE', 'true'],
+  ['SYSTEM_USER_NAME', 'pub-sub'],
+  ['SYSTEM_USER_PASSWORD'],
+];
+
+/** Okapi's descriptors for a route table, by their paths from the project's root. */
+export function descriptorFiles(
+  routes: readonly Described[],
+  version: string,
+): Record<string, object> {
+  const id = `${MODULE}-${version}`;
+  return {
+    'ModuleDescriptor.json': moduleDescriptor(routes, version),
+    'descriptors/DeploymentDescriptor.json': { srvcId: id, nodeId: 'localhost' },
+    'descriptors/DiscoveryDescriptor.json': {
+      srvcId: id,
+      instId: id,
+      url: `http://${MODULE}:8081`,
+    },
+    'descriptors/TenantModuleDescriptor.json': { id },
+    'descriptors/TenantInstall.json': [{ id, action: 'enable' }],
+  };
+}
+
+function moduleDescriptor(routes: readonly Described[], version: string): object {
+  const provided = routes.filter((route) => route.interface !== undefined);
+  return {
+    id: `${MODULE}-${version}`,
+    name: 'Postrider',
+    replaces: ['mod-pubsub'],
+    requires: [
+      { id: 'users', version: '15.1 16.0' },
+      { id: 'login', version: '6.0 7.0' },
+      { id: 'permissions', version: '5.2' },
+    ],
+    provides: [...new Set(provided.map((route) => route.interface))].map((id) => ({
+      id,
+      ...(id === TENANT_INTERFACE
+        ? { version: '2.0', interfaceType: 'system' }
+        : { version: '0.1' }),
+      handlers: provided.filter((route) => route.interface === id).map(handlerOf),
+    })),
+    permissionSets: permissionSets(provided),
+    metadata: { user: { type: 'system', permissions: SYSTEM_USER_PERMISSIONS } },
+    launchDescriptor: {
+      dockerImage: `${MODULE}:${version}`,
+      dockerPull: false,
+      dockerArgs: {
+        HostConfig: {
+          Memory: 512 * 1024 * 1024,
+          PortBindings: { '8081/tcp': [{ HostPort: '%p' }] },
+        },
+      },
+      env: LAUNCH_SETTINGS.map(([name, value]) => ({
+        name,
+        ...(value === undefined ? { required: true } : { value }),
+        description: SETTINGS[name].meaning,
+      })),
+    },
+  };
+}
+
+function handlerOf(route: Described): object {
+  const handler = { methods: [route.method], pathPattern: route.path };
+  if (route.interface === TENANT_INTERFACE) {
+    return { ...handler, modulePermissions: ENABLE_PERMISSIONS };
+  }
+  // Behind Okapi nothing else guards a route.
+  if (!route.permission) throw new Error(`${route.method} ${route.path} has no permission`);
+  return { ...handler, permissionsRequired: [route.permission] };
+}
+
+function permissionSets(routes: readonly Described[]): object[] {
+  const meanings = new Map<string, string>();
+  for (const { permission, summary } of routes) {
+    if (permission && !meanings.has(permission)) meanings.set(permission, summary);
+  }
+  for (const name of SYSTEM_USER_PERMISSIONS) meanings.set(name, `Deliver events (${name})`);
+  return [...meanings].map(([permissionName, description]) => ({
+    permissionName,
+    displayName: `Postrider: ${description}`,
+    description,
+    ...(FORMER_NAMES[permissionName] && { replaces: FORMER_NAMES[permissionName] }),
+  }));
+}

@@ -1,0 +1,67 @@
+import type { SecretBox } from '../../access/secret-box';
+import type { Database, Queryable } from '../../platform/database';
+import type { Logger } from '../../platform/logger';
+import { applyPlan } from './apply';
+import { hasOldTables, readOldRegistry } from './old-tables';
+import { planImport } from './plan';
+import { describeCounts, describeNote, emptyReport, type ImportReport } from './report';
+
+export { describeImport, type ImportNote, type ImportReport } from './report';
+
+export interface ImportParts {
+  database: Database;
+  secrets: SecretBox;
+  logger: Logger;
+}
+
+/** Takes over mod-pubsub's registry, unless that has been done. Modules register only when enabled. */
+export async function importAtFirstStart({
+  database,
+  secrets,
+  logger,
+}: ImportParts): Promise<void> {
+  if (!(await hasOldTables(database))) return;
+  const report = await database.transaction(async (transaction) => {
+    await lock(transaction);
+    const earlier = await transaction.query('select from imports limit 1');
+    return earlier.length > 0 ? undefined : run(transaction, secrets);
+  });
+  if (!report) return;
+  for (const note of report.notes) {
+    const level = note.outcome === 'skipped' || note.outcome === 'changed' ? 'warn' : 'info';
+    logger[level](`Import from mod-pubsub: ${describeNote(note)}`);
+  }
+  const { eventTypes, publishers, subscriptions } = report;
+  logger.info(describeCounts(report), { eventTypes, publishers, subscriptions });
+}
+
+/** The import by hand. A dry run does all the same work and rolls it back, so its report is exact. */
+export async function importRegistry({
+  database,
+  secrets,
+  logger,
+  dryRun = false,
+}: ImportParts & { dryRun?: boolean }): Promise<ImportReport> {
+  if (!(await hasOldTables(database))) return emptyReport(false, dryRun);
+  const report = await database.transaction(async (transaction) => {
+    await lock(transaction);
+    await transaction.query('savepoint untouched');
+    const result = await run(transaction, secrets);
+    if (dryRun) await transaction.query('rollback to savepoint untouched');
+    return { ...result, dryRun };
+  });
+  logger.debug(describeCounts(report));
+  return report;
+}
+
+/** An instance that starts beside another waits here, and so never serves half a registry. */
+async function lock(transaction: Queryable): Promise<void> {
+  await transaction.query("select pg_advisory_xact_lock(hashtext('postrider.import'))");
+}
+
+async function run(transaction: Queryable, secrets: SecretBox): Promise<ImportReport> {
+  const plan = planImport(await readOldRegistry(transaction));
+  const report = await applyPlan(transaction, secrets, plan);
+  await transaction.query('insert into imports (report) values ($1)', [JSON.stringify(report)]);
+  return report;
+}
