@@ -34,7 +34,10 @@ export function createAddressPolicy(
     },
     lookup(hostname, options, callback) {
       resolve(hostname, options, (error, addresses) => {
-        if (error) return callback(error, []);
+        if (error) {
+          callback(error, []);
+          return;
+        }
         const allowed = addresses.filter(({ address }) => allows(address));
         const [first] = allowed;
         if (!first) {

@@ -1,11 +1,10 @@
-import { Type } from '@sinclair/typebox';
-import { dateOf, Fields, PageQuery, Uuid } from '../http/fields';
+import { dateOf, Fields, Uuid } from '../http/fields';
 import { routesOf } from '../http/route';
 import { formatDate } from '../platform/dates';
 import { invalid, Refusal, type Violation } from '../platform/errors';
 import type { ApiKeys, StoredKey } from './api-keys';
 import { covers, delegate } from './permissions';
-import { IssuedKey, KeyPage, KeyRequest, type KeyView } from './schemas';
+import { IssuedKey, KeyPage, KeyQuery, KeyRequest, type KeyView } from './schemas';
 
 interface KeyServices {
   keys: ApiKeys;
@@ -43,7 +42,7 @@ export const keyRoutes = [
     summary: "List the tenant's API keys",
     interface: 'pubsub-keys',
     permission: 'pubsub.keys.collection.get',
-    query: Fields({ ...PageQuery, cursor: Type.Optional(Type.String({ pattern: '^\\d{1,15}$' })) }),
+    query: KeyQuery,
     status: 200,
     answer: KeyPage,
     async handle({ tenant, caller, query: { limit = 100, cursor = '0' } }, { keys }) {

@@ -1,7 +1,5 @@
 import { Type, type Static } from '@sinclair/typebox';
-import { DateInput, Fields, Name, NextCursor, Timestamp, Uuid } from '../http/fields';
-
-const { Optional } = Type;
+import { DateInput, Fields, Name, NextCursor, PageQuery, Timestamp, Uuid } from '../http/fields';
 
 export const KeyRequest = Fields(
   {
@@ -10,8 +8,8 @@ export const KeyRequest = Fields(
       maxItems: 200,
       description: 'Permissions of routes. One that ends in * stands for all that begin so.',
     }),
-    moduleId: Optional(Name),
-    expiresAt: Optional(DateInput),
+    moduleId: Type.Optional(Name),
+    expiresAt: Type.Optional(DateInput),
   },
   'KeyRequest',
 );
@@ -24,12 +22,17 @@ export const KeyView = Fields(
     id: Uuid,
     name: Type.String(),
     permissions: Type.Array(Type.String()),
-    moduleId: Optional(Type.String({ description: 'Without a version' })),
+    moduleId: Type.Optional(Type.String({ description: 'Without a version' })),
     createdAt: Timestamp,
-    expiresAt: Optional(Timestamp),
+    expiresAt: Type.Optional(Timestamp),
   },
   'ApiKey',
 );
 export type KeyView = Static<typeof KeyView>;
+
+export const KeyQuery = Fields({
+  limit: PageQuery.limit,
+  cursor: Type.Optional(Type.String({ pattern: '^\\d{1,15}$' })),
+});
 
 export const KeyPage = Fields({ keys: Type.Array(KeyView), ...NextCursor });

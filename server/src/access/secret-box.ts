@@ -70,17 +70,17 @@ async function sealColumn(
   box: SecretBox,
   { table, column }: { table: string; column: string },
 ): Promise<void> {
-  let after: number | null = 0;
-  while (after !== null) {
-    const [range]: { last: number | null }[] = await database.query(
-      `select max(pk) as last from (select pk from ${table} where pk > $1 order by pk limit $2) next`,
+  for (let after = 0; ;) {
+    const [range] = await database.query<{ last: number }>(
+      `select pk as last from (select pk from ${table} where pk > $1 order by pk limit $2) batch
+       order by pk desc limit 1`,
       [after, ROWS_AT_ONCE],
     );
-    const last = range?.last ?? null;
+    if (!range) return;
     const rows = await database.query<{ pk: number; plain: string }>(
       `select pk, ${column} as plain from ${table}
        where pk > $1 and pk <= $2 and not starts_with(${column}, $3)`,
-      [after, last, SEALED],
+      [after, range.last, SEALED],
     );
     // A value that another instance has changed meanwhile is left alone.
     await database.query(
@@ -93,6 +93,6 @@ async function sealColumn(
         rows.map(({ plain }) => box.seal(box.open(plain))),
       ],
     );
-    after = last;
+    after = range.last;
   }
 }

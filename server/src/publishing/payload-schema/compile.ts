@@ -35,16 +35,13 @@ export function compile({ schema, dialect }: Source, options: Options = {}): Val
 }
 
 /** Each schema gets its own, so that none can see or replace another's `$id`. */
-export function createAjv(dialect: Dialect, options: Options = {}): Ajv {
+export function createAjv(dialect: Dialect, options: Options = {}): Ajv | Ajv2020 {
   const regExp = Object.assign(linearPattern, { code: 'linearPattern' });
-  const ajv = new (dialect === 'draft-07' ? Ajv : Ajv2020)({
-    ...OPTIONS,
-    ...options,
-    code: { regExp },
-  });
+  const settings = { ...OPTIONS, ...options, code: { regExp } };
+  const ajv = dialect === 'draft-07' ? new Ajv(settings) : new Ajv2020(settings);
   addFormats(ajv, { keywords: false });
   // Ajv's own compares every pair of items.
-  return ajv.removeKeyword('uniqueItems').addKeyword({
+  ajv.removeKeyword('uniqueItems').addKeyword({
     keyword: 'uniqueItems',
     type: 'array',
     schemaType: 'boolean',
@@ -53,6 +50,7 @@ export function createAjv(dialect: Dialect, options: Options = {}): Ajv {
     validate: (wanted: boolean, items: unknown[]) =>
       !wanted || new Set(items.map(canonical)).size === items.length,
   });
+  return ajv;
 }
 
 export function compilePattern(pattern: string): RE2JS {

@@ -48,7 +48,6 @@ export function costOf(root: unknown): Cost {
       case 'prefixItems':
       case 'additionalItems':
       case 'unevaluatedItems':
-      case 'contains':
       case 'propertyNames':
       case 'additionalProperties':
       case 'unevaluatedProperties':
@@ -74,6 +73,9 @@ export function costOf(root: unknown): Cost {
         return LINEAR_FORMATS.test(String(value)) ? 5 : Infinity;
       case '$ref':
         return refSteps(String(value));
+      case 'contains':
+        // Over a $ref, Ajv copies all errors so far for each item that does not match.
+        return JSON.stringify(value).includes('"$ref"') ? Infinity : steps(value);
       case '$dynamicRef':
       case '$recursiveRef':
         return Infinity;

@@ -25,7 +25,7 @@ interface Compiled extends Cost {
 }
 
 const COMPILE_LIMIT_MS = 5000;
-const VALIDATE_LIMIT_MS = 500;
+const VALIDATE_LIMIT_MS = 1000;
 /** A longer payload could have errors by the hundred thousand. */
 const ALL_ERRORS_LENGTH = 65_536;
 /** A larger schema would hold up the service's own thread while it is compiled there. */

@@ -1,4 +1,3 @@
-import type Ajv from 'ajv';
 import { isObject } from '../../platform/errors';
 import { createAjv, type Dialect, type Source } from './compile';
 
@@ -9,7 +8,7 @@ const DIALECT_URIS: Record<Dialect, RegExp> = {
 const DIALECTS: Dialect[] = ['2020-12', 'draft-07'];
 
 /** Compiling a meta-schema is slow, and checking against one leaves nothing behind. */
-const checkers: Partial<Record<Dialect, Ajv>> = {};
+const checkers: Partial<Record<Dialect, ReturnType<typeof createAjv>>> = {};
 
 /** Checks a schema against its meta-schema. Without `$schema`, the newest that it fits is taken. */
 export function readSource(text: string): Source {
