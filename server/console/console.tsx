@@ -1,1 +1,4 @@
-export {};
+import { render } from 'preact';
+import { App } from './shell/app';
+
+render(<App />, document.body);

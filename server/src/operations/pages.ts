@@ -34,7 +34,7 @@ export async function pageFile(name: PageFile): Promise<Reply> {
   const headers = {
     'Content-Type': `${MEDIA_TYPES[extname(name)] ?? 'text/plain'}; charset=utf-8`,
     'Content-Security-Policy': CONTENT_SECURITY_POLICY,
-    'Referrer-Policy': 'no-referrer',
+    'Referrer-Policy': 'same-origin',
     'Cache-Control': 'no-cache',
   };
   try {

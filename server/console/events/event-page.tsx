@@ -1,0 +1,91 @@
+import type { VNode } from 'preact';
+import type { Trace } from '../../src/history/schemas';
+import { Card } from '../components/card';
+import { Facts } from '../components/facts';
+import { Empty, Loaded } from '../components/notes';
+import { PageHead } from '../components/page-head';
+import { Time } from '../components/time';
+import { hasStatus } from '../lib/api';
+import { useSession } from '../lib/session';
+import { useResource } from '../lib/use-poll';
+import { Delivery } from './delivery';
+import { Payload } from './payload';
+import { StatusBadge } from './status';
+
+export function EventPage({ id }: { id: string }): VNode {
+  const { tenant, href } = useSession();
+  const trace = useResource<Trace>(`/pubsub/events/${encodeURIComponent(id)}`);
+  return (
+    <>
+      <PageHead
+        title={trace.data?.event.eventType ?? 'Event'}
+        badge={trace.data && <StatusBadge status={trace.data.status} />}
+        lead={<code>{id}</code>}
+      />
+      {hasStatus(trace.error, 404) ? (
+        <Empty title={`Tenant ${tenant} has no event with this id`}>
+          One that is still in Kafka will appear here by itself. Otherwise check the id and the
+          tenant, or <a href={href('events')}>search by type and time</a>.
+        </Empty>
+      ) : (
+        <Loaded from={trace}>
+          {({ sameId, ...first }) => (
+            <>
+              <Story trace={first} />
+              {sameId.map((other) => (
+                <>
+                  <div class="title">
+                    <h2>The same id was also used for {other.event.eventType}</h2>
+                    <StatusBadge status={other.status} />
+                  </div>
+                  <Story trace={other} />
+                </>
+              ))}
+            </>
+          )}
+        </Loaded>
+      )}
+    </>
+  );
+}
+
+function Story({ trace }: { trace: Omit<Trace, 'sameId'> }): VNode {
+  const { href } = useSession();
+  const { eventMetadata: metadata, eventPayload } = trace.event;
+  const { correlationId } = metadata;
+  const time = (at?: string): VNode | undefined => (at ? <Time at={at} exact /> : undefined);
+  return (
+    <div class="columns">
+      <div class="stack">
+        {trace.rejection && (
+          <p class={trace.status === 'refused' ? 'note bad' : 'note warn'}>{trace.rejection}</p>
+        )}
+        {trace.deliveries.map((delivery) => (
+          <Delivery key={delivery.id} delivery={delivery} />
+        ))}
+        <Payload text={eventPayload} />
+      </div>
+      <Card title="Event">
+        <Facts
+          of={{
+            Publisher: metadata.publishedBy,
+            Accepted: time(trace.createdAt),
+            Published: time(trace.publishedAt),
+            Received: time(trace.receivedAt),
+            'Correlation id': correlationId && (
+              <a href={href('events', { query: { correlationId } })}>{correlationId}</a>
+            ),
+            'Original event': metadata.originalEventId && (
+              <a href={href('events', { id: metadata.originalEventId })}>
+                {metadata.originalEventId}
+              </a>
+            ),
+            'Ordering key': metadata.orderingKey,
+            'Created by': metadata.createdBy,
+            TTL: `${metadata.eventTTL} min`,
+          }}
+        />
+      </Card>
+    </div>
+  );
+}

@@ -1,0 +1,28 @@
+import type { VNode } from 'preact';
+import type { DeliveryTrace, EventStatus } from '../../src/history/schemas';
+import { Badge, type Tone } from '../components/badge';
+
+type Status = EventStatus | DeliveryTrace['status'];
+
+export const EVENT_STATUSES: EventStatus[] = [
+  'delivered',
+  'pending',
+  'dead',
+  'refused',
+  'unrouted',
+  'closed',
+];
+
+const TONES: Record<Status, Tone> = {
+  delivered: 'good',
+  pending: 'info',
+  dead: 'bad',
+  refused: 'bad',
+  unrouted: 'warn',
+  closed: 'plain',
+  discarded: 'plain',
+};
+
+export function StatusBadge({ status }: { status: Status }): VNode {
+  return <Badge tone={TONES[status]}>{status}</Badge>;
+}

@@ -1,0 +1,45 @@
+import type { Stats } from '../../src/history/schemas';
+import type { Readiness } from '../../src/operations/readiness';
+import type { SubscriptionView } from '../../src/registry/schemas';
+import type { Api } from '../lib/api';
+import type { Session } from '../lib/session';
+import { usePoll, type Polled } from '../lib/use-poll';
+
+export const DEFAULT_PERIOD = '1h';
+
+export const PART_NAMES = [
+  ['database', 'PostgreSQL'],
+  ['kafka', 'Kafka'],
+  ['systemUser', 'System user'],
+] as const;
+
+/** What both the sidebar and the pages show, so it is read once for all of them. */
+export interface Vitals {
+  readiness: Polled<Readiness>;
+  stats: Polled<Stats>;
+  subscriptions: Polled<SubscriptionView[]>;
+}
+
+export function useVitals({ api, tenant, revision }: Session, period = DEFAULT_PERIOD): Vitals {
+  const readStats = (): Promise<Stats> => api.get('/pubsub/stats', { period });
+  return {
+    readiness: usePoll('', () => readReadiness(api)),
+    stats: usePoll(`${tenant} ${period}`, readStats, revision),
+    subscriptions: usePoll(tenant, () => readSubscriptions(api), revision),
+  };
+}
+
+async function readReadiness(api: Api): Promise<Readiness> {
+  const response = await api.fetch('GET', '/admin/ready');
+  return (await response.json()) as Readiness;
+}
+
+async function readSubscriptions(api: Api, cursor?: string): Promise<SubscriptionView[]> {
+  const { subscriptions, nextCursor } = await api.get<{
+    subscriptions: SubscriptionView[];
+    nextCursor?: string;
+  }>('/pubsub/subscriptions', { limit: '1000', cursor });
+  return nextCursor
+    ? subscriptions.concat(await readSubscriptions(api, nextCursor))
+    : subscriptions;
+}

@@ -1,0 +1,32 @@
+import type { VNode } from 'preact';
+import { Card } from '../components/card';
+import { Code } from '../components/code';
+import { useSession } from '../lib/session';
+
+const DECLARATION = {
+  moduleId: 'billing',
+  subscriptionDefinitions: [
+    { eventType: 'ORDER_PLACED', callbackAddress: 'http://127.0.0.1:9000/orders' },
+  ],
+};
+
+export function FirstSteps(): VNode {
+  const { tenant, usesKey, href } = useSession();
+  // The tenant comes from a link, and this text is meant to be pasted into a shell.
+  const name = /^[\w-]+$/.test(tenant) ? tenant : 'default';
+  const command = [
+    `curl ${location.origin}/pubsub/event-types/declare/subscriber`,
+    `-H 'X-Okapi-Tenant: ${name}'`,
+    ...(usesKey ? ['-H "Authorization: Bearer $API_KEY"'] : []),
+    `-d '${JSON.stringify(DECLARATION)}'`,
+  ];
+  return (
+    <Card title="No subscriptions yet">
+      <p>Declare a subscriber, with the address that its events should be sent to:</p>
+      <Code label="Command">{command.join(' \\\n  ')}</Code>
+      <p>
+        Then send it a test event from the <a href={href('registry')}>registry</a>.
+      </p>
+    </Card>
+  );
+}

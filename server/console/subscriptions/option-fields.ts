@@ -1,0 +1,99 @@
+import type { SubscriptionPatch, SubscriptionView } from '../../src/registry/schemas';
+import type { FormValues } from '../lib/forms';
+
+/** One option as a line of text. The service checks the values, and its message is shown. */
+interface OptionField {
+  name: keyof SubscriptionPatch;
+  label: string;
+  hint?: string;
+  wide?: boolean;
+  choices?: string[];
+  show: (subscription: SubscriptionView) => string | undefined;
+  /** Without it, the text is the value. */
+  read?: (text: string) => unknown;
+}
+
+const HIDDEN = '***';
+
+export const OPTION_FIELDS: OptionField[] = [
+  {
+    name: 'callbackAddress',
+    label: 'Callback address',
+    wide: true,
+    show: ({ callbackAddress }) => callbackAddress,
+  },
+  { name: 'mode', label: 'Mode', choices: ['push', 'pull'], show: ({ mode }) => mode },
+  {
+    name: 'ordered',
+    label: 'Ordered',
+    choices: ['no', 'yes'],
+    show: ({ ordered }) => (ordered ? 'yes' : 'no'),
+    read: (text) => text === 'yes',
+  },
+  {
+    name: 'retrySchedule',
+    label: 'Retry schedule',
+    hint: 'The wait before each retry, or "none"',
+    show: ({ retrySchedule }) => retrySchedule.join(', ') || 'none',
+    read: (text) => (text === 'none' ? [] : text.split(/[\s,]+(?=\d)/)),
+  },
+  { name: 'timeout', label: 'Timeout', hint: 'Such as 15s', show: ({ timeout }) => timeout },
+  {
+    name: 'concurrency',
+    label: 'Concurrency',
+    hint: 'Open requests, for each instance',
+    show: ({ concurrency }) => String(concurrency),
+    read: readNumber,
+  },
+  {
+    name: 'rateLimit',
+    label: 'Rate limit',
+    hint: 'Deliveries a second, for each instance',
+    show: ({ rateLimit }) => rateLimit?.toString(),
+    read: readNumber,
+  },
+  {
+    name: 'filter',
+    label: 'Filter',
+    hint: 'Such as {"country":["BR","US"]}',
+    wide: true,
+    show: ({ filter }) => filter && JSON.stringify(filter),
+    read: (text) => readJson('The filter', text),
+  },
+  {
+    name: 'headers',
+    label: 'Headers',
+    hint: 'Such as {"X-Team":"billing"}. Values are never shown again.',
+    wide: true,
+    show: ({ headers }) => headers && JSON.stringify(headers),
+    read: (text) => readJson('The headers field', text),
+  },
+];
+
+/** Only what was edited, so that an untouched option keeps following the service's default. */
+export function patchOf(subscription: SubscriptionView, value: FormValues): object {
+  const patch: Record<string, unknown> = {};
+  for (const { name, label, show, read } of OPTION_FIELDS) {
+    const text = value(name).trim();
+    const before = show(subscription) ?? '';
+    if (text === before) continue;
+    if (before.includes(HIDDEN) && text.includes(HIDDEN)) {
+      throw new Error(`${label}: ${HIDDEN} stands for a hidden value. Type the real one again.`);
+    }
+    patch[name] = text === '' ? null : (read?.(text) ?? text);
+  }
+  return patch;
+}
+
+// NaN would be sent as null, which resets the option.
+function readNumber(text: string): number | string {
+  return Number.isFinite(Number(text)) ? Number(text) : text;
+}
+
+function readJson(subject: string, text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new Error(`${subject} must be JSON. ${String(error)}`, { cause: error });
+  }
+}

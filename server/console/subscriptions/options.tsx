@@ -1,0 +1,46 @@
+import type { VNode } from 'preact';
+import type { SubscriptionView } from '../../src/registry/schemas';
+import { Card } from '../components/card';
+import { DialogButton } from '../components/dialog-button';
+import { Facts } from '../components/facts';
+import { Field } from '../components/field';
+import type { FormValues } from '../lib/forms';
+import { useSession } from '../lib/session';
+import { OPTION_FIELDS, patchOf } from './option-fields';
+
+export function Options({ subscription }: { subscription: SubscriptionView }): VNode {
+  const { api, changed } = useSession();
+  const save = async (value: FormValues): Promise<void> => {
+    const patch = patchOf(subscription, value);
+    await api.send('PATCH', `/pubsub/subscriptions/${subscription.id}`, patch);
+    changed('Saved the options.');
+  };
+
+  const edit = (
+    <DialogButton label="Edit options" title="Edit options" confirm="Save" onConfirm={save}>
+      <p class="muted">Empty a field to go back to its default.</p>
+      <div class="fields">
+        {OPTION_FIELDS.map(({ name, show, choices, ...field }) => (
+          <Field key={name} {...field}>
+            {choices ? (
+              <select name={name}>
+                {choices.map((choice) => (
+                  <option selected={choice === show(subscription)}>{choice}</option>
+                ))}
+              </select>
+            ) : (
+              <input name={name} defaultValue={show(subscription)} autocomplete="off" />
+            )}
+          </Field>
+        ))}
+      </div>
+    </DialogButton>
+  );
+
+  const facts = OPTION_FIELDS.map(({ label, show }) => [label, show(subscription) ?? '–'] as const);
+  return (
+    <Card title="Options" tools={edit}>
+      <Facts of={{ ...Object.fromEntries(facts), Id: <code>{subscription.id}</code> }} />
+    </Card>
+  );
+}

@@ -1,0 +1,26 @@
+import type { VNode } from 'preact';
+import type { SubscriptionView } from '../../src/registry/schemas';
+import { ErrorNote } from '../components/notes';
+import { useSession } from '../lib/session';
+import { useAction } from '../lib/use-action';
+
+export function PauseButton({ subscription }: { subscription: SubscriptionView }): VNode {
+  const { api, changed } = useSession();
+  const { busy, error, run } = useAction();
+  const { id, moduleId, eventType, state } = subscription;
+  const active = state === 'active';
+
+  const toggle = async (): Promise<void> => {
+    await api.send('PATCH', `/pubsub/subscriptions/${id}`, { state: active ? 'paused' : 'active' });
+    changed(`${active ? 'Paused' : 'Resumed'} ${eventType} for ${moduleId}.`);
+  };
+
+  return (
+    <>
+      <button aria-disabled={busy} onClick={() => run(toggle)}>
+        {active ? 'Pause' : 'Resume'}
+      </button>
+      <ErrorNote error={error} />
+    </>
+  );
+}
