@@ -37,7 +37,10 @@ export class Answers {
   async reply(response: ServerResponse, { status, headers: own, body }: Reply): Promise<void> {
     const headers = { ...BY_STATUS[status] };
     for (const [name, value] of Object.entries(own)) headers[name.toLowerCase()] = value;
-    if (typeof body !== 'function') return this.send(response, status, headers, body);
+    if (typeof body !== 'function') {
+      this.send(response, status, headers, body);
+      return;
+    }
 
     // The head waits for the first chunk, so that a failure before it still gets its own status.
     await body(async (chunk) => {

@@ -1,11 +1,14 @@
 import { Unavailable } from '../platform/errors';
+import { Semaphore } from '../platform/semaphore';
 import { BODY_BUDGET, type SizeLimit } from './limits';
 
 const EMPTY = Buffer.alloc(0);
 
-/** The bytes that one instance still has room for. */
+/** The room that one instance has for the bodies of all its requests. */
 export class BodyBudget {
   free = BODY_BUDGET;
+  /** A few bytes of brotli can make a decompressor take 16 MiB of its own. */
+  readonly decompressors = new Semaphore(2);
 }
 
 /** One request's bytes. They are charged as they arrive: to announce a large body reserves nothing. */
@@ -16,7 +19,7 @@ export class BodyBuffer {
 
   constructor(
     readonly limit: SizeLimit,
-    private readonly budget: BodyBudget,
+    readonly budget: BodyBudget,
   ) {}
 
   /** Gives the reason instead when there is no room for the chunk. */

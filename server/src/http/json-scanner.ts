@@ -74,7 +74,10 @@ class Scanner {
     const isPayload = depth === this.payloadDepth && isPayloadKey(this.text, keyStart, this.at);
     if (!this.accept(':')) throw this.expected('":"');
     const first = this.peek();
-    if (!isPayload || first === '"' || first === 'n') return this.value(depth);
+    if (!isPayload || first === '"' || first === 'n') {
+      this.value(depth);
+      return;
+    }
 
     const start = this.at;
     this.values++;

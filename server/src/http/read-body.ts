@@ -39,17 +39,22 @@ async function readCompressed(
 
   const broken = (): Refusal =>
     new Refusal(400, `The body is not complete ${coding} data, which Content-Encoding says it is`);
-  const decompressor = createDecompressor(compressed);
-  try {
-    await collect(decompressor.end(compressed), buffer, broken);
-  } finally {
-    decompressor.destroy();
-  }
+  await buffer.budget.decompressors.run(async () => {
+    const decompressor = createDecompressor(compressed);
+    try {
+      await collect(decompressor.end(compressed), buffer, broken);
+    } finally {
+      decompressor.destroy();
+    }
+  });
 }
 
 function collect(source: Readable, buffer: BodyBuffer, failure: () => Error): Promise<void> {
   return new Promise((resolve, reject) => {
-    if (source.destroyed) return reject(failure());
+    if (source.destroyed) {
+      reject(failure());
+      return;
+    }
     const onData = (chunk: Buffer): void => {
       const refusal = buffer.append(chunk);
       if (!refusal) return;

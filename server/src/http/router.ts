@@ -54,7 +54,10 @@ function createApp(endpoints: readonly Endpoint[], answers: Answers): RequestLis
 
   // Endpoints answer their own errors. What is left is a path that express could not decode.
   app.use((error: unknown, _request: Request, response: Response, next: NextFunction) => {
-    if (!(error instanceof URIError)) return next(error);
+    if (!(error instanceof URIError)) {
+      next(error);
+      return;
+    }
     answers.refuse(response, new Refusal(400, 'The path is not percent-encoded UTF-8'));
   });
 
