@@ -93,7 +93,7 @@ export function routesOf<Services>(): <
 >(
   route: Declaration<Params, Query, Body, Answer> & {
     handle: (
-      request: RouteRequest<Parsed<Params>, Parsed<Query>, Parsed<Body>>,
+      request: NoInfer<RouteRequest<Parsed<Params>, Parsed<Query>, Parsed<Body>>>,
       services: Services,
     ) => Answer extends TSchema ? Awaitable<Static<Answer> | Reply> : unknown;
   },
