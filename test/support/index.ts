@@ -1,7 +1,9 @@
 export { stopLater } from './cleanup';
 export { createDatabase, type TestDatabase } from './database';
 export { eventually } from './eventually';
-export { freePort, listen } from './listen';
+export { freePort } from './kafka/ports';
+export { listen } from './listen';
+export * from './pipeline';
 export {
   PROJECT_ROOT,
   spawnPostrider,
