@@ -1,9 +1,11 @@
 /** What has been taken over from mod-pubsub. */
 export const up = `
--- One row for each import. While there is none, each start looks for mod-pubsub's tables.
+-- One row for each import.
 create table imports (
   pk integer generated always as identity primary key,
   imported_at timestamptz(3) not null default now(),
+  -- A start imports once, even after an import by hand: modules may have registered since.
+  at_start boolean not null,
   report json not null
 );
 

@@ -23,8 +23,8 @@ export async function importAtFirstStart({
   if (!(await hasOldTables(database))) return;
   const report = await database.transaction(async (transaction) => {
     await lock(transaction);
-    const earlier = await transaction.query('select from imports limit 1');
-    return earlier.length > 0 ? undefined : run(transaction, secrets);
+    const earlier = await transaction.query('select from imports where at_start');
+    return earlier.length > 0 ? undefined : run(transaction, secrets, 'at start');
   });
   if (!report) return;
   for (const note of report.notes) {
@@ -46,7 +46,7 @@ export async function importRegistry({
   const report = await database.transaction(async (transaction) => {
     await lock(transaction);
     await transaction.query('savepoint untouched');
-    const result = await run(transaction, secrets);
+    const result = await run(transaction, secrets, 'by hand');
     if (dryRun) await transaction.query('rollback to savepoint untouched');
     return { ...result, dryRun };
   });
@@ -59,9 +59,16 @@ async function lock(transaction: Queryable): Promise<void> {
   await transaction.query("select pg_advisory_xact_lock(hashtext('postrider.import'))");
 }
 
-async function run(transaction: Queryable, secrets: SecretBox): Promise<ImportReport> {
+async function run(
+  transaction: Queryable,
+  secrets: SecretBox,
+  when: 'at start' | 'by hand',
+): Promise<ImportReport> {
   const plan = planImport(await readOldRegistry(transaction));
   const report = await applyPlan(transaction, secrets, plan);
-  await transaction.query('insert into imports (report) values ($1)', [JSON.stringify(report)]);
+  await transaction.query('insert into imports (at_start, report) values ($1, $2)', [
+    when === 'at start',
+    JSON.stringify(report),
+  ]);
   return report;
 }
