@@ -1,1 +1,4 @@
-export {};
+import { render } from 'preact';
+import { Reference } from './reference/reference';
+
+render(<Reference />, document.body);

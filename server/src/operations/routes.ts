@@ -1,12 +1,19 @@
-import { Type } from '@sinclair/typebox';
+import { Type, type TString } from '@sinclair/typebox';
+import { prometheusContentType } from 'prom-client';
 import { Fields, OneOf } from '../http/fields';
+import { describeApi } from '../http/openapi';
+import type { DescribedRoute } from '../http/openapi-responses';
 import { Reply, routesOf } from '../http/route';
+import { ANSWER_EXAMPLES } from './api-examples';
 import { ASSETS, pageFile } from './pages';
-import { Readiness, readinessOf, type Parts } from './readiness';
+import { Readiness, readinessOf } from './readiness';
+import { scrape, type Scraped } from './scrape';
 
-const route = routesOf<Parts & { registry: { tenants(): { name: string }[] } }>();
+const route = routesOf<Scraped & { routes: readonly DescribedRoute[] }>();
 
 const JSON_TYPE = { 'Content-Type': 'application/json; charset=utf-8' };
+
+const textOf = (contentMediaType: string): TString => Type.String({ contentMediaType });
 
 export const operationRoutes = [
   route({
@@ -48,10 +55,31 @@ export const operationRoutes = [
   }),
   route({
     method: 'GET',
+    path: '/metrics',
+    summary: 'Read the metrics, in the text format of Prometheus',
+    tenantless: true,
+    adminOnly: true,
+    status: 200,
+    answer: textOf('text/plain'),
+    handle: async (_request, services) =>
+      new Reply(200, { 'Content-Type': prometheusContentType }, await scrape(services)),
+  }),
+  route({
+    method: 'GET',
+    path: '/openapi.json',
+    summary: 'Read this API as an OpenAPI 3.1 document',
+    tenantless: true,
+    status: 200,
+    answer: Type.Object({ openapi: Type.String() }),
+    handle: (_request, { routes }) => describeApi(routes, ANSWER_EXAMPLES),
+  }),
+  route({
+    method: 'GET',
     path: '/docs',
     summary: 'Show the API reference',
     tenantless: true,
     status: 200,
+    answer: textOf('text/html'),
     handle: () => pageFile('docs.html'),
   }),
   route({
@@ -60,6 +88,7 @@ export const operationRoutes = [
     summary: 'Show the web console',
     tenantless: true,
     status: 200,
+    answer: textOf('text/html'),
     handle: () => pageFile('console.html'),
   }),
   route({
@@ -69,6 +98,7 @@ export const operationRoutes = [
     tenantless: true,
     params: Fields({ asset: OneOf(...ASSETS) }),
     status: 200,
+    answer: textOf('*/*'),
     handle: ({ params }) => pageFile(params.asset),
   }),
 ];

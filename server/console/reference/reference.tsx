@@ -1,0 +1,71 @@
+import type { VNode } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import type { OpenApiDocument } from '../../src/http/openapi';
+import { Brand } from '../components/brand';
+import { Loaded } from '../components/notes';
+import { Api, asError } from '../lib/api';
+import type { Polled } from '../lib/use-poll';
+import { OperationDetails } from './operation';
+import { NamedSchemas } from './schema';
+
+const anchorOf = (tag: string): string => tag.toLowerCase().replace(' ', '-');
+
+/** The API reference: /openapi.json, laid out for people. */
+export function Reference(): VNode {
+  const [loaded, setLoaded] = useState<Polled<OpenApiDocument>>({});
+  useEffect(() => {
+    new Api().get<OpenApiDocument>('/openapi.json').then(
+      (data) => setLoaded({ data }),
+      (thrown: unknown) => setLoaded({ error: asError(thrown) }),
+    );
+  }, []);
+  // The browser looked for the link's target before there was one.
+  useEffect(() => document.getElementById(location.hash.slice(1))?.scrollIntoView(), [loaded]);
+
+  return (
+    <div class="frame">
+      <aside class="sidebar">
+        <Brand />
+        <nav aria-label="Topics">
+          {loaded.data?.tags.map(({ name }) => (
+            <a href={`#${anchorOf(name)}`}>{name}</a>
+          ))}
+        </nav>
+        <footer>
+          <a href="/openapi.json">openapi.json</a>
+          <a href="/console">Console</a>
+        </footer>
+      </aside>
+      <main class="reference">
+        <h1>API reference</h1>
+        <Loaded from={loaded}>{(api) => <Topics api={api} />}</Loaded>
+      </main>
+    </div>
+  );
+}
+
+function Topics({ api }: { api: OpenApiDocument }): VNode {
+  const routes = Object.entries(api.paths).flatMap(([path, methods]) =>
+    Object.entries(methods).map(([method, operation]) => ({ method, path, operation })),
+  );
+  return (
+    <NamedSchemas.Provider value={api.components.schemas}>
+      <p class="muted">
+        Version {api.info.version}. {api.info.description} Under <code>AUTH=keys</code>, send{' '}
+        <code>Authorization: Bearer &lt;key&gt;</code>.
+      </p>
+      {api.tags.map(({ name }) => (
+        <section id={anchorOf(name)}>
+          <h2>{name}</h2>
+          <div class="card">
+            {routes
+              .filter(({ operation }) => operation.tags.includes(name))
+              .map((route) => (
+                <OperationDetails {...route} />
+              ))}
+          </div>
+        </section>
+      ))}
+    </NamedSchemas.Provider>
+  );
+}

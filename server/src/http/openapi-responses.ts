@@ -1,0 +1,106 @@
+import { Type } from '@sinclair/typebox';
+import { invalid } from '../platform/errors';
+import { Count, Fields } from './fields';
+import type { JsonSchema, SchemaCatalog } from './openapi-schemas';
+import type { Route } from './route';
+
+export type DescribedRoute = Omit<Route<unknown>, 'handle'>;
+export type Content = Record<string, { schema: JsonSchema; example?: unknown }>;
+
+export interface ResponseObject {
+  description: string;
+  headers?: Record<string, { description: string; schema: JsonSchema }>;
+  content?: Content;
+}
+
+const SUCCESSES = { 200: 'OK', 201: 'Created', 204: 'Done; there is no body' };
+
+const Violations = Fields(
+  {
+    errors: Type.Array(
+      Fields({
+        message: Type.String(),
+        type: Type.String(),
+        code: Type.String(),
+        parameters: Type.Array(Fields({ key: Type.String(), value: Type.String() })),
+      }),
+    ),
+  },
+  'Violations',
+);
+
+const VIOLATION_EXAMPLE = invalid({
+  key: 'eventMetadata.tenantId',
+  value: 'null',
+  message: 'must not be null',
+  code: 'required',
+}).body;
+
+const DescriptorErrors = Fields(
+  { errors: Type.Array(Fields({ message: Type.String() })), total_records: Count },
+  'DescriptorErrors',
+);
+
+/** The route's success, the refusals that follow from its shape, and its own. */
+export function responsesOf(
+  route: DescribedRoute,
+  catalog: SchemaCatalog,
+): Record<string, ResponseObject> {
+  const responses: Record<string, ResponseObject> = {
+    [route.status]: {
+      description: SUCCESSES[route.status],
+      content: route.answer && contentOf(route.answer, catalog),
+    },
+  };
+  const reasons = [...Object.entries(route.refusals ?? {}), ...commonRefusals(route)];
+  for (const [status, reason] of reasons) {
+    const earlier = responses[status]?.description;
+    responses[status] = {
+      description: [earlier, reason.replace(/\.?$/, '.')].filter(Boolean).join(' '),
+      content: refusalContent(route, status, catalog),
+      ...(status === '503' && {
+        headers: { 'Retry-After': { description: 'Seconds', schema: { type: 'integer' } } },
+      }),
+    };
+  }
+  return responses;
+}
+
+function commonRefusals(route: DescribedRoute): [status: string, reason: string][] {
+  const guarded = route.permission ?? route.adminOnly;
+  const rules: [status: string, applies: unknown, reason: string][] = [
+    ['400', !route.tenantless, 'X-Okapi-Tenant is missing or ill-formed'],
+    ['400', route.query, 'A query parameter is missing or ill-formed'],
+    ['400', route.body, 'The body is not readable JSON'],
+    ['401', guarded, 'The API key is missing, unknown, expired or revoked'],
+    ['403', guarded, 'The key may not do this'],
+    ['403', true, 'Under AUTH=none, the Host or Origin is not local'],
+    ['404', route.params && !route.refusals?.[404], 'The path names nothing that exists'],
+    ['413', route.body, 'The body is too large'],
+    ['415', route.body, 'The Content-Encoding or charset is not supported'],
+    ['422', route.body, 'A property is missing, unknown or ill-formed'],
+    ['503', !route.tenantless, 'A store is down or the service is busy; try again'],
+  ];
+  return rules.filter(([, applies]) => applies).map(([status, , reason]) => [status, reason]);
+}
+
+/** A refusal is plain text, but for three. */
+function refusalContent(route: DescribedRoute, status: string, catalog: SchemaCatalog): Content {
+  const text = { 'text/plain': { schema: { type: 'string' } } };
+  if (status === '422') {
+    return { 'application/json': { schema: catalog.add(Violations), example: VIOLATION_EXAMPLE } };
+  }
+  if (status === '400' && route.path.endsWith('/declare/publisher')) {
+    return { ...contentOf(DescriptorErrors, catalog), ...text };
+  }
+  if (status === '503' && route.path === '/admin/ready' && route.answer) {
+    return contentOf(route.answer, catalog);
+  }
+  return text;
+}
+
+/** An answer that is not JSON names its type in its schema's `contentMediaType`. */
+function contentOf({ contentMediaType, ...schema }: JsonSchema, catalog: SchemaCatalog): Content {
+  const mediaType = typeof contentMediaType === 'string' ? contentMediaType : 'application/json';
+  return { [mediaType]: { schema: catalog.add(schema) } };
+}

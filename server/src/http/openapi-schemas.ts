@@ -1,0 +1,76 @@
+import { FORMATS } from './fields';
+
+/** The keywords that are looked into. Others pass through. */
+export interface JsonSchema {
+  [keyword: string]: unknown;
+  $ref?: string;
+  title?: string;
+  description?: string;
+  type?: string | string[];
+  format?: string;
+  enum?: unknown[];
+  examples?: unknown[];
+  required?: string[];
+  properties?: Record<string, JsonSchema>;
+  patternProperties?: Record<string, JsonSchema>;
+  additionalProperties?: JsonSchema | boolean;
+  propertyNames?: JsonSchema;
+  items?: JsonSchema;
+  anyOf?: JsonSchema[];
+}
+
+/** These only rule out text that cannot be stored, which is nothing that a reader needs to know. */
+const SILENT_FORMATS = ['text', 'unicode'];
+
+/** Turns the schemas of routes into those of the document, and gathers the named ones. */
+export class SchemaCatalog {
+  readonly named: Record<string, JsonSchema> = {};
+
+  constructor(private readonly examples: Record<string, unknown>) {}
+
+  /** Gives the schema to write in place: a reference, if it has a title. */
+  add(source: JsonSchema): JsonSchema {
+    // Our `writeOnly` keeps a value out of error messages. OpenAPI's would keep it out of answers.
+    const { writeOnly, format, ...rest } = source;
+    const schema = mapChildren({ ...rest, ...describeFormat(source) }, (child) => this.add(child));
+    if (!schema.title) return schema;
+    const example = this.examples[schema.title];
+    this.named[schema.title] = example ? { ...schema, examples: [example] } : schema;
+    return { $ref: `#/components/schemas/${schema.title}` };
+  }
+}
+
+/** An event as it may be sent, which is more than how it is given back. */
+export function withInlinePayloads(source: JsonSchema): JsonSchema {
+  const payload = source.properties?.eventPayload;
+  if (!payload) return mapChildren(source, withInlinePayloads);
+  const eventPayload = { ...payload, type: ['string', 'object', 'array'] };
+  return { ...source, title: 'NewEvent', properties: { ...source.properties, eventPayload } };
+}
+
+export function withNulls(source: JsonSchema): JsonSchema {
+  const nullable = mapChildren(source, (option) => ({ anyOf: [option, { type: 'null' }] }));
+  return { ...nullable, description: 'null puts an option back to its default.' };
+}
+
+function describeFormat({ format, description, type }: JsonSchema): JsonSchema {
+  if (!format || SILENT_FORMATS.includes(format)) return {};
+  // A date's forms are a rule for requests; an answer has the one form of the example.
+  const needsWords = format !== 'uuid' && !(format === 'timestamp' && type === 'string');
+  const rule = needsWords ? FORMATS[format]?.message.replace(/^must/, 'Must') : undefined;
+  return { format, description: description ?? rule };
+}
+
+function mapChildren(source: JsonSchema, change: (child: JsonSchema) => JsonSchema): JsonSchema {
+  const schema = { ...source };
+  for (const keyword of ['properties', 'patternProperties'] as const) {
+    const children = source[keyword] && Object.entries(source[keyword]);
+    if (children) schema[keyword] = Object.fromEntries(children.map(([n, c]) => [n, change(c)]));
+  }
+  for (const keyword of ['items', 'propertyNames', 'additionalProperties'] as const) {
+    const child = source[keyword];
+    if (typeof child === 'object') schema[keyword] = change(child);
+  }
+  if (source.anyOf) schema.anyOf = source.anyOf.map(change);
+  return schema;
+}
