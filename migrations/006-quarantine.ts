@@ -3,7 +3,7 @@ export const up = `
 create table quarantine (
   pk bigint generated always as identity primary key,
   -- Null for an unreadable record in a topic that tenants share.
-  tenant_pk integer references tenants on delete cascade,
+  tenant_pk integer references tenants,
   topic text not null,
   partition integer not null,
   record_offset bigint not null,

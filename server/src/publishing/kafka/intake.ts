@@ -1,9 +1,12 @@
+import { Batcher } from '../../platform/batcher';
 import { errorCode, errorMessage, Unavailable } from '../../platform/errors';
-import { Semaphore } from '../../platform/semaphore';
 import type { AcceptedEvent, Ingest } from '../transport';
 import type { KafkaRecord, Quarantine, Source } from './quarantine';
 import { decodeRecord, UnreadableRecord } from './record';
 import type { Topics } from './topics';
+
+/** The most that one transaction takes. */
+export const INGEST_LIMIT = { count: 500, bytes: 4 * 1024 * 1024 };
 
 interface Decoded {
   record: KafkaRecord;
@@ -12,26 +15,30 @@ interface Decoded {
 
 /** Takes records into PostgreSQL: each ends as an event or in the quarantine. */
 export class Intake {
-  // However many topics there are, they must leave connections for the deliveries.
-  private readonly turns = new Semaphore(2);
+  // Topics share transactions, and however many there are, they leave connections for deliveries.
+  private readonly batcher = new Batcher<AcceptedEvent[]>({
+    write: (runs) => this.parts.ingest(runs.flat()),
+    concurrency: 2,
+    share: (events) => {
+      const bytes = events.reduce((sum, { payload }) => sum + payload.length, 0);
+      return Math.max(events.length / INGEST_LIMIT.count, bytes / INGEST_LIMIT.bytes);
+    },
+  });
 
   constructor(private readonly parts: { ingest: Ingest; quarantine: Quarantine; topics: Topics }) {}
 
-  /** Rejects with Unavailable while PostgreSQL is down. It may be called again with the same records. */
-  store(source: Source, records: readonly KafkaRecord[], signal: AbortSignal): Promise<void> {
-    return this.turns.run(async () => {
-      signal.throwIfAborted();
-      const decoded: Decoded[] = [];
-      for (const record of records) {
-        try {
-          decoded.push({ record, event: this.read(source.topic, record.value) });
-        } catch (error) {
-          if (!(error instanceof UnreadableRecord)) throw error;
-          await this.parts.quarantine.add(source, record, { summary: error.message });
-        }
+  /** Rejects with Unavailable while PostgreSQL is down, and may then be given the records again. */
+  async store(source: Source, records: readonly KafkaRecord[]): Promise<void> {
+    const decoded: Decoded[] = [];
+    for (const record of records) {
+      try {
+        decoded.push({ record, event: this.read(source.topic, record.value) });
+      } catch (error) {
+        if (!(error instanceof UnreadableRecord)) throw error;
+        await this.parts.quarantine.add(source, record, { summary: error.message });
       }
-      if (decoded.length > 0) await this.ingest(source, decoded);
-    });
+    }
+    if (decoded.length > 0) await this.ingest(source, decoded);
   }
 
   /** An upgrade or a repair of the database may have cured what was wrong with a record. */
@@ -57,7 +64,7 @@ export class Intake {
   /** Halves a refused run, in order, until the event at fault stands alone. */
   private async ingest(source: Source, run: readonly Decoded[]): Promise<void> {
     try {
-      await this.parts.ingest(run.map(({ event }) => event));
+      await this.batcher.add(run.map(({ event }) => event));
     } catch (error) {
       if (error instanceof Unavailable) throw error;
       const [only] = run;

@@ -3,21 +3,20 @@ import { Unavailable } from '../../platform/errors';
 import type { Metrics } from '../../platform/metrics';
 import { chunks } from './chunks';
 import { REQUEST_TIMEOUT_MS, type Client } from './client';
-import type { Intake } from './intake';
+import { INGEST_LIMIT, type Intake } from './intake';
 import { Lag } from './lag';
 import type { KafkaRecord, Source } from './quarantine';
 import type { Topics } from './topics';
 import { backoff, pause, within } from './waiting';
 
 // kafkajs sends a heartbeat only between fetches, so the two waits together stay well within the session.
-const SESSION_MS = 8000;
-const FETCH_WAIT_MS = 3000;
-const HEARTBEAT_MS = 1500;
+const SESSION_MS = 9000;
+const FETCH_WAIT_MS = 5000;
+const HEARTBEAT_MS = 1000;
 const REBALANCE_MS = 15_000;
 
 const COMMIT_DELAY_MS = 1000;
 const LEAVE_LIMIT_MS = 1500;
-const INGEST_LIMIT = { count: 500, bytes: 4 * 1024 * 1024 };
 
 export interface MemberOptions extends Omit<Source, 'partition'> {
   client: Client;
@@ -143,11 +142,12 @@ export class Member {
 
   /** False if the records must be tried again. */
   private async store(source: Source, records: readonly KafkaRecord[]): Promise<boolean> {
+    if (this.ending.signal.aborted) return false;
     try {
-      await this.options.intake.store(source, records, this.ending.signal);
+      await this.options.intake.store(source, records);
       return true;
     } catch (error) {
-      if (error instanceof Unavailable || this.ending.signal.aborted) return false;
+      if (error instanceof Unavailable) return false;
       throw error;
     }
   }

@@ -1,0 +1,45 @@
+import { setMaxListeners } from 'node:events';
+import { pause } from '../waiting';
+import { internal, type ConsumerGroup } from './internals';
+
+/** A consumer would leave its group only after its fetch, and long fetches keep an idle one cheap. */
+export function stopWithoutWaiting(): void {
+  const stops = new WeakMap<ConsumerGroup, AbortController>();
+  const stopOf = (group: ConsumerGroup): AbortController => {
+    let stop = stops.get(group);
+    if (!stop) {
+      stops.set(group, (stop = new AbortController()));
+      // One listener for each broker.
+      setMaxListeners(0, stop.signal);
+    }
+    return stop;
+  };
+
+  const runner = internal('consumer/runner').prototype;
+  const { stop } = runner;
+  runner.stop = function () {
+    stopOf(this.consumerGroup).abort();
+    return stop.call(this);
+  };
+
+  const group = internal('consumer/consumerGroup').prototype;
+  const { fetch } = group;
+  group.fetch = async function (nodeId) {
+    const { signal } = stopOf(this);
+    await this.cluster.refreshMetadataIfNecessary();
+    const led = this.filterPartitionsByNode(nodeId, this.subscriptionState.active());
+    if (signal.aborted || led.every(({ partitions }) => partitions.length === 0)) {
+      // With nothing to fetch, the next heartbeat may bring partitions, so it comes sooner.
+      await pause(this.maxWaitTime / 2, signal);
+      return [];
+    }
+    return new Promise((resolve, reject) => {
+      const giveUp = (): void => resolve([]);
+      signal.addEventListener('abort', giveUp);
+      void fetch
+        .call(this, nodeId)
+        .then(resolve, reject)
+        .finally(() => signal.removeEventListener('abort', giveUp));
+    });
+  };
+}
