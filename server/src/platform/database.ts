@@ -45,6 +45,7 @@ export class Database implements Queryable {
   readonly knex: Knex;
 
   private readonly reads: Semaphore;
+  private readonly streams = new Semaphore(1);
   private readonly connectedAt = new WeakMap<pg.ClientBase, number>();
   private failedAt = -Infinity;
   private upSince = Infinity;
@@ -92,6 +93,31 @@ export class Database implements Queryable {
   select<Row>(builder: Knex.QueryBuilder | Knex.Raw): Promise<Row[]> {
     const { sql, bindings } = builder.toSQL().toNative();
     return this.reads.run(() => this.query<Row>(sql, bindings));
+  }
+
+  /**
+   * Reads a long result a page at a time, one such result at a time. The cursor outlives its
+   * transaction, so a slow reader does not keep the queue's dead rows from being vacuumed.
+   */
+  stream<Row>(
+    builder: Knex.QueryBuilder,
+    pageSize: number,
+    onPage: (rows: Row[]) => Promise<void>,
+  ): Promise<void> {
+    const { sql, bindings } = builder.toSQL().toNative();
+    const read = async (session: Queryable): Promise<void> => {
+      await session.query(`declare stream no scroll cursor with hold for ${sql}`, bindings);
+      try {
+        for (;;) {
+          const rows = await session.query<Row>(`fetch ${pageSize} from stream`);
+          if (rows.length === 0) return;
+          await onPage(rows);
+        }
+      } finally {
+        await session.query('close stream');
+      }
+    };
+    return this.streams.run(() => this.reads.run(() => this.session(read)));
   }
 
   /** Lends one connection for as long as the work runs. */

@@ -87,6 +87,8 @@ export const SubscriberDescriptor = Fields(
   'SubscriberDescriptor',
 );
 
+export type SubscriberDescriptorBody = Static<typeof SubscriberDescriptor>;
+
 /** Read as a `patch`: a property that is null passes validation and puts its option back to the default. */
 export const SubscriptionPatch = Fields(
   { ...options, state: Optional(State) },

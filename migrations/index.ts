@@ -1,0 +1,18 @@
+import * as registry from './001-registry';
+import * as pipeline from './002-pipeline';
+import * as lanes from './003-lanes';
+import * as counters from './004-counters';
+import * as access from './005-access';
+import * as quarantine from './006-quarantine';
+import * as modPubsubImport from './007-import';
+
+/** In the order in which they run. A released migration and its name never change. */
+export const MIGRATIONS: readonly { name: string; up: string }[] = [
+  { name: '001-registry', up: registry.up },
+  { name: '002-pipeline', up: pipeline.up },
+  { name: '003-lanes', up: lanes.up },
+  { name: '004-counters', up: counters.up },
+  { name: '005-access', up: access.up },
+  { name: '006-quarantine', up: quarantine.up },
+  { name: '007-import', up: modPubsubImport.up },
+];

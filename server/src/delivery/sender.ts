@@ -1,0 +1,111 @@
+import type { AddressPolicy } from '../access/address-policy';
+import type { SecretBox } from '../access/secret-box';
+import type { Config } from '../platform/config';
+import type { Logger } from '../platform/logger';
+import { resolveCallback } from '../registry/callback';
+import type { Subscription } from '../registry/tenant';
+import type { Claim, Outcome } from './claim';
+import { Connections } from './connections';
+import { exchange } from './exchange';
+import type { OkapiTokens } from './okapi-tokens';
+import { failure, readResult } from './outcome';
+import { requestHeaders, secretsSent, type Addressee } from './request-headers';
+
+export interface SenderParts {
+  config: Pick<Config, 'OKAPI_URL'>;
+  addressPolicy: AddressPolicy;
+  secrets: SecretBox;
+  systemUser: OkapiTokens | undefined;
+  logger: Logger;
+}
+
+/** Makes one attempt at a delivery. */
+export class Sender {
+  // Apart, so that a callback cannot get past the address policy on a connection made for Okapi.
+  private readonly toOkapi = new Connections();
+  private readonly toOthers: Connections;
+
+  constructor(private readonly parts: SenderParts) {
+    this.toOthers = new Connections(parts.addressPolicy.lookup);
+  }
+
+  /** Undefined if no attempt could be made, because the system user cannot log in. */
+  async send(claim: Claim, subscription: Subscription): Promise<Outcome | undefined> {
+    const { config, secrets, systemUser } = this.parts;
+    // A publisher's callback has its address in the event.
+    const ownAddress =
+      subscription.internal && claim.callback ? secrets.open(claim.callback) : undefined;
+    const target = ownAddress
+      ? resolveCallback(ownAddress, { configured: config.OKAPI_URL, declared: undefined })
+      : subscription.target;
+
+    let token = target?.viaOkapi ? systemUser?.token(subscription.tenant.name) : undefined;
+    if (typeof token === 'object') {
+      token = await token.catch(() => undefined);
+      if (token === undefined) return undefined;
+    }
+
+    const startedAt = performance.now();
+    const address = ownAddress ?? subscription.callback ?? '';
+    const result = target
+      ? await this.post(claim, { subscription, target, token })
+      : {
+          failure: failure(
+            claim,
+            address,
+            'no OKAPI_URL',
+            'the callback is a path and OKAPI_URL is not set',
+          ),
+        };
+    const endedAt = performance.now();
+    const outcome = { delivery: claim, endedAt, durationMs: endedAt - startedAt, ...result };
+    this.log(outcome, subscription, target?.url ?? address);
+    return outcome;
+  }
+
+  closeIdle(olderThanMs?: number): void {
+    this.toOkapi.closeIdle(olderThanMs);
+    this.toOthers.closeIdle(olderThanMs);
+  }
+
+  private async post(claim: Claim, addressee: Addressee): Promise<ReturnType<typeof readResult>> {
+    const { subscription, target, token } = addressee;
+    // Node asks no resolver about an IP literal, so the policy's lookup never sees one.
+    const refusal = target.viaOkapi ? undefined : this.parts.addressPolicy.refusal(target.hostname);
+    if (refusal) return { failure: failure(claim, target.url, 'ADDRESS_REFUSED', refusal) };
+
+    const { timeoutMs } = subscription;
+    const result = await exchange(target.viaOkapi ? this.toOkapi : this.toOthers, {
+      origin: target.origin,
+      path: target.path,
+      headers: requestHeaders(claim, addressee),
+      body: claim.payload,
+      timeoutMs,
+    });
+    const read = readResult(result, {
+      delivery: claim,
+      target,
+      timeoutMs,
+      secrets: () => secretsSent(addressee),
+    });
+    if (token && (read.statusCode === 401 || read.statusCode === 403)) {
+      this.parts.systemUser?.refused(subscription.tenant.name, token);
+    }
+    return read;
+  }
+
+  private log({ delivery, failure }: Outcome, subscription: Subscription, url: string): void {
+    const { logger } = this.parts;
+    if (!failure && !logger.debugging) return;
+    const { eventType, eventId } = delivery;
+    const fields = {
+      tenant: subscription.tenant.name,
+      eventId,
+      requestId: delivery.requestId ?? undefined,
+      subscriptionId: subscription.id,
+      attempt: delivery.attempts + 1,
+    };
+    if (failure) logger.warn(failure.message, fields);
+    else logger.debug(`Delivered ${eventType} event with id '${eventId}' to ${url}`, fields);
+  }
+}

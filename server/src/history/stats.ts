@@ -1,0 +1,95 @@
+import type { Database } from '../platform/database';
+import { formatDate } from '../platform/dates';
+import { formatDuration } from '../platform/duration';
+import type { Subscription, Tenant } from '../registry/tenant';
+import { readBacklogs, showBacklog } from './backlogs';
+import type { Stats } from './schemas';
+
+type Activity = Stats['totals'];
+
+const STEPS_MS = [1, 2, 5, 15, 30, 60, 180, 360, 720, 1440].map((minutes) => minutes * 60_000);
+const MOST_POINTS = 96;
+
+const SERIES = `
+  with span as (
+    select $2 * interval '1 millisecond' as step, date_bin($2 * interval '1 millisecond', now(), 'epoch') as last
+  ), points as (
+    select last - back * step as at from span, generate_series(0, $3 - 1) as back
+  ), counts as (
+    select date_bin(step, minute, 'epoch') as at, published, delivered, failed, dead
+    from span, (select * from activity union all select * from activity_changes) as minutes
+    where tenant_pk = $1 and minute >= (select min(at) from points)
+    union all select at, 0, 0, 0, 0 from points
+  )
+  select at, sum(published)::bigint as published, sum(delivered)::bigint as delivered,
+    sum(failed)::bigint as failed, sum(dead)::bigint as dead
+  from counts where at <= now() group by at order by at`;
+
+/** A tenant that does not exist yet has all zeros. */
+export async function readStats(
+  database: Database,
+  tenant: Tenant | undefined,
+  periodMs: number,
+): Promise<Stats> {
+  const stepMs = STEPS_MS.find((step) => periodMs / step <= MOST_POINTS) ?? periodMs;
+  const subscriptions = tenant?.subscriptions ?? [];
+  const points = Math.ceil(periodMs / stepMs);
+  const series = await database.query<Activity & { at: Date }>(SERIES, [
+    tenant?.pk,
+    stepMs,
+    points,
+  ]);
+  const backlogs = await readBacklogs(
+    database,
+    subscriptions.map(({ pk }) => pk),
+  );
+  const causes = await database.select<{ pk: number; cause: string; count: number }>(
+    database
+      .knex('dead_letters')
+      .select('subscription_pk as pk', 'cause')
+      .count()
+      .whereIn(
+        'subscription_pk',
+        [...backlogs].filter(([, { dead }]) => dead > 0).map(([pk]) => pk),
+      )
+      .groupBy('subscription_pk', 'cause')
+      .orderBy([{ column: 'count', order: 'desc' }, 'subscription_pk', 'cause']),
+  );
+
+  const all = [...backlogs.values()];
+  const [oldest = null] = all.flatMap((one) => one.oldestPendingAt ?? []).sort((a, b) => +a - +b);
+  return {
+    step: formatDuration(stepMs),
+    series: series.map((point) => ({ ...point, at: formatDate(point.at) })),
+    totals: {
+      published: sum(series, 'published'),
+      delivered: sum(series, 'delivered'),
+      failed: sum(series, 'failed'),
+      dead: sum(series, 'dead'),
+    },
+    backlog: showBacklog({
+      pending: sum(all, 'pending'),
+      dead: sum(all, 'dead'),
+      oldestPendingAt: oldest,
+    }),
+    openCircuits: subscriptions.filter(({ circuitOpen }) => circuitOpen).length,
+    backlogs: subscriptions
+      .filter(({ pk }) => backlogs.has(pk))
+      .map((one) => ({ ...named(one), ...showBacklog(backlogs.get(one.pk)) })),
+    deadLettersByCause: causes.flatMap(({ pk, cause, count }) =>
+      subscriptions.filter((one) => one.pk === pk).map((one) => ({ ...named(one), cause, count })),
+    ),
+  };
+}
+
+function named({
+  id,
+  moduleId,
+  eventType,
+}: Subscription): Record<'subscriptionId' | 'moduleId' | 'eventType', string> {
+  return { subscriptionId: id, moduleId, eventType };
+}
+
+function sum<Key extends string>(rows: Record<Key, number>[], key: Key): number {
+  return rows.reduce((total, row) => total + row[key], 0);
+}

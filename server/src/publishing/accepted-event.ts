@@ -1,0 +1,88 @@
+import type { AddressPolicy } from '../access/address-policy';
+import type { SecretBox } from '../access/secret-box';
+import { dateOf } from '../http/fields';
+import type { RouteRequest } from '../http/route';
+import type { Config } from '../platform/config';
+import { formatDate } from '../platform/dates';
+import { invalid, Refusal } from '../platform/errors';
+import { checkCallback, declaredGateway, hideCredentials } from '../registry/callback';
+import { isNoticeType } from '../registry/event-type-patterns';
+import { parseModuleId } from '../registry/module-id';
+import type { Tenant } from '../registry/tenant';
+import type { Event } from './schemas';
+import type { AcceptedEvent } from './transport';
+
+interface Publication {
+  request: RouteRequest;
+  tenant: Tenant;
+  event: Event;
+  /** The event's place in the request. */
+  at: string;
+}
+
+interface Rules {
+  config: Config;
+  addressPolicy: AddressPolicy;
+  secrets: SecretBox;
+}
+
+const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
+
+/** The form in which an event travels and is stored. Throws for what its schema cannot check. */
+export function toAcceptedEvent(publication: Publication, rules: Rules): AcceptedEvent {
+  const { request, tenant, event, at } = publication;
+  const payload = Buffer.from(event.eventPayload ?? '');
+  const limit = rules.config.MAX_REQUEST_SIZE;
+  if (payload.length > limit) {
+    const size = `${payload.length} bytes, and MAX_REQUEST_SIZE is ${limit}`;
+    throw new Refusal(413, `${at}eventPayload is too large: ${size}`);
+  }
+
+  const metadata = { ...event.eventMetadata };
+  const { createdDate, publishedDate, publisherCallback } = metadata;
+  if (createdDate !== undefined) metadata.createdDate = formatDate(dateOf(createdDate));
+  if (publishedDate !== undefined) metadata.publishedDate = formatDate(dateOf(publishedDate));
+  const callback = publisherCallback && readPublisherCallback(publication, rules);
+  if (publisherCallback?.endpoint) {
+    const endpoint = hideCredentials(publisherCallback.endpoint);
+    metadata.publisherCallback = { ...publisherCallback, endpoint };
+  }
+
+  const { traceparent } = request.headers;
+  const now = Date.now();
+  return {
+    tenant: tenant.name,
+    tenantId: tenant.id,
+    id: event.id.toLowerCase(),
+    eventType: event.eventType,
+    metadata,
+    payload,
+    orderingKey: metadata.orderingKey ?? parseModuleId(metadata.publishedBy).name,
+    createdAt: now,
+    publishedAt: now,
+    traceparent:
+      typeof traceparent === 'string' && TRACEPARENT.test(traceparent) ? traceparent : undefined,
+    requestId: request.requestId,
+    callback,
+  };
+}
+
+/** The endpoint, sealed. Without OKAPI_URL, a path is made absolute by the request's X-Okapi-Url. */
+function readPublisherCallback(
+  { request, event, at }: Publication,
+  rules: Rules,
+): string | undefined {
+  const { endpoint, eventType } = event.eventMetadata.publisherCallback ?? {};
+  const key = `${at}eventMetadata.publisherCallback`;
+  if (eventType && isNoticeType(eventType)) {
+    const message = "must not be one of Postrider's notices";
+    throw invalid({ key: `${key}.eventType`, value: eventType, message, code: 'reserved' });
+  }
+  if (!endpoint) return undefined;
+
+  const configured = rules.config.OKAPI_URL;
+  const declared = declaredGateway(request.headers['x-okapi-url']);
+  checkCallback(`${key}.endpoint`, endpoint, { configured, declared }, rules.addressPolicy);
+  const base = endpoint.startsWith('/') && !configured ? declared : undefined;
+  return rules.secrets.seal((base ?? '') + endpoint);
+}

@@ -1,0 +1,124 @@
+import type { Claim } from '../delivery/claim';
+import type { Dispatcher } from '../delivery/dispatcher';
+import { newLease, type Lease } from '../delivery/leases';
+import type { Database } from '../platform/database';
+import { Unavailable } from '../platform/errors';
+import type { Registry } from '../registry/registry';
+import type { Tenant } from '../registry/tenant';
+import { wasPurged } from '../registry/tenants';
+import { fanOut } from './fan-out';
+import { storeEvents, type PlannedEvent, type StoredBatch } from './store-events';
+import type { AcceptedEvent, Ingest } from './transport';
+
+interface Parts {
+  database: Database;
+  registry: Registry;
+  dispatcher: Dispatcher;
+}
+
+const RETRY_AT_ONCE_MS = 1000;
+
+/**
+ * Fans events out by the cached registry and stores them, if that registry is still the current one.
+ * Deliveries that this instance has room for are stored as already claimed, and sent from memory.
+ */
+export function createIngest(parts: Parts): Ingest {
+  return async (events) => {
+    const started = performance.now();
+    try {
+      await ingest(parts, events);
+    } catch (error) {
+      // A quick failure is mostly a connection that died while idle, and publishers may not retry.
+      const quick = performance.now() - started < RETRY_AT_ONCE_MS;
+      if (!(error instanceof Unavailable && quick)) throw error;
+      await ingest(parts, events);
+    }
+  };
+}
+
+async function ingest(parts: Parts, events: readonly AcceptedEvent[]): Promise<void> {
+  const { database, registry, dispatcher } = parts;
+  const names = [...new Set(events.map(({ tenant }) => tenant))];
+  const refresh = (): Promise<unknown> => Promise.all(names.map((name) => registry.refresh(name)));
+
+  for (;;) {
+    if (events.some(({ tenant, tenantId }) => registry.cached(tenant)?.id !== tenantId)) {
+      await refresh();
+      await checkTenantsExisted(parts, events);
+    }
+    const planned = events.flatMap((event) => plan(parts, event) ?? []);
+    if (planned.length === 0) return;
+
+    const lease = newLease();
+    let stored: StoredBatch | undefined;
+    try {
+      stored = await storeEvents(database, planned, lease);
+    } finally {
+      for (const { event, claimed } of planned) {
+        for (const { pk } of claimed) dispatcher.unreserve(pk, event.payload.length);
+      }
+    }
+    if (stored) {
+      dispatcher.take(claimsOf(planned, stored, lease));
+      for (const pk of new Set(planned.flatMap(({ queued }) => queued.map((one) => one.pk)))) {
+        dispatcher.wake(pk);
+      }
+      return;
+    }
+    await refresh();
+  }
+}
+
+/** An event of a tenant that this database never had is somebody else's, and must not just vanish. */
+async function checkTenantsExisted(parts: Parts, events: readonly AcceptedEvent[]): Promise<void> {
+  for (const [id, name] of new Map(events.map((event) => [event.tenantId, event.tenant]))) {
+    if (parts.registry.cached(name)?.id === id || (await wasPurged(parts.database, id))) continue;
+    throw new Error(`Tenant ${name} with id ${id} is not known to this database`);
+  }
+}
+
+function plan({ registry, dispatcher }: Parts, event: AcceptedEvent): PlannedEvent | undefined {
+  const tenant = registry.cached(event.tenant);
+  if (!tenant || !belongsTo(tenant, event)) return undefined;
+  const planned: PlannedEvent = { event, tenant, claimed: [], queued: [] };
+  for (const subscription of fanOut(tenant, event)) {
+    const room = !subscription.ordered && dispatcher.reserve(subscription.pk, event.payload.length);
+    (room ? planned.claimed : planned.queued).push(subscription);
+  }
+  return planned;
+}
+
+/**
+ * Events from before a purge are dropped. One that carries the purged id but was accepted after the
+ * tenant began again comes from an instance that had not heard yet, and was acknowledged in good faith.
+ */
+function belongsTo(tenant: Tenant, event: AcceptedEvent): boolean {
+  return tenant.id === event.tenantId || (!event.notice && event.createdAt > tenant.createdAt);
+}
+
+function claimsOf(planned: PlannedEvent[], stored: StoredBatch, lease: Lease): Claim[] {
+  const byPk = new Map(stored.eventPks.map((pk, index) => [pk, planned[index]]));
+  return stored.claimed.map(([pk, eventPk, subscriptionPk]): Claim => {
+    const { event, tenant } = byPk.get(eventPk) ?? {};
+    if (!event || !tenant) throw new Error(`Delivery ${pk} belongs to no event of its batch`);
+    return {
+      pk,
+      eventPk,
+      subscriptionPk,
+      tenantPk: tenant.pk,
+      lease,
+      attempts: 0,
+      spent: 0,
+      ordered: false,
+      probe: false,
+      eventId: event.id,
+      eventType: event.eventType,
+      createdAt: event.createdAt,
+      notice: event.notice !== undefined,
+      traceparent: event.traceparent ?? null,
+      requestId: event.requestId ?? null,
+      callback: event.callback ?? null,
+      payload: event.payload,
+    };
+  });
+}

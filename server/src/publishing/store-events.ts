@@ -1,0 +1,131 @@
+import { LEASE, type Lease } from '../delivery/leases';
+import { byteaArray, plainArray, textArray } from '../platform/binary-array';
+import type { Queryable, Statement } from '../platform/database';
+import type { Subscription, Tenant } from '../registry/tenant';
+import type { AcceptedEvent } from './transport';
+
+export interface PlannedEvent {
+  event: AcceptedEvent;
+  tenant: Tenant;
+  /** The subscriptions whose delivery this instance will send at once. */
+  claimed: Subscription[];
+  queued: Subscription[];
+}
+
+export interface StoredBatch {
+  /** One for each event, in order. A duplicate's is in no table. */
+  eventPks: number[];
+  claimed: [deliveryPk: number, eventPk: number, subscriptionPk: number][];
+}
+
+// One statement is one transaction and one round trip, and holds no lock while this process stalls.
+// Times from the accepting host are capped by the database's, so that the history stays in order.
+// "is true" keeps the lookup in "stored" a hash lookup, whatever size the planner expects.
+const STORE_EVENTS: Statement = {
+  name: 'store-events',
+  timeoutMs: 8000,
+  text: `
+    with registry as materialized (
+      select bool_and(revision = (select revision from tenants where pk = cached.pk)) as current
+      from unnest($1::integer[], $2::integer[]) as cached (pk, revision)
+    ), incoming as materialized (
+      select nextval('events_pk_seq') as pk, given.*,
+        least(to_timestamp(created_ms / 1000), now()) as created_at
+      from unnest(
+        $5::integer[], $6::text[], $7::text[], $8::text[], $9::text[], $10::text[], $11::text[],
+        $12::text[], $13::text[], $14::text[], $15::boolean[], $16::float8[], $17::float8[],
+        $18::integer[], $19::text[], $20::integer[], $21::bytea[]
+      ) as given (
+        tenant_pk, id, event_type, ordering_key, correlation_id, metadata, traceparent,
+        request_id, callback, rejection, notice, created_ms, published_ms,
+        ttl_minutes, subscription_pks, claimed, body
+      )
+      where (select current from registry)
+    ), stored as (
+      insert into events (
+        pk, tenant_pk, id, event_type, ordering_key, correlation_id, metadata, traceparent,
+        request_id, callback, rejection, notice, created_at, received_at, published_at, fingerprint
+      )
+      select pk, tenant_pk, id::uuid, event_type, ordering_key, correlation_id, metadata::json,
+        traceparent, request_id, callback, rejection, notice, created_at, now(),
+        case when published_ms > 0 then least(to_timestamp(published_ms / 1000), now()) end,
+        case when published_ms > 0
+          then substr(sha256(convert_to(event_type || ' ', 'UTF8') || body), 1, 11) end
+      from incoming
+      on conflict (id, tenant_pk, fingerprint) do nothing
+      returning pk
+    ), fresh as not materialized (
+      select * from incoming where (pk in (select pk from stored)) is true
+    ), kept as (
+      insert into payloads (event_pk, body) select pk, body from fresh
+    ), watched as (
+      insert into expiries (event_pk, due_at)
+      select pk, created_at + make_interval(mins => ttl_minutes) from fresh where ttl_minutes >= 0
+    ), delivering as (
+      insert into deliveries (event_pk, event_at, subscription_pk, size, claim, due_at, lane)
+      select fresh.pk, created_at, target.pk, octet_length(body),
+        case when place <= claimed then $3::bigint end,
+        case when place <= claimed then now() + ${LEASE} when target.pk <> all($4) then now() end,
+        case when target.pk = any($4::integer[]) then (
+          select lane_of(tenant_pk, module_name, ordering_key) from subscriptions where pk = target.pk
+        ) end
+      from fresh, unnest(subscription_pks::integer[]) with ordinality as target (pk, place)
+      returning pk, event_pk, subscription_pk, claim
+    )
+    select
+      (select json_agg(pk) from incoming) as "eventPks",
+      (select coalesce(json_agg(array[pk, event_pk, subscription_pk]), '[]')
+        from delivering where claim is not null) as claimed
+    from registry where current`,
+};
+
+/** Stores the events that are new. Stores nothing, and gives undefined, if a tenant has changed. */
+export async function storeEvents(
+  database: Queryable,
+  planned: PlannedEvent[],
+  lease: Lease,
+): Promise<StoredBatch | undefined> {
+  const tenants = [...new Set(planned.map(({ tenant }) => tenant))];
+  const ordered = planned.flatMap(({ queued }) => queued.filter((one) => one.ordered));
+  const events = planned.map(({ event }) => event);
+
+  const [stored] = await database.query<StoredBatch>(STORE_EVENTS, [
+    plainArray(tenants.map(({ pk }) => pk)),
+    plainArray(tenants.map(({ revision }) => revision)),
+    lease.token,
+    plainArray([...new Set(ordered)].map(({ pk }) => pk)),
+    plainArray(planned.map(({ tenant }) => tenant.pk)),
+    textArray(events.map(({ id }) => id)),
+    textArray(events.map(({ eventType }) => eventType)),
+    textArray(events.map(({ orderingKey }) => orderingKey)),
+    textArray(events.map(({ metadata }) => metadata.correlationId)),
+    textArray(events.map(({ metadata }) => JSON.stringify(metadata))),
+    textArray(events.map(({ traceparent }) => traceparent)),
+    textArray(events.map(({ requestId }) => requestId)),
+    textArray(events.map(({ callback }) => callback)),
+    textArray(planned.map(rejection)),
+    plainArray(events.map(({ notice }) => notice !== undefined)),
+    plainArray(events.map(({ createdAt }) => createdAt)),
+    plainArray(
+      events.map((event) => (event.refusal ? 0 : Math.max(event.createdAt, event.publishedAt))),
+    ),
+    plainArray(events.map(watchedMinutes)),
+    textArray(
+      planned.map(({ claimed, queued }) => plainArray([...claimed, ...queued].map(({ pk }) => pk))),
+    ),
+    plainArray(planned.map(({ claimed }) => claimed.length)),
+    byteaArray(events.map(({ payload }) => payload)),
+  ]);
+  return stored;
+}
+
+function rejection({ event, claimed, queued }: PlannedEvent): string | undefined {
+  if (event.refusal || claimed.length + queued.length > 0) return event.refusal;
+  return `There is no subscriber for this event of type ${event.eventType}`;
+}
+
+/** The TTL if the publisher wants to hear of its end, else -1. */
+function watchedMinutes({ metadata, refusal }: AcceptedEvent): number {
+  const { endpoint, eventType } = metadata.publisherCallback ?? {};
+  return !refusal && (endpoint ?? eventType) ? metadata.eventTTL : -1;
+}

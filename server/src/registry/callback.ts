@@ -1,0 +1,84 @@
+import { unescape } from 'node:querystring';
+import type { AddressPolicy } from '../access/address-policy';
+import { invalid } from '../platform/errors';
+
+export const HIDDEN = '***';
+
+/** Where a callback's requests go. */
+export interface Target {
+  /** Under OKAPI_URL: it gets the system user's token, and the address policy does not apply. */
+  viaOkapi: boolean;
+  origin: string;
+  hostname: string;
+  path: string;
+  /** Without credentials, for logs and the history. */
+  url: string;
+  /** What X-Okapi-Url says, for a callback that is a path. */
+  okapiUrl: string | undefined;
+  credentials: { user: string; password: string } | undefined;
+}
+
+/** Where paths are sent: to OKAPI_URL, else to the X-Okapi-Url of their declaration. */
+export interface Gateways {
+  configured: string | undefined;
+  declared: string | undefined;
+}
+
+/** Undefined for a path with no gateway to send it to. */
+export function resolveCallback(address: string, gateways: Gateways): Target | undefined {
+  const isPath = address.startsWith('/');
+  const okapiUrl = isPath ? (gateways.configured ?? gateways.declared) : undefined;
+  if (isPath && okapiUrl === undefined) return undefined;
+  const url = new URL((okapiUrl ?? '') + address);
+  const path = url.pathname + url.search;
+  const hasCredentials = url.username !== '' || url.password !== '';
+  return {
+    viaOkapi: isPath && gateways.configured !== undefined,
+    origin: url.origin,
+    hostname: url.hostname,
+    path,
+    url: url.origin + path,
+    okapiUrl,
+    credentials: hasCredentials
+      ? { user: unescape(url.username), password: unescape(url.password) }
+      : undefined,
+  };
+}
+
+/** The address as callers may see it. A user name without a password is taken for a token. */
+export function hideCredentials(address: string): string {
+  if (address.startsWith('/')) return address;
+  const url = new URL(address);
+  if (url.password) url.password = HIDDEN;
+  else if (url.username) url.username = HIDDEN;
+  else return address;
+  return url.href;
+}
+
+/** Throws the 422 for an address that is ill-formed or that the address policy refuses. */
+export function checkCallback(
+  key: string,
+  address: string,
+  gateways: Gateways,
+  policy: Pick<AddressPolicy, 'refusal'>,
+): void {
+  if (!isCallbackAddress(address)) {
+    const message = 'must be a path that starts with one "/", or an absolute http or https URL';
+    throw invalid({ key, message, code: 'format' });
+  }
+  const target = resolveCallback(address, gateways);
+  const refusal = target && !target.viaOkapi ? policy.refusal(target.hostname) : undefined;
+  if (refusal) throw invalid({ key, value: target?.url, message: refusal, code: 'address' });
+}
+
+export function isCallbackAddress(address: string): boolean {
+  if (/[\p{Cc}\\]/u.test(address)) return false;
+  return /^\/(?!\/)/.test(address) || (/^https?:\/\/[^/]/i.test(address) && URL.canParse(address));
+}
+
+/** A request's X-Okapi-Url, if it can serve as a gateway. */
+export function declaredGateway(header: string | string[] | undefined): string | undefined {
+  const usable =
+    typeof header === 'string' && /^https?:\/\/[^/?#@\\][^?#@\\]{0,2000}$/i.test(header);
+  return usable && URL.canParse(header) ? new URL(header).href.replace(/\/+$/, '') : undefined;
+}

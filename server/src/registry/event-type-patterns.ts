@@ -1,0 +1,21 @@
+/** The event types that Postrider publishes itself. */
+export const NOTICES = {
+  dead: 'pubsub.delivery.dead',
+  circuitOpened: 'pubsub.circuit.opened',
+  circuitClosed: 'pubsub.circuit.closed',
+  disabled: 'pubsub.subscription.disabled',
+  /** Goes to one publisher's callback, never to subscribers. */
+  expired: 'pubsub.event.expired',
+} as const;
+
+export function isNoticeType(eventType: string): boolean {
+  return Object.values<string>(NOTICES).includes(eventType);
+}
+
+/** A pattern is a type's name, or a prefix and `*`. Only one that spells out `pubsub.` matches notices. */
+export function matchesEventType(pattern: string, eventType: string): boolean {
+  if (eventType === NOTICES.expired) return false;
+  if (!pattern.endsWith('*')) return pattern === eventType;
+  if (isNoticeType(eventType) && !pattern.startsWith('pubsub.')) return false;
+  return eventType.startsWith(pattern.slice(0, -1));
+}

@@ -1,0 +1,179 @@
+import { Type } from '@sinclair/typebox';
+import { Count, EventTypeName, Fields } from '../http/fields';
+import { Reply, routesOf } from '../http/route';
+import type { Database } from '../platform/database';
+import { Refusal } from '../platform/errors';
+import type { PayloadSchemas } from '../publishing/payload-schema';
+import * as eventTypes from './event-types';
+import type { Registry } from './registry';
+import { EventDescriptor, Topology } from './schemas';
+
+const route = routesOf<{
+  database: Database;
+  registry: Registry;
+  payloadSchemas: PayloadSchemas;
+}>();
+
+const params = Fields({ name: EventTypeName });
+const example = { eventType: 'ITEM_CHECKED_OUT', description: 'An item was lent', eventTTL: 1 };
+const UNKNOWN = { 404: 'The event type is not registered' };
+const PayloadSchema = Type.Unknown({ description: 'A JSON Schema, draft-07 or 2020-12' });
+
+export const eventTypeRoutes = [
+  route({
+    method: 'GET',
+    path: '/pubsub/event-types',
+    summary: 'List the event types',
+    interface: 'pubsub-event-types',
+    permission: 'pubsub.event-types.collection.get',
+    status: 200,
+    answer: Fields({ eventDescriptors: Type.Array(EventDescriptor), totalRecords: Count }),
+    async handle(_request, { database }) {
+      const all = await eventTypes.listEventTypes(database);
+      return { eventDescriptors: all.map((type) => type.descriptor), totalRecords: all.length };
+    },
+  }),
+  route({
+    method: 'POST',
+    path: '/pubsub/event-types',
+    summary: 'Register an event type',
+    interface: 'pubsub-event-types',
+    permission: 'pubsub.event-types.post',
+    body: EventDescriptor,
+    example,
+    status: 201,
+    answer: EventDescriptor,
+    refusals: { 400: 'The event type is registered with another descriptor' },
+    async handle({ tenant, body }, { database, registry }) {
+      const stored = await eventTypes.createEventType(database, body);
+      if (!eventTypes.sameDescriptor(stored, body)) {
+        throw new Refusal(400, eventTypes.descriptorConflict(stored));
+      }
+      await registry.ensure(tenant);
+      return stored;
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/pubsub/event-types/{name}',
+    summary: 'Read an event type',
+    interface: 'pubsub-event-types',
+    permission: 'pubsub.event-types.item.get',
+    params,
+    status: 200,
+    answer: EventDescriptor,
+    refusals: UNKNOWN,
+    async handle({ params: { name } }, { database }) {
+      const [descriptor] = await eventTypes.findDescriptors(database, [name]);
+      if (!descriptor) throw eventTypes.unknownEventType(name);
+      return descriptor;
+    },
+  }),
+  route({
+    method: 'PUT',
+    path: '/pubsub/event-types/{name}',
+    summary: 'Change an event type, for all tenants',
+    interface: 'pubsub-event-types',
+    permission: 'pubsub.event-types.put',
+    adminOnly: true,
+    params,
+    body: EventDescriptor,
+    example,
+    status: 200,
+    answer: EventDescriptor,
+    refusals: { ...UNKNOWN, 400: 'The body names another event type than the path' },
+    handle({ params: { name }, body }, { database }) {
+      if (body.eventType !== name) {
+        throw new Refusal(
+          400,
+          `eventType is ${body.eventType} in the body but ${name} in the path`,
+        );
+      }
+      return eventTypes.updateEventType(database, body);
+    },
+  }),
+  route({
+    method: 'DELETE',
+    path: '/pubsub/event-types/{name}',
+    summary: 'Delete an event type, for all tenants',
+    interface: 'pubsub-event-types',
+    permission: 'pubsub.event-types.delete',
+    adminOnly: true,
+    params,
+    status: 204,
+    refusals: { ...UNKNOWN, 400: 'A module is still declared for it' },
+    handle: ({ params: { name } }, { database }) =>
+      database.transaction((transaction) => eventTypes.deleteEventType(transaction, name)),
+  }),
+  route({
+    method: 'PUT',
+    path: '/pubsub/event-types/{name}/schema',
+    summary: 'Set the JSON Schema that payloads must match, for all tenants',
+    interface: 'pubsub-event-type-schemas',
+    permission: 'pubsub.event-types.schema.put',
+    adminOnly: true,
+    params,
+    body: PayloadSchema,
+    bodyKind: 'document',
+    example: { type: 'object', required: ['loanId'] },
+    status: 204,
+    refusals: { ...UNKNOWN, 422: 'The schema cannot be used' },
+    async handle({ params: { name }, body }, { registry, payloadSchemas }) {
+      const schema = String(body);
+      await payloadSchemas.check(schema);
+      await registry.changeShared((transaction) =>
+        eventTypes.savePayloadSchema(transaction, name, schema),
+      );
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/pubsub/event-types/{name}/schema',
+    summary: "Read an event type's payload schema",
+    interface: 'pubsub-event-type-schemas',
+    permission: 'pubsub.event-types.schema.get',
+    params,
+    status: 200,
+    answer: PayloadSchema,
+    refusals: { 404: 'The event type is not registered, or has no schema' },
+    async handle({ params: { name } }, { database }) {
+      const schema = await eventTypes.readPayloadSchema(database, name);
+      return new Reply(200, { 'content-type': 'application/json' }, schema);
+    },
+  }),
+  route({
+    method: 'DELETE',
+    path: '/pubsub/event-types/{name}/schema',
+    summary: "Remove an event type's payload schema, for all tenants",
+    interface: 'pubsub-event-type-schemas',
+    permission: 'pubsub.event-types.schema.delete',
+    adminOnly: true,
+    params,
+    status: 204,
+    refusals: UNKNOWN,
+    handle: ({ params: { name } }, { registry }) =>
+      registry.changeShared((transaction) => eventTypes.savePayloadSchema(transaction, name, null)),
+  }),
+  route({
+    method: 'GET',
+    path: '/pubsub/topology',
+    summary: 'List who publishes and who receives each event type',
+    interface: 'pubsub-topology',
+    permission: 'pubsub.topology.get',
+    status: 200,
+    answer: Topology,
+    async handle(request, { database, registry }) {
+      const tenant = await registry.find(request.tenant);
+      const describe = (type: eventTypes.EventType): Topology['eventTypes'][number] => ({
+        ...type,
+        publishers: (tenant?.publishers ?? [])
+          .filter((one) => one.activated && one.eventType === type.descriptor.eventType)
+          .map(({ moduleId }) => moduleId),
+        subscribers: (tenant?.subscribersOf(type.descriptor.eventType) ?? []).map(
+          ({ id, moduleId }) => ({ subscriptionId: id, moduleId }),
+        ),
+      });
+      return { eventTypes: (await eventTypes.listEventTypes(database)).map(describe) };
+    },
+  }),
+];

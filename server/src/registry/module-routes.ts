@@ -1,0 +1,167 @@
+import { Type, type Static } from '@sinclair/typebox';
+import type { AddressPolicy } from '../access/address-policy';
+import { Count, Fields, Name } from '../http/fields';
+import { routesOf, type Route, type RouteRequest } from '../http/route';
+import type { Config } from '../platform/config';
+import { checkCallback, declaredGateway, hideCredentials } from './callback';
+import { createTemporaryTypes } from './event-types';
+import { actingModule } from './module-id';
+import { checkDescriptors, deletePublishers, savePublishers } from './publishers';
+import type { Registry } from './registry';
+import { MessagingModule, ModuleRole, PublisherDescriptor, SubscriberDescriptor } from './schemas';
+import { deleteSubscriptions, placeOf, saveSubscriptions } from './subscriptions';
+import type { Tenant } from './tenant';
+
+interface Services {
+  config: Config;
+  registry: Registry;
+  addressPolicy: AddressPolicy;
+}
+type Role = Static<typeof ModuleRole>;
+
+const route = routesOf<Services>();
+const params = Fields({ name: Name });
+
+export const moduleRoutes = [
+  route({
+    method: 'POST',
+    path: '/pubsub/event-types/declare/publisher',
+    summary: 'Declare all that a module publishes',
+    interface: 'pubsub-publishers',
+    permission: 'pubsub.publishers.post',
+    body: PublisherDescriptor,
+    example: {
+      moduleId: 'mod-circulation-24.0.0',
+      eventDescriptors: [
+        { eventType: 'ITEM_CHECKED_OUT', description: 'An item was lent', eventTTL: 1 },
+      ],
+    },
+    status: 201,
+    refusals: { 400: 'An event type is not registered, or is registered with another descriptor' },
+    async handle({ tenant, caller, body: { moduleId, eventDescriptors } }, { registry }) {
+      actingModule(caller, moduleId);
+      await registry.declare(tenant, async ({ transaction, tenantPk }) => {
+        if (eventDescriptors.length === 0) return;
+        await checkDescriptors(transaction, eventDescriptors);
+        const publications = eventDescriptors.map(({ eventType }) => ({
+          eventType,
+          activated: true,
+        }));
+        await savePublishers(transaction, tenantPk, moduleId, publications);
+      });
+    },
+  }),
+  ...rolesRoutes('PUBLISHER', 'publishers'),
+  route({
+    method: 'POST',
+    path: '/pubsub/event-types/declare/subscriber',
+    summary: 'Declare all that a module subscribes to',
+    interface: 'pubsub-subscribers',
+    permission: 'pubsub.subscribers.post',
+    body: SubscriberDescriptor,
+    example: {
+      moduleId: 'mod-patron-blocks-1.10.0',
+      subscriptionDefinitions: [
+        { eventType: 'ITEM_CHECKED_OUT', callbackAddress: '/handlers/item-checked-out' },
+      ],
+    },
+    status: 201,
+    async handle({ tenant, caller, headers, body }, { config, registry, addressPolicy }) {
+      actingModule(caller, body.moduleId);
+      const definitions = body.subscriptionDefinitions;
+      const declared = declaredGateway(headers['x-okapi-url']);
+      const gateways = { configured: config.OKAPI_URL, declared };
+      for (const [index, { callbackAddress }] of definitions.entries()) {
+        const key = `${placeOf(index)}callbackAddress`;
+        if (callbackAddress) checkCallback(key, callbackAddress, gateways, addressPolicy);
+      }
+      await registry.declare(tenant, async ({ transaction, subscriptions }) => {
+        if (definitions.length === 0) return;
+        await createTemporaryTypes(transaction, [
+          ...new Set(definitions.map((one) => one.eventType)),
+        ]);
+        await saveSubscriptions(subscriptions, body, declared);
+      });
+    },
+  }),
+  ...rolesRoutes('SUBSCRIBER', 'subscribers'),
+  route({
+    method: 'DELETE',
+    path: '/pubsub/messaging-modules',
+    summary: "Remove all of a module's declarations in one role",
+    interface: 'pubsub-messaging-modules',
+    permission: 'pubsub.messaging-modules.delete',
+    query: Fields({ moduleId: Name, moduleRole: ModuleRole }),
+    status: 204,
+    handle: (request, { registry }) => undeclare(request, registry, request.query.moduleRole),
+  }),
+];
+
+/** The two routes that publishers and subscribers have alike. */
+function rolesRoutes(role: Role, plural: string): Route<Services>[] {
+  const common = {
+    path: `/pubsub/event-types/{name}/${plural}`,
+    interface: `pubsub-${plural}`,
+    params,
+  };
+  return [
+    route({
+      ...common,
+      method: 'GET',
+      summary: `List an event type's ${plural}`,
+      permission: `pubsub.${plural}.get`,
+      status: 200,
+      answer: Fields({ messagingModules: Type.Array(MessagingModule), totalRecords: Count }),
+      async handle(request, { registry }) {
+        const tenant = await registry.find(request.tenant);
+        const messagingModules = (tenant ? modulesOf(tenant, role) : []).filter(
+          ({ eventType }) => eventType === request.params.name,
+        );
+        return { messagingModules, totalRecords: messagingModules.length };
+      },
+    }),
+    route({
+      ...common,
+      method: 'DELETE',
+      summary: `Remove one of an event type's ${plural}`,
+      permission: `pubsub.${plural}.delete`,
+      query: Fields({ moduleId: Name }),
+      status: 204,
+      handle: (request, { registry }) => undeclare(request, registry, role, request.params.name),
+    }),
+  ];
+}
+
+async function undeclare(
+  request: RouteRequest<unknown, { moduleId: string }>,
+  registry: Registry,
+  role: Role,
+  eventType?: string,
+): Promise<void> {
+  const moduleName = actingModule(request.caller, request.query.moduleId);
+  const tenant = await registry.find(request.tenant);
+  if (!tenant) return;
+  await registry.change(tenant, ({ transaction, subscriptions }) =>
+    role === 'PUBLISHER'
+      ? deletePublishers(transaction, tenant.pk, moduleName, eventType)
+      : deleteSubscriptions(subscriptions, moduleName, eventType),
+  );
+}
+
+function modulesOf(tenant: Tenant, moduleRole: Role): MessagingModule[] {
+  const declarations =
+    moduleRole === 'PUBLISHER'
+      ? tenant.publishers.map((publisher) => ({ ...publisher, callback: null }))
+      : tenant.subscriptions
+          .filter(({ internal }) => !internal)
+          .map((subscription) => ({ ...subscription, activated: subscription.state === 'active' }));
+  return declarations.map(({ id, eventType, moduleId, activated, callback }) => ({
+    id,
+    eventType,
+    moduleId,
+    tenantId: tenant.name,
+    moduleRole,
+    activated,
+    subscriberCallback: callback ? hideCredentials(callback) : '',
+  }));
+}

@@ -1,0 +1,115 @@
+import { milliseconds } from '../http/fields';
+import { invalid } from '../platform/errors';
+import { HIDDEN, hideCredentials } from './callback';
+import type { Filter, SubscriptionPatch } from './schemas';
+
+/** What a declaration or an operator can set. Null leaves an option to the service's settings. */
+export interface SubscriptionOptions {
+  state: 'active' | 'paused' | 'disabled';
+  mode: 'push' | 'pull';
+  callback: string | null;
+  filter: Filter | null;
+  ordered: boolean;
+  retryScheduleMs: number[] | null;
+  timeoutMs: number | null;
+  concurrency: number | null;
+  rateLimit: number | null;
+  headers: Record<string, string> | null;
+}
+
+export const DEFAULT_OPTIONS: SubscriptionOptions = {
+  state: 'active',
+  mode: 'push',
+  callback: null,
+  filter: null,
+  ordered: false,
+  retryScheduleMs: null,
+  timeoutMs: null,
+  concurrency: null,
+  rateLimit: null,
+  headers: null,
+};
+
+const LONGEST_TIMEOUT_MS = 3_600_000;
+const OUR_HEADERS =
+  /^(host|connection|keep-alive|upgrade|expect|te|trailer|transfer-encoding|content-length|traceparent|x-event-type|x-delivery-attempt|x-okapi-.*|webhook-(id|timestamp|signature))$/i;
+
+/**
+ * The options after a change, which touches only those that it names. `at` is the change's place in
+ * the request, for the 422 of a change that cannot be made.
+ */
+export function changeOptions(
+  old: SubscriptionOptions,
+  change: SubscriptionPatch,
+  at = '',
+): SubscriptionOptions {
+  const next = <Name extends keyof SubscriptionOptions, Given>(
+    name: Name,
+    given: Given | null | undefined,
+    convert: (value: Given) => SubscriptionOptions[Name],
+  ): SubscriptionOptions[Name] =>
+    given === undefined ? old[name] : given === null ? DEFAULT_OPTIONS[name] : convert(given);
+  const same = <Value>(value: Value): Value => value;
+
+  const options: SubscriptionOptions = {
+    state: next('state', change.state, same),
+    mode: next('mode', change.mode, same),
+    // What a caller was shown in place of a secret stands for that secret when it comes back.
+    callback: next('callback', change.callbackAddress, (address) =>
+      old.callback !== null && address === hideCredentials(old.callback) ? old.callback : address,
+    ),
+    filter: next('filter', change.filter, (filter) => (Object.keys(filter).length ? filter : null)),
+    ordered: next('ordered', change.ordered, same),
+    retryScheduleMs: next('retryScheduleMs', change.retrySchedule, (waits) =>
+      waits.map(milliseconds),
+    ),
+    timeoutMs: next('timeoutMs', change.timeout, (timeout) => readTimeout(timeout, at)),
+    concurrency: next('concurrency', change.concurrency, same),
+    rateLimit: next('rateLimit', change.rateLimit, same),
+    headers: next('headers', change.headers, (headers) => readHeaders(headers, old.headers, at)),
+  };
+
+  if (change.mode === 'pull' && change.callbackAddress) {
+    const message = 'must be absent when mode is pull';
+    throw invalid({ key: `${at}callbackAddress`, message, code: 'conflict' });
+  }
+  const moved = options.callback !== old.callback;
+  // A 410 spoke of the old address only.
+  if (moved && old.state === 'disabled' && change.state === undefined) options.state = 'active';
+  return options;
+}
+
+export function missingCallback(at = ''): Error {
+  const key = `${at}callbackAddress`;
+  return invalid({ key, value: 'null', message: 'must not be null', code: 'required' });
+}
+
+function readTimeout(timeout: string, at: string): number {
+  const ms = milliseconds(timeout);
+  if (ms >= 1 && ms <= LONGEST_TIMEOUT_MS) return ms;
+  const message = 'must be from 1ms to 1h';
+  throw invalid({ key: `${at}timeout`, value: timeout, message, code: 'range' });
+}
+
+function readHeaders(
+  headers: Record<string, string>,
+  old: Record<string, string> | null,
+  at: string,
+): Record<string, string> | null {
+  const names = Object.keys(headers).map((name) => name.toLowerCase());
+  const entries = Object.entries(headers).map(([name, value], index): [string, string] => {
+    const message = headerFault(name, value, names.indexOf(name.toLowerCase()) < index);
+    if (message)
+      throw invalid({ key: `${at}headers.${name.slice(0, 256)}`, message, code: 'header' });
+    return [name, value === HIDDEN && old && Object.hasOwn(old, name) ? (old[name] ?? '') : value];
+  });
+  return entries.length > 0 ? Object.fromEntries(entries) : null;
+}
+
+function headerFault(name: string, value: string, repeated: boolean): string | undefined {
+  if (!/^[\w!#$%&'*+.^`|~-]{1,256}$/.test(name)) return 'must have the name of an HTTP header';
+  if (OUR_HEADERS.test(name)) return 'must not be set: Postrider sets it';
+  if (repeated) return 'must not be given twice';
+  if (!/^[\t\x20-\x7e]*$/.test(value)) return 'must have a value of printable ASCII';
+  return undefined;
+}

@@ -1,0 +1,129 @@
+import { randomBytes } from 'node:crypto';
+import type { SecretBox } from '../access/secret-box';
+import type { Queryable } from '../platform/database';
+import { hideCredentials } from './callback';
+import { parseModuleId } from './module-id';
+import type { SubscriptionOptions } from './subscription-options';
+
+/** A subscription as it is stored, with its sealed columns opened. */
+export interface StoredSubscription extends SubscriptionOptions {
+  pk: number;
+  id: string;
+  moduleName: string;
+  moduleId: string;
+  eventType: string;
+  internal: boolean;
+  okapiUrl: string | null;
+  secret: string;
+  previousSecret: string | null;
+  /** Epoch milliseconds. */
+  previousSecretUntil: number | null;
+  circuitOpen: boolean;
+}
+
+export type SealedSubscription = Omit<StoredSubscription, 'headers'> & { headers: string | null };
+
+/** What a write gives: everything that a caller or a declaration decides. */
+export type SubscriptionDraft = SubscriptionOptions &
+  Pick<StoredSubscription, 'moduleId' | 'eventType' | 'internal' | 'okapiUrl'>;
+
+/** The live subscriptions as SealedSubscription. Conditions may be added with `and`. */
+export const SELECT_SUBSCRIPTIONS = `
+  select pk, id, module_name as "moduleName", module_id as "moduleId", event_type as "eventType",
+    internal, state, mode, callback, okapi_url as "okapiUrl", filter, ordered,
+    retry_schedule_ms as "retryScheduleMs", timeout_ms as "timeoutMs", concurrency,
+    rate_limit as "rateLimit", headers, secret, previous_secret as "previousSecret",
+    (extract(epoch from previous_secret_until) * 1000)::bigint as "previousSecretUntil",
+    exists (select from circuits where subscription_pk = subscriptions.pk and probe_at is not null)
+      as "circuitOpen"
+  from subscriptions where state <> 'deleted'`;
+
+export function openSubscription(row: SealedSubscription, secrets: SecretBox): StoredSubscription {
+  return {
+    ...row,
+    callback: row.callback && secrets.open(row.callback),
+    headers: row.headers ? (JSON.parse(secrets.open(row.headers)) as Record<string, string>) : null,
+    secret: secrets.open(row.secret),
+    previousSecret: row.previousSecret && secrets.open(row.previousSecret),
+  };
+}
+
+/** The subscriptions of one tenant, within a transaction that has touched it. */
+export class SubscriptionRows {
+  constructor(
+    private readonly transaction: Queryable,
+    private readonly secrets: SecretBox,
+    private readonly tenantPk: number,
+  ) {}
+
+  async ofModule(moduleName: string): Promise<StoredSubscription[]> {
+    const rows = await this.transaction.query<SealedSubscription>(
+      `${SELECT_SUBSCRIPTIONS} and tenant_pk = $1 and module_name = $2`,
+      [this.tenantPk, moduleName],
+    );
+    return rows.map((row) => openSubscription(row, this.secrets));
+  }
+
+  /** Creates the subscription, or changes the one of that module and type, which keeps its id and secret. */
+  async save(draft: SubscriptionDraft): Promise<void> {
+    const json = (value: object | null): string | null => value && JSON.stringify(value);
+    const seal = (text: string | null): string | null => text && this.secrets.seal(text);
+    const identity = {
+      tenant_pk: this.tenantPk,
+      module_name: parseModuleId(draft.moduleId).name,
+      event_type: draft.eventType,
+      internal: draft.internal,
+    };
+    const changeable = {
+      module_id: draft.moduleId,
+      state: draft.state,
+      mode: draft.mode,
+      callback: seal(draft.callback),
+      okapi_url: draft.okapiUrl,
+      filter: json(draft.filter),
+      ordered: draft.ordered,
+      retry_schedule_ms: json(draft.retryScheduleMs),
+      timeout_ms: draft.timeoutMs,
+      concurrency: draft.concurrency,
+      rate_limit: draft.rateLimit,
+      headers: seal(json(draft.headers)),
+    };
+    const columns = { ...identity, ...changeable, secret: seal(newSecret()) };
+    const names = Object.keys(columns);
+    await this.transaction.query(
+      `insert into subscriptions (${names.join()}) values (${names.map((_, at) => `$${at + 1}`).join()})
+       on conflict (${Object.keys(identity).join()}) where state <> 'deleted' do update
+       set ${Object.keys(changeable)
+         .map((name) => `${name} = excluded.${name}`)
+         .join()}`,
+      Object.values(columns),
+    );
+  }
+
+  /** Keeps what traces show of it and wipes its secrets. A chore closes its backlog. */
+  async delete({ pk, callback }: StoredSubscription): Promise<void> {
+    await this.transaction.query(
+      `with forgotten as (delete from circuits where subscription_pk = $1)
+       update subscriptions set state = 'deleted', callback = $2, headers = null, secret = null,
+         previous_secret = null, previous_secret_until = null
+       where pk = $1`,
+      [pk, callback && this.secrets.seal(hideCredentials(callback))],
+    );
+  }
+
+  /** Gives the new secret. The old one goes on signing for a day. */
+  async rotateSecret({ pk }: StoredSubscription): Promise<string> {
+    const secret = newSecret();
+    await this.transaction.query(
+      `update subscriptions
+       set secret = $2, previous_secret = secret, previous_secret_until = now() + interval '24 hours'
+       where pk = $1`,
+      [pk, this.secrets.seal(secret)],
+    );
+    return secret;
+  }
+}
+
+function newSecret(): string {
+  return `whsec_${randomBytes(32).toString('base64')}`;
+}

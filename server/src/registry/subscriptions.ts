@@ -1,0 +1,59 @@
+import { invalid } from '../platform/errors';
+import { parseModuleId } from './module-id';
+import type { SubscriberDescriptorBody, SubscriptionDefinition } from './schemas';
+import { changeOptions, DEFAULT_OPTIONS, missingCallback } from './subscription-options';
+import type { SubscriptionRows } from './subscription-rows';
+
+export const placeOf = (index: number): string => `subscriptionDefinitions[${index}].`;
+
+/**
+ * Replaces what any version of the module has declared. A subscription that it declares again keeps
+ * its id, backlog, secret, and the options that the definition does not name.
+ */
+export async function saveSubscriptions(
+  rows: SubscriptionRows,
+  { moduleId, subscriptionDefinitions: definitions }: SubscriberDescriptorBody,
+  okapiUrl: string | null = null,
+): Promise<void> {
+  refuseRepeatedTypes(definitions);
+  const stored = await rows.ofModule(parseModuleId(moduleId).name);
+  const undeclared = new Map(
+    stored.filter((old) => !old.internal).map((old) => [old.eventType, old]),
+  );
+
+  for (const [index, { eventType, ...change }] of definitions.entries()) {
+    const options = changeOptions(
+      undeclared.get(eventType) ?? DEFAULT_OPTIONS,
+      change,
+      placeOf(index),
+    );
+    if (options.mode === 'push' && !change.callbackAddress) throw missingCallback(placeOf(index));
+    await rows.save({ ...options, moduleId, eventType, internal: false, okapiUrl });
+    undeclared.delete(eventType);
+  }
+  for (const old of undeclared.values()) await rows.delete(old);
+}
+
+/** For one event type, or for all. */
+export async function deleteSubscriptions(
+  rows: SubscriptionRows,
+  moduleName: string,
+  eventType?: string,
+): Promise<void> {
+  for (const old of await rows.ofModule(moduleName)) {
+    if (!old.internal && old.eventType === (eventType ?? old.eventType)) await rows.delete(old);
+  }
+}
+
+function refuseRepeatedTypes(definitions: SubscriptionDefinition[]): void {
+  const types = definitions.map(({ eventType }) => eventType);
+  const index = types.findIndex((type, at) => types.indexOf(type) < at);
+  if (index < 0) return;
+  const message = 'must not stand twice in one declaration';
+  throw invalid({
+    key: `${placeOf(index)}eventType`,
+    value: types[index],
+    message,
+    code: 'unique',
+  });
+}

@@ -1,0 +1,59 @@
+import type { AddressPolicy } from './access/address-policy';
+import type { ApiKeys } from './access/api-keys';
+import { keyRoutes } from './access/routes';
+import type { SecretBox } from './access/secret-box';
+import { deadLetterRoutes } from './delivery/dead-letter-routes';
+import type { Dispatcher } from './delivery/dispatcher';
+import { pullRoutes } from './delivery/pull-routes';
+import type { Pulls } from './delivery/pulls';
+import { subscriptionRoutes } from './delivery/subscription-routes';
+import { historyRoutes } from './history/routes';
+import type { Route } from './http/route';
+import { tenantRoutes } from './okapi/routes';
+import type { SystemUser } from './okapi/system-user';
+import { operationRoutes } from './operations/routes';
+import type { Config } from './platform/config';
+import type { Database } from './platform/database';
+import type { Logger } from './platform/logger';
+import type { Metrics } from './platform/metrics';
+import type { Accept } from './publishing/accept';
+import type { PayloadSchemas } from './publishing/payload-schema';
+import { publishRoutes } from './publishing/routes';
+import type { Transport } from './publishing/transport';
+import { eventTypeRoutes } from './registry/event-type-routes';
+import { moduleRoutes } from './registry/module-routes';
+import type { Registry } from './registry/registry';
+
+/** What handlers can ask for. Each feature's routes name only the part that they need. */
+export interface Services {
+  config: Config;
+  logger: Logger;
+  metrics: Metrics;
+  database: Database;
+  secrets: SecretBox;
+  addressPolicy: AddressPolicy;
+  payloadSchemas: PayloadSchemas;
+  keys: ApiKeys;
+  registry: Registry;
+  transport: Transport;
+  accept: Accept;
+  dispatcher: Dispatcher;
+  pulls: Pulls;
+  systemUser: SystemUser | undefined;
+  routes: Route<Services>[];
+  stopping: () => boolean;
+}
+
+/** The route table. */
+export const ROUTES: Route<Services>[] = [
+  ...publishRoutes,
+  ...eventTypeRoutes,
+  ...moduleRoutes,
+  ...subscriptionRoutes,
+  ...pullRoutes,
+  ...deadLetterRoutes,
+  ...historyRoutes,
+  ...keyRoutes,
+  ...tenantRoutes,
+  ...operationRoutes,
+];

@@ -1,0 +1,203 @@
+import type { Writable } from 'node:stream';
+import { createAddressPolicy } from './access/address-policy';
+import { ApiKeys } from './access/api-keys';
+import { createAuthorize } from './access/authorize';
+import { openSecretBox } from './access/secret-box';
+import { closeBacklogs } from './delivery/close-backlog';
+import { Dispatcher } from './delivery/dispatcher';
+import { reportExpiries } from './delivery/expiries';
+import { Leases } from './delivery/leases';
+import { publishNotices } from './delivery/notices';
+import { Pulls } from './delivery/pulls';
+import { Recorder } from './delivery/recorder';
+import { Sender } from './delivery/sender';
+import { erasePurgedTenants } from './history/erase-purged';
+import { foldCounters } from './history/fold-counters';
+import { Retention } from './history/retention';
+import { startHttpServer } from './http/server';
+import { importAtFirstStart } from './okapi/import';
+import { SystemUser } from './okapi/system-user';
+import { readConfig, type Config, type Environment } from './platform/config';
+import { Listener } from './platform/listener';
+import { createLogger, type Logger } from './platform/logger';
+import { Loop } from './platform/loop';
+import { Metrics } from './platform/metrics';
+import { openDatabase } from './platform/open-database';
+import { Shutdown } from './platform/shutdown';
+import { Accept } from './publishing/accept';
+import { createDirectTransport } from './publishing/direct-transport';
+import { createIngest } from './publishing/ingest';
+import { createKafkaTransport } from './publishing/kafka';
+import { PayloadSchemas } from './publishing/payload-schema';
+import type { Ingest, Transport } from './publishing/transport';
+import { Registry } from './registry/registry';
+import { ROUTES, type Services } from './routes';
+
+export interface ServiceOptions {
+  /** The settings, by the names of their environment variables. `process.env` if absent. */
+  env?: Environment;
+  /** Where the log goes. Standard output if absent. */
+  logStream?: Writable;
+}
+
+export interface Service {
+  /** Such as `http://127.0.0.1:8081`. */
+  readonly url: string;
+  readonly mode: {
+    database: 'embedded' | 'external';
+    transport: 'direct' | 'kafka';
+    auth: 'none' | 'keys' | 'gateway';
+  };
+  /** Stops accepting, finishes and records what is in flight, and closes everything. */
+  stop(): Promise<void>;
+}
+
+type Base = Pick<
+  Services,
+  'config' | 'logger' | 'metrics' | 'database' | 'secrets' | 'addressPolicy' | 'registry'
+>;
+
+/** Builds and starts everything. Parts stop in the reverse of the order in which they started. */
+export async function startService(options: ServiceOptions = {}): Promise<Service> {
+  const config = readConfig(options.env ?? process.env);
+  const logger = createLogger(config, options.logStream);
+  const shutdown = new Shutdown(logger);
+  try {
+    const { url, mode } = await start(config, logger, shutdown);
+    logger.info(`Postrider is listening on ${url}`, { url, ...mode });
+    return { url, mode, stop: () => shutdown.run() };
+  } catch (error) {
+    await shutdown.run();
+    throw error;
+  }
+}
+
+async function start(
+  config: Config,
+  logger: Logger,
+  shutdown: Shutdown,
+): Promise<Omit<Service, 'stop'>> {
+  const { database, connection, embedded, close } = await openDatabase(config, logger);
+  shutdown.add(close);
+  const secrets = await openSecretBox(database, config.ENCRYPTION_KEY);
+  await importAtFirstStart({ database, secrets, logger });
+  const registry = new Registry({ database, secrets, config });
+  shutdown.add(() => registry.settle());
+  await registry.refresh();
+
+  const addressPolicy = createAddressPolicy(config);
+  const base = {
+    config,
+    logger,
+    metrics: new Metrics(),
+    database,
+    secrets,
+    addressPolicy,
+    registry,
+  };
+  const delivery = startDelivery(base, shutdown);
+
+  const listener = new Listener(connection, logger);
+  // A load that fails is made up for by the chore below.
+  listener.on('registry', (tenant) => void registry.refresh(tenant).catch(() => undefined));
+  listener.on('due', (subscriptionPk) => delivery.pulls.wake(Number(subscriptionPk)));
+  shutdown.add(() => listener.stop());
+  await listener.start();
+
+  const ingest = createIngest({ ...base, ...delivery });
+  startChores({ ...base, ...delivery, ingest }, shutdown);
+  const transport = await startTransport({ ...base, ingest }, shutdown);
+  const payloadSchemas = new PayloadSchemas();
+  shutdown.add(() => payloadSchemas.close());
+  const accept = new Accept({ ...base, transport, ingest, payloadSchemas });
+  shutdown.add(() => accept.drain());
+
+  const keys = new ApiKeys({ database });
+  const stopping = (): boolean => shutdown.begun;
+  const services = {
+    ...base,
+    ...delivery,
+    payloadSchemas,
+    keys,
+    transport,
+    accept,
+    routes: ROUTES,
+    stopping,
+  };
+  const authorize = createAuthorize({ config, keys });
+  const server = await startHttpServer<Services>({ ...base, routes: ROUTES, services, authorize });
+  shutdown.add(() => server.stop());
+
+  return {
+    url: server.url,
+    mode: {
+      database: embedded ? 'embedded' : 'external',
+      transport: transport.name,
+      auth: config.AUTH,
+    },
+  };
+}
+
+function startDelivery(
+  base: Base,
+  shutdown: Shutdown,
+): Pick<Services, 'dispatcher' | 'pulls' | 'systemUser'> {
+  const {
+    OKAPI_URL: okapiUrl,
+    SYSTEM_USER_PERMISSIONS: extraPermissions = [],
+    systemUser: login,
+  } = base.config;
+  const systemUser =
+    okapiUrl && login
+      ? new SystemUser({ ...login, okapiUrl, extraPermissions, logger: base.logger })
+      : undefined;
+  shutdown.add(() => systemUser?.close());
+
+  const leases = new Leases(base.database);
+  const sender = new Sender({ ...base, systemUser });
+  const recorder: Recorder = new Recorder({
+    ...base,
+    expect: (pk, afterMs) => dispatcher.wake(pk, afterMs),
+  });
+  const pulls = new Pulls({ ...base, leases, recorder });
+  const dispatcher = new Dispatcher({ ...base, leases, sender, recorder, pulls });
+  dispatcher.start();
+  shutdown.add(() => dispatcher.stop());
+  return { dispatcher, pulls, systemUser };
+}
+
+async function startTransport(
+  parts: Base & { ingest: Ingest },
+  shutdown: Shutdown,
+): Promise<Transport> {
+  const { config, registry } = parts;
+  const transport =
+    config.brokers.length > 0 ? createKafkaTransport(parts) : createDirectTransport(parts.ingest);
+  const follow = (): void => transport.follow(registry.tenants().map(({ name }) => name));
+  follow();
+  registry.on('change', follow);
+  shutdown.add(() => {
+    registry.off('change', follow);
+    return transport.stop();
+  });
+  await transport.start();
+  return transport;
+}
+
+/** Every instance runs every chore. Each is safe beside the others, or takes a lock of its own. */
+function startChores(parts: Base & { pulls: Pulls; ingest: Ingest }, shutdown: Shutdown): void {
+  const { config, logger, database, registry, pulls, ingest } = parts;
+  const retention = new Retention(database, config);
+  const chores = [
+    new Loop('publish notices', 1000, logger, () => publishNotices(database, ingest)),
+    new Loop('report expired events', 1000, logger, () => reportExpiries(parts)),
+    new Loop('fail lapsed pulls', 1000, logger, () => pulls.failLapsed()),
+    new Loop('close deleted backlogs', 1000, logger, () => closeBacklogs(database)),
+    new Loop('erase purged tenants', 2000, logger, () => erasePurgedTenants(database)),
+    new Loop('fold counters', 2000, logger, () => foldCounters(database)),
+    new Loop('check the registry', 10_000, logger, () => registry.refresh()),
+    new Loop('apply retention', retention.intervalMs, logger, () => retention.step()),
+  ];
+  for (const chore of chores) chore.start();
+  shutdown.add(() => Promise.all(chores.map((chore) => chore.stop())));
+}
