@@ -1,1 +1,18 @@
-export {};
+export { PubSubClient, type ClientOptions, type PublishOptions } from './client';
+export { readDescriptor, type DescriptorSource, type LoadedDescriptor } from './descriptor';
+export {
+  ConnectionError,
+  DescriptorError,
+  PubSubError,
+  ResponseError,
+  SignatureError,
+  type Violation,
+} from './errors';
+export { verifySignature } from './signature';
+export type { DeadLetterQuery, DeadLetterSelection } from './dead-letters';
+export type * from './history-types';
+export type { ApiKey, NewApiKey } from './keys';
+export type { BatchEvent, EventOptions, SendOptions } from './new-event';
+export type { PulledMessage, PullOptions } from './pull';
+export type { LeaseOptions, ReplaySelection, SubscriptionChanges } from './subscriptions';
+export type * from './types';

@@ -1,13 +1,68 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
+import { ConnectionError, PubSubError, ResponseError } from '../../../client/src';
 import { StartError } from '../platform/errors';
 import { VERSION } from '../platform/package-info';
+import { addDatabaseCommands } from './database';
+import { addDeadLetters } from './dead-letters';
+import { addHistoryCommands } from './history';
+import { addKeys } from './keys';
+import { addListen } from './listen';
+import { examples } from './options';
+import { note } from './output';
+import { addPublish } from './publish';
+import { addPull } from './pull';
+import { addRegistryCommands } from './registry';
 import { addServe } from './serve';
+import { addGlobalOptions } from './session';
+import { addStats } from './stats';
+import { addSubscriptions } from './subscriptions';
+import { addTrace } from './trace';
 
-const program = new Command('postrider').version(VERSION);
+const program = new Command('postrider')
+  .description('Delivers events to their subscribers, and shows where each one is.')
+  .version(VERSION)
+  .configureHelp({ showGlobalOptions: true })
+  .addHelpText('after', examples('serve', 'listen greeting', 'publish greeting hello'));
+addGlobalOptions(program);
+
+program.commandsGroup('Run the service:');
 addServe(program);
+addDatabaseCommands(program);
+
+program.commandsGroup('Send and receive:');
+addPublish(program);
+addListen(program);
+addPull(program);
+
+program.commandsGroup('See where events are:');
+addTrace(program);
+addHistoryCommands(program);
+addStats(program);
+
+program.commandsGroup('Manage:');
+addSubscriptions(program);
+addDeadLetters(program);
+addRegistryCommands(program);
+addKeys(program);
+
+// A reader that has seen enough, such as `head`, closes the pipe. That is no failure.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') process.exitCode = 1;
+  });
+}
 
 program.parseAsync().catch((error: unknown) => {
-  console.error(error instanceof StartError ? error.message : error);
-  process.exit(1);
+  if (error instanceof StartError || error instanceof PubSubError)
+    note(error.message + hint(error));
+  else console.error(error);
+  // An open standard input, or a start that failed midway, could keep the process alive.
+  process.stderr.write('', () => process.exit(1));
 });
+
+function hint(error: Error): string {
+  if (error instanceof ConnectionError) return '. Is the service running? --url names another';
+  const unknownCaller = error instanceof ResponseError && error.status === 401;
+  return unknownCaller ? ' (see --api-key and POSTRIDER_API_KEY)' : '';
+}

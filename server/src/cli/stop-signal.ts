@@ -12,6 +12,21 @@ export interface StopSignal {
  */
 export function watchForStop(): StopSignal {
   const controller = new AbortController();
-  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, () => controller.abort());
+  const request = (): void => controller.abort();
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, request);
+  if (
+    process.env.npm_lifecycle_event === 'npx' &&
+    /^"?postrider\b/.test(process.env.npm_lifecycle_script ?? '')
+  ) {
+    whenOrphaned(request);
+  }
   return { signal: controller.signal, requested: once(controller.signal, 'abort') };
+}
+
+/** npx runs us under a shell and passes SIGTERM to that shell, which dies without passing it on. */
+function whenOrphaned(act: () => void): void {
+  const parent = process.ppid;
+  setInterval(() => {
+    if (process.ppid !== parent) act();
+  }, 500).unref();
 }

@@ -1,0 +1,191 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ConnectionError, isTransient, PubSubError, reasonOf, ResponseError } from './errors';
+import { responseError } from './response-error';
+
+export interface ConnectionOptions {
+  /** The service, or the gateway in front of it. */
+  url: string;
+  tenant: string;
+  /** Sent as X-Okapi-Token. */
+  token?: string;
+  /** Sent as a bearer token. */
+  apiKey?: string;
+  /** Sent with every request. */
+  headers?: Record<string, string>;
+  /** How often a call that is safe to repeat is tried again. 5 if absent. */
+  retries?: number;
+  /** The longest wait for one answer. 30,000 if absent. */
+  timeoutMs?: number;
+}
+
+export type Query = Record<string, string | number | Date | undefined>;
+
+export interface Call {
+  query?: Query;
+  body?: unknown;
+  headers?: Record<string, string>;
+  signal?: AbortSignal;
+  /** Repeating it does no harm, so it is retried. A GET always is. */
+  repeatable?: boolean;
+  /** How long the service may hold the request on purpose. */
+  holdMs?: number;
+}
+
+type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
+
+const FIRST_WAIT_MS = 250;
+const LONGEST_WAIT_MS = 10_000;
+/** A replay or a redrive answers when it is done, and may go through millions of events. */
+const BULK_MS = 240_000;
+
+/** A path with each value escaped, so that a name cannot lead to another route. */
+export function path(parts: TemplateStringsArray, ...values: string[]): string {
+  const hollow = values.find((value) => /^\.{0,2}$/.test(value));
+  if (hollow !== undefined) throw new PubSubError(`"${hollow}" is not a name or an id`);
+  return String.raw(parts, ...values.map(encodeURIComponent));
+}
+
+/** Requests to one tenant of one service, with retries and typed errors. */
+export class Connection {
+  readonly #url: string;
+  readonly #headers: Record<string, string>;
+  readonly #retries: number;
+  readonly #timeoutMs: number;
+
+  constructor({ url, tenant, token, apiKey, headers, retries, timeoutMs }: ConnectionOptions) {
+    if (!tenant) throw new PubSubError('tenant must be set');
+    this.#url = baseUrl(url, 'url');
+    this.#headers = checkedHeaders({
+      ...headers,
+      accept: 'application/json, text/plain',
+      'content-type': 'application/json',
+      'x-okapi-tenant': tenant,
+      ...(token && { 'x-okapi-token': token }),
+      ...(apiKey && { authorization: `Bearer ${apiKey.trim()}` }),
+    });
+    this.#retries = retries ?? 5;
+    this.#timeoutMs = timeoutMs ?? 30_000;
+  }
+
+  /** Gives the answer's text. */
+  async send(method: Method, route: string, call: Call = {}): Promise<string> {
+    const retries = (call.repeatable ?? method === 'GET') ? this.#retries : 0;
+    const request: RequestInit = {
+      method,
+      headers: { ...checkedHeaders(call.headers ?? {}), ...this.#headers },
+      body: call.body === undefined ? undefined : JSON.stringify(call.body),
+      // A redirect would carry the token elsewhere, and could turn a publish into a GET.
+      redirect: 'manual',
+    };
+    for (let retry = 0; ; retry++) {
+      try {
+        return await this.#exchange(this.#url + route + queryString(call.query), request, call);
+      } catch (error) {
+        if (retry >= retries || !isTransient(error)) throw error;
+        await sleep(waitBefore(retry, error), undefined, { signal: call.signal });
+      }
+    }
+  }
+
+  /** Gives the answer's JSON, trusting the service to keep to its API. */
+  async json<Answer>(method: Method, route: string, call?: Call): Promise<Answer> {
+    const text = await this.send(method, route, call);
+    try {
+      return JSON.parse(text) as Answer;
+    } catch {
+      throw new PubSubError(`The answer of ${this.#url}${route} is not JSON. Is the URL right?`);
+    }
+  }
+
+  /** Like a GET by `json`, but a 404 is undefined. */
+  async find<Answer>(route: string): Promise<Answer | undefined> {
+    try {
+      return await this.json<Answer>('GET', route);
+    } catch (error) {
+      if (error instanceof ResponseError && error.status === 404) return undefined;
+      throw error;
+    }
+  }
+
+  /** Posts a bulk action and gives the number of things that it touched. */
+  async count(route: string, body: object): Promise<number> {
+    return (await this.json<{ count: number }>('POST', route, { body, holdMs: BULK_MS })).count;
+  }
+
+  /** The entries of a list, fetching each page when it is needed. */
+  async *list<Entry>(route: string, property: string, query: Query): AsyncGenerator<Entry> {
+    let cursor: string | undefined;
+    do {
+      type Page = Record<string, Entry[]> & { nextCursor?: string };
+      const page = await this.json<Page>('GET', route, { query: { ...query, cursor } });
+      yield* page[property] ?? [];
+      cursor = page.nextCursor;
+    } while (cursor);
+  }
+
+  async all<Entry>(route: string, property: string, query: Query): Promise<Entry[]> {
+    const entries = [];
+    for await (const entry of this.list<Entry>(route, property, query)) entries.push(entry);
+    return entries;
+  }
+
+  async #exchange(url: string, request: RequestInit, { signal, holdMs }: Call): Promise<string> {
+    signal?.throwIfAborted();
+    // Not AbortSignal.any: on Node 20 it leaks on a signal that outlives many requests.
+    const controller = new AbortController();
+    const abort = (): void => controller.abort();
+    const limit = this.#timeoutMs + (holdMs ?? 0);
+    const timer = setTimeout(abort, limit);
+    signal?.addEventListener('abort', abort);
+    let response: Response, text: string;
+    try {
+      response = await fetch(url, { ...request, signal: controller.signal });
+      text = await response.text();
+    } catch (cause) {
+      signal?.throwIfAborted();
+      const reason = controller.signal.aborted ? `timed out after ${limit} ms` : reasonOf(cause);
+      throw new ConnectionError(`No answer from ${this.#url}: ${reason}`, { cause });
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', abort);
+    }
+    if (!response.ok) throw responseError(response, text);
+    return text;
+  }
+}
+
+/** An http(s) URL without its trailing slashes. */
+export function baseUrl(text: string, name: string): string {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search) {
+    throw new PubSubError(
+      `${name} must look like http://127.0.0.1:8081, with no password and no query`,
+    );
+  }
+  return url.origin + url.pathname.replace(/\/+$/, '');
+}
+
+/** fetch would refuse a bad value too, but with the value, which may be a key, in its message. */
+function checkedHeaders(headers: Record<string, string>): Record<string, string> {
+  const entries = Object.entries(headers).map(([name, value]): [string, string] => {
+    if (/^[\t -~]*$/.test(value.trim())) return [name.toLowerCase(), value];
+    throw new PubSubError(`The value for the header ${name} must be printable ASCII`);
+  });
+  return Object.fromEntries(entries);
+}
+
+function queryString(query: Query = {}): string {
+  const search = new URLSearchParams();
+  for (const [name, value] of Object.entries(query)) {
+    if (value === undefined) continue;
+    search.set(name, typeof value === 'object' ? value.toISOString() : String(value));
+  }
+  return search.size > 0 ? `?${search.toString()}` : '';
+}
+
+/** Doubles each time. The random part keeps many publishers from coming back all at once. */
+function waitBefore(retry: number, error: ConnectionError | ResponseError): number {
+  const asked = error instanceof ResponseError ? (error.retryAfterMs ?? 0) : 0;
+  const wait = Math.min(Math.max(asked, FIRST_WAIT_MS * 2 ** retry), LONGEST_WAIT_MS);
+  return wait * (1 + Math.random() / 4);
+}

@@ -1,0 +1,80 @@
+import { isRecord } from '../errors';
+import type { MessagingDescriptor, Publication, SubscriptionDefinition } from '../types';
+import { Broken, fields, flag, listOf, mapOf, number, optional, rule, text } from './rules';
+
+const TYPE = 'up to 200 of A-Z, a-z, 0-9, ".", "_", ":" and "-"';
+const duration = text(
+  'a duration such as 500ms, 5s, 2m, 1h or 7d',
+  /^\s*\d+(\.\d+)? ?(ms|[smhd])\s*$/i,
+);
+const scalar = rule('text, a number, true, false or null', (value) =>
+  value === null ||
+  typeof value === 'string' ||
+  typeof value === 'number' ||
+  typeof value === 'boolean'
+    ? value
+    : undefined,
+);
+
+const publication = fields<Publication>({
+  eventType: text(TYPE, /^[\w.:-]{1,200}$/),
+  description: optional(text('text')),
+  eventTTL: number('a whole number of minutes', (value) => Number.isInteger(value) && value >= 0),
+  signed: optional(flag),
+  tmp: optional(flag),
+  schema: optional(
+    rule('a JSON Schema, or the path of its file', (value) =>
+      isRecord(value) || typeof value === 'string' ? value : undefined,
+    ),
+  ),
+});
+
+const subscription = fields<SubscriptionDefinition>({
+  eventType: text(`${TYPE}, and may end in "*"`, /^(?=.{1,200}$)[\w.:-]*\*?$/),
+  callbackAddress: optional(
+    text('a path that starts with one "/", or an http(s) URL', /^(\/(?!\/)|https?:\/\/\S)\S*$/i),
+  ),
+  mode: optional(
+    rule('push or pull', (value) => (value === 'push' || value === 'pull' ? value : undefined)),
+  ),
+  filter: optional(mapOf(listOf(scalar))),
+  ordered: optional(flag),
+  retrySchedule: optional(listOf(duration)),
+  timeout: optional(duration),
+  concurrency: optional(
+    number('a whole number from 1', (value) => Number.isInteger(value) && value > 0),
+  ),
+  rateLimit: optional(number('a number above 0', (value) => value > 0)),
+  headers: optional(mapOf(text('text'))),
+});
+
+const descriptor = fields<MessagingDescriptor & { $schema?: string }>({
+  publications: optional(listOf(publication)),
+  subscriptions: optional(listOf(subscription)),
+  $schema: optional(text('text')),
+});
+
+/** Checks a whole descriptor before any of it is registered. Throws Broken. */
+export function checkDescriptor(value: unknown): Required<MessagingDescriptor> {
+  const given = descriptor(value, []);
+  if (!given.publications && !given.subscriptions) {
+    throw new Broken([], 'must have publications or subscriptions');
+  }
+  const { publications = [], subscriptions = [] } = given;
+  refuseRepeats('publications', publications);
+  refuseRepeats('subscriptions', subscriptions);
+  for (const [index, { mode, callbackAddress }] of subscriptions.entries()) {
+    if ((mode === 'pull') === (callbackAddress === undefined)) continue;
+    const problem = mode === 'pull' ? 'must be left out when mode is pull' : 'is missing';
+    throw new Broken(['subscriptions', index, 'callbackAddress'], problem);
+  }
+  return { publications, subscriptions };
+}
+
+function refuseRepeats(list: string, entries: { eventType: string }[]): void {
+  const seen = new Set<string>();
+  for (const [index, { eventType }] of entries.entries()) {
+    if (seen.has(eventType)) throw new Broken([list, index, 'eventType'], `repeats ${eventType}`);
+    seen.add(eventType);
+  }
+}

@@ -1,0 +1,80 @@
+/** The base of every error that this package throws. */
+export class PubSubError extends Error {
+  override name = 'PubSubError';
+}
+
+/** One thing that the service found wrong with a request. */
+export interface Violation {
+  /** The property's path, such as `events[2].eventType`, when the service names one. */
+  key?: string;
+  message: string;
+}
+
+/** The service answered with an error. The message is the service's own. */
+export class ResponseError extends PubSubError {
+  override name = 'ResponseError';
+
+  constructor(
+    message: string,
+    readonly status: number,
+    readonly violations: Violation[] = [],
+    /** The wait that the service asked for with Retry-After. */
+    readonly retryAfterMs?: number,
+  ) {
+    super(message);
+  }
+}
+
+/** No answer came. The request may or may not have been carried out. */
+export class ConnectionError extends PubSubError {
+  override name = 'ConnectionError';
+}
+
+/** A place in a file. Lines and columns count from 1. */
+export interface Place {
+  file?: string;
+  line?: number;
+  column?: number;
+}
+
+/** A descriptor or a schema file is missing, unreadable or invalid. */
+export class DescriptorError extends PubSubError implements Place {
+  override name = 'DescriptorError';
+  readonly file?: string;
+  readonly line?: number;
+  readonly column?: number;
+
+  constructor(problem: string, { file, line, column }: Place = {}) {
+    const place = [file, line, column].filter((part) => part !== undefined).join(':');
+    super(place ? `${place}: ${problem}` : problem);
+    this.file = file;
+    this.line = line;
+    this.column = column;
+  }
+}
+
+/** A delivery is unsigned, too old, or not signed with any of the secrets. */
+export class SignatureError extends PubSubError {
+  override name = 'SignatureError';
+}
+
+/** Whether the same call may succeed later. */
+export function isTransient(error: unknown): error is ConnectionError | ResponseError {
+  if (error instanceof ResponseError) return error.status >= 500 || error.status === 429;
+  return error instanceof ConnectionError;
+}
+
+/** The message of the innermost cause: fetch itself says only "fetch failed". */
+export function reasonOf(error: unknown): string {
+  if (!isRecord(error)) return String(error);
+  if (error.cause) return reasonOf(error.cause);
+  return (
+    [error.message, error.code].find(
+      (text): text is string => typeof text === 'string' && text !== '',
+    ) ?? 'unknown error'
+  );
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}

@@ -1,0 +1,9 @@
+export type { Delivery } from './delivery';
+export type { SecretSource, Secrets } from './secrets';
+export {
+  subscriberRouter,
+  type EventHandler,
+  type RouterOptions,
+  type SubscriberRouter,
+} from './subscriber-router';
+export { tenantHandler, type TenantHandlerOptions } from './tenant-handler';

@@ -1,0 +1,83 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { PubSubClient } from '../client';
+import { matchesType } from '../payload';
+import { isSignedWith, mismatch, readSignature } from '../signature';
+import type { Delivery } from './delivery';
+
+type Client = Pick<PubSubClient, 'tenant' | 'moduleId' | 'subscriptions'>;
+
+/** The secrets themselves, or a client, which fetches those of its module's subscriptions. */
+export type Secrets = string | readonly string[] | Client;
+
+/** A function gives the secrets of a tenant, or undefined for a tenant that the module does not serve. */
+export type SecretSource =
+  Secrets | ((tenant: string) => Secrets | undefined | Promise<Secrets | undefined>);
+
+const KEEP_MS = 300_000;
+/** Forged requests must not turn into as many calls to the service. */
+const PAUSE_MS = 1000;
+const MOST_TENANTS = 1000;
+
+/** Makes a check that throws a SignatureError for a delivery that the source's secrets did not sign. */
+export function signatureCheck(source: SecretSource): (delivery: Delivery) => Promise<void> {
+  const caches = new Map<string, FetchedSecrets>();
+  function cacheOf(tenant: string): FetchedSecrets {
+    if (!caches.has(tenant) && caches.size >= MOST_TENANTS) caches.clear();
+    const cache = caches.get(tenant) ?? new FetchedSecrets();
+    caches.set(tenant, cache);
+    return cache;
+  }
+
+  return async ({ request, body, tenant, eventType }) => {
+    const signature = readSignature(request.headers);
+    const signed = (secrets: readonly string[]): boolean => isSignedWith(signature, body, secrets);
+    const secrets = (typeof source === 'function' ? await source(tenant) : source) ?? [];
+    if (typeof secrets === 'string' || !('subscriptions' in secrets)) {
+      if (signed([secrets].flat())) return;
+    } else if (secrets.tenant.toLowerCase() === tenant) {
+      const cache = cacheOf(tenant);
+      if (signed(cache.secretsFor(eventType))) return;
+      // The subscription may be new, or its secret rotated.
+      await cache.refresh(secrets);
+      if (signed(cache.secretsFor(eventType))) return;
+    }
+    throw mismatch();
+  };
+}
+
+/** The secrets of one module in one tenant. */
+class FetchedSecrets {
+  private entries: { pattern: string; secret: string }[] = [];
+  private fetchedAt = 0;
+  private askedAt = 0;
+  private next: Promise<void> | undefined;
+
+  /** The signature does not cover the event type, so only a secret that fits the type counts. */
+  secretsFor(eventType: string): string[] {
+    if (Date.now() - this.fetchedAt > KEEP_MS) return [];
+    return this.entries
+      .filter(({ pattern }) => matchesType(pattern, eventType))
+      .map(({ secret }) => secret);
+  }
+
+  /** All who ask before a fetch begins share it. One that has begun may be too old for them. */
+  refresh(client: Client): Promise<void> {
+    this.next ??= sleep(Math.max(0, this.askedAt + PAUSE_MS - Date.now())).then(() => {
+      this.next = undefined;
+      return this.fetch(client);
+    });
+    return this.next;
+  }
+
+  private async fetch({ subscriptions, moduleId }: Client): Promise<void> {
+    this.askedAt = Date.now();
+    const own = await subscriptions.list({ moduleId });
+    this.entries = await Promise.all(
+      own.map(async ({ id, eventType }) => ({
+        pattern: eventType,
+        secret: await subscriptions.secret(id),
+      })),
+    );
+    this.fetchedAt = Date.now();
+  }
+}

@@ -1,0 +1,110 @@
+import type { Backlog, Event } from './types';
+
+export interface HistoryQuery {
+  /** If absent: 24 hours ago, or the beginning when `eventId` or `endDate` is given. */
+  startDate?: string | Date;
+  /** No end if absent. */
+  endDate?: string | Date;
+  eventId?: string;
+  eventType?: string;
+  correlationId?: string;
+  limit?: number;
+  offset?: number;
+}
+
+export interface AuditMessage {
+  id: string;
+  eventId: string;
+  eventType: string;
+  tenantId: string;
+  publishedBy: string;
+  auditDate: string;
+  state: 'CREATED' | 'PUBLISHED' | 'RECEIVED' | 'DELIVERED' | 'REJECTED';
+  correlationId: string;
+  createdBy: string;
+  errorMessage: string;
+}
+
+export type EventStatus = 'refused' | 'dead' | 'pending' | 'delivered' | 'closed' | 'unrouted';
+
+export interface EventQuery {
+  eventType?: string;
+  correlationId?: string;
+  status?: EventStatus;
+  from?: string | Date;
+  to?: string | Date;
+}
+
+export interface EventSummary {
+  id: string;
+  eventType: string;
+  publishedBy: string;
+  correlationId?: string;
+  createdAt: string;
+  status: EventStatus;
+}
+
+export interface Attempt {
+  number: number;
+  at: string;
+  state: 'DELIVERED' | 'REJECTED';
+  durationMs: number;
+  statusCode?: number;
+  error?: string;
+  /** The first 1 KB of the answer. */
+  response?: string;
+}
+
+export interface DeliveryTrace {
+  /** While the delivery is dead, this is also the dead letter's id. */
+  id: string;
+  subscriptionId: string;
+  moduleId: string;
+  callbackAddress?: string;
+  status: 'pending' | 'delivered' | 'dead' | 'discarded' | 'closed';
+  waitingFor?: 'answer' | 'turn' | 'retry' | 'earlier-event' | 'circuit' | 'resume' | 'pull';
+  nextAttemptAt?: string;
+  attempts: Attempt[];
+  actions: { action: 'replayed' | 'redriven' | 'discarded'; at: string }[];
+}
+
+export interface EventTrace {
+  /** Without `eventPayload` once retention has removed it. */
+  event: Event;
+  status: EventStatus;
+  /** Why it was refused, or that nobody subscribes to it. */
+  rejection?: string;
+  createdAt: string;
+  publishedAt?: string;
+  receivedAt?: string;
+  deliveries: DeliveryTrace[];
+}
+
+export interface Trace extends EventTrace {
+  /** Other events with this id: refused publishes, and events with other content. */
+  sameId: EventTrace[];
+}
+
+interface Activity {
+  published: number;
+  delivered: number;
+  failed: number;
+  dead: number;
+}
+
+interface OfSubscription {
+  subscriptionId: string;
+  moduleId: string;
+  eventType: string;
+}
+
+export interface Stats {
+  /** The length of one entry of `series`. */
+  step: string;
+  series: (Activity & { at: string })[];
+  totals: Activity;
+  backlog: Backlog;
+  openCircuits: number;
+  backlogs: (OfSubscription & Backlog)[];
+  deadLettersByCause: (OfSubscription & { cause: string; count: number })[];
+}

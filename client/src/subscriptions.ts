@@ -1,0 +1,86 @@
+import { path, type Connection } from './connection';
+import type { LeasedEvent, Subscription, SubscriptionOptions } from './types';
+
+/** null puts an option back to its default. */
+export type SubscriptionChanges = {
+  [Option in keyof SubscriptionOptions]?: SubscriptionOptions[Option] | null;
+} & { state?: Subscription['state'] };
+
+export type ReplaySelection = { eventIds: string[] } | { from: string | Date; to?: string | Date };
+
+export interface LeaseOptions {
+  /** The most events in one answer. 10 if absent. */
+  max?: number;
+  /** How long they are ours before they count as failed. `30s` if absent. */
+  lease?: string;
+  /** How long the service waits for a first event, up to `1m`. */
+  wait?: string;
+  signal?: AbortSignal;
+}
+
+const LONGEST_POLL_MS = 60_000;
+
+export class Subscriptions {
+  constructor(private readonly connection: Connection) {}
+
+  async list(query: { moduleId?: string; eventType?: string } = {}): Promise<Subscription[]> {
+    return this.connection.all('/pubsub/subscriptions', 'subscriptions', query);
+  }
+
+  async get(id: string): Promise<Subscription> {
+    return this.connection.json('GET', at(id));
+  }
+
+  async update(id: string, changes: SubscriptionChanges): Promise<Subscription> {
+    return this.connection.json('PATCH', at(id), { body: changes, repeatable: true });
+  }
+
+  /** Stops delivering. Events keep collecting. */
+  async pause(id: string): Promise<Subscription> {
+    return this.update(id, { state: 'paused' });
+  }
+
+  async resume(id: string): Promise<Subscription> {
+    return this.update(id, { state: 'active' });
+  }
+
+  /** Also closes its backlog and its dead letters. */
+  async delete(id: string): Promise<void> {
+    await this.connection.send('DELETE', at(id));
+  }
+
+  /** Delivers stored events again, and gives their number. */
+  async replay(id: string, body: ReplaySelection): Promise<number> {
+    return this.connection.count(`${at(id)}/replay`, body);
+  }
+
+  async secret(id: string): Promise<string> {
+    return (await this.connection.json<{ secret: string }>('GET', `${at(id)}/secret`)).secret;
+  }
+
+  /** Gives the new secret. The old one signs too for 24 hours. */
+  async rotateSecret(id: string): Promise<string> {
+    const route = `${at(id)}/secret/rotate`;
+    return (await this.connection.json<{ secret: string }>('POST', route)).secret;
+  }
+
+  /** One request for events. `PubSubClient.pull` is the loop around it. */
+  async pull(id: string, { signal, ...body }: LeaseOptions = {}): Promise<LeasedEvent[]> {
+    type Answer = { messages: LeasedEvent[] };
+    const call = { body, signal, repeatable: true, holdMs: body.wait ? LONGEST_POLL_MS : 0 };
+    return (await this.connection.json<Answer>('POST', `${at(id)}/pull`, call)).messages;
+  }
+
+  async ack(id: string, receipts: string[]): Promise<void> {
+    await this.connection.send('POST', `${at(id)}/ack`, { body: { receipts }, repeatable: true });
+  }
+
+  /** Counts as a failed attempt: the events come again by the retry schedule. */
+  async nack(id: string, receipts: string[]): Promise<void> {
+    await this.connection.send('POST', `${at(id)}/nack`, { body: { receipts }, repeatable: true });
+  }
+}
+
+function at(id: string): string {
+  return path`/pubsub/subscriptions/${id}`;
+}

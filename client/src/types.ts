@@ -1,0 +1,121 @@
+// The records of the API. Dates are ISO 8601 text; durations read `500ms`, `5s`, `2m`, `1h`, `7d`.
+
+export interface EventDescriptor {
+  eventType: string;
+  description?: string;
+  /** In minutes. An event is never dropped because it has passed. */
+  eventTTL: number;
+  signed?: boolean;
+  /** A stand-in, which the first real descriptor of the type replaces. */
+  tmp?: boolean;
+}
+
+export type JsonSchema = Record<string, unknown>;
+
+export interface Publication extends EventDescriptor {
+  /** The payload's JSON Schema, or the path of its file from the descriptor's folder. */
+  schema?: JsonSchema | string;
+}
+
+export interface SubscriptionOptions {
+  callbackAddress?: string;
+  mode?: 'push' | 'pull';
+  /** Each path into the payload, with the values that it may have. */
+  filter?: Record<string, (string | number | boolean | null)[]>;
+  ordered?: boolean;
+  retrySchedule?: string[];
+  timeout?: string;
+  concurrency?: number;
+  /** Deliveries a second, per instance of the service. */
+  rateLimit?: number;
+  headers?: Record<string, string>;
+}
+
+export interface SubscriptionDefinition extends SubscriptionOptions {
+  /** May end in `*`. */
+  eventType: string;
+}
+
+export interface MessagingDescriptor {
+  publications?: Publication[];
+  subscriptions?: SubscriptionDefinition[];
+}
+
+export interface MessagingModule {
+  id: string;
+  eventType: string;
+  moduleId: string;
+  tenantId: string;
+  moduleRole: 'PUBLISHER' | 'SUBSCRIBER';
+  activated: boolean;
+  subscriberCallback: string;
+}
+
+export interface EventMetadata {
+  tenantId: string;
+  eventTTL: number;
+  publishedBy: string;
+  correlationId?: string;
+  originalEventId?: string;
+  createdBy?: string;
+  createdDate?: string | number;
+  publishedDate?: string | number;
+  orderingKey?: string;
+  publisherCallback?: { endpoint?: string; eventType?: string };
+}
+
+export interface Event {
+  id: string;
+  eventType: string;
+  eventMetadata: EventMetadata;
+  eventPayload?: string;
+}
+
+export interface Backlog {
+  pending: number;
+  dead: number;
+  oldestPendingAt?: string;
+}
+
+export interface Subscription extends SubscriptionDefinition {
+  id: string;
+  moduleId: string;
+  mode: 'push' | 'pull';
+  ordered: boolean;
+  retrySchedule: string[];
+  timeout: string;
+  concurrency: number;
+  state: 'active' | 'paused' | 'disabled';
+  circuit: 'closed' | 'open';
+  /** Why the latest attempt failed, until one succeeds. */
+  lastError?: string;
+  backlog: Backlog;
+}
+
+export interface LeasedEvent {
+  receipt: string;
+  attempt: number;
+  event: Event;
+  traceparent?: string;
+}
+
+export interface DeadLetter {
+  id: string;
+  eventId: string;
+  eventType: string;
+  subscriptionId: string;
+  moduleId: string;
+  attempts: number;
+  /** What the last error has in common with others, such as `HTTP 503` or `timeout`. */
+  cause: string;
+  lastError: string;
+  deadAt: string;
+}
+
+/** Who publishes and who receives one event type in the tenant. */
+export interface EventTypeUse {
+  descriptor: EventDescriptor;
+  hasSchema: boolean;
+  publishers: string[];
+  subscribers: { subscriptionId: string; moduleId: string }[];
+}

@@ -1,0 +1,35 @@
+import { openSecretBox } from '../access/secret-box';
+import { describeImport, importRegistry, type ImportReport } from '../okapi/import';
+import { readSettings } from '../platform/config';
+import type { Database } from '../platform/database';
+import { createLogger, type Logger } from '../platform/logger';
+import { openDatabase } from '../platform/open-database';
+import type { SettingValues } from '../platform/settings';
+
+/** Opening the database migrates it. */
+export async function migrate(): Promise<void> {
+  await withDatabase(() => Promise.resolve());
+}
+
+export async function importOldRegistry(
+  dryRun: boolean,
+): Promise<{ report: ImportReport; lines: string[] }> {
+  const report = await withDatabase(async (database, settings, logger) => {
+    const secrets = await openSecretBox(database, settings.ENCRYPTION_KEY);
+    return importRegistry({ database, secrets, logger, dryRun });
+  });
+  return { report, lines: describeImport(report) };
+}
+
+async function withDatabase<T>(
+  task: (database: Database, settings: SettingValues, logger: Logger) => Promise<T>,
+): Promise<T> {
+  const settings = readSettings(process.env);
+  const logger = createLogger(settings, process.stderr);
+  const { database, close } = await openDatabase(settings, logger);
+  try {
+    return await task(database, settings, logger);
+  } finally {
+    await close();
+  }
+}

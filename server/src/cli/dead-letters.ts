@@ -1,0 +1,77 @@
+import type { Command } from 'commander';
+import type { DeadLetterSelection } from '../../../client/src';
+import { StartError } from '../platform/errors';
+import { examples, limitOption } from './options';
+import { counted, time } from './output';
+import { clientOf, outputOf } from './session';
+
+interface Scope {
+  subscription?: string;
+  cause?: string;
+}
+
+export function addDeadLetters(program: Command): void {
+  const group = program
+    .command('dead-letters')
+    .description('list, redrive and discard deliveries that used up their attempts')
+    .addHelpText('after', examples('dead-letters list', 'dead-letters redrive --subscription $ID'));
+  const scoped = (name: string, description: string): Command =>
+    group
+      .command(name, { isDefault: name === 'list' })
+      .description(description)
+      .option('--subscription <id>', 'those of this subscription')
+      .option('--cause <cause>', 'only those with this cause, such as "HTTP 503"');
+
+  scoped('list', 'list them')
+    .option('--type <type>', 'only this event type')
+    .addOption(limitOption())
+    .addHelpText('after', examples('dead-letters list --cause timeout'))
+    .action(({ subscription, cause, type, limit }: Scope & { type?: string; limit: number }) =>
+      outputOf(program).page(
+        clientOf(program).deadLetters.list({
+          subscriptionId: subscription,
+          cause,
+          eventType: type,
+        }),
+        limit,
+        {
+          ID: ({ id }) => id,
+          DIED: ({ deadAt }) => time(deadAt),
+          EVENT: ({ eventId }) => eventId,
+          TYPE: ({ eventType }) => eventType,
+          MODULE: ({ moduleId }) => moduleId,
+          ATTEMPTS: ({ attempts }) => attempts,
+          CAUSE: (letter) => letter.cause,
+        },
+        'No dead letters',
+      ),
+    );
+
+  const actions = [
+    ['redrive', 'deliver them anew', 'Redriving'],
+    ['discard', 'give them up for good', 'Discarded'],
+  ] as const;
+  for (const [action, description, done] of actions) {
+    scoped(action, description)
+      .argument('[ids...]', "the dead letters' ids")
+      .addHelpText(
+        'after',
+        examples(
+          `dead-letters ${action} 17 18`,
+          `dead-letters ${action} --subscription $ID --cause timeout`,
+        ),
+      )
+      .action(async (ids: string[], scope: Scope) => {
+        const count = await clientOf(program).deadLetters[action](selectionOf(ids, scope));
+        outputOf(program).result({ count }, [`${done} ${counted(count, 'dead letter')}`]);
+        if (count < new Set(ids).size)
+          throw new StartError('Not all of these ids are dead letters');
+      });
+  }
+}
+
+function selectionOf(ids: string[], { subscription, cause }: Scope): DeadLetterSelection {
+  if (ids.length > 0 && !subscription && !cause) return { ids };
+  if (ids.length === 0 && subscription) return { subscriptionId: subscription, cause };
+  throw new StartError('Give either ids, or --subscription and perhaps --cause');
+}

@@ -1,0 +1,61 @@
+import type { Command } from 'commander';
+import { examples, futureTime } from './options';
+import { note, time } from './output';
+import { clientOf, outputOf } from './session';
+
+interface NewKey {
+  permission: string[];
+  module?: string;
+  expires?: string;
+}
+
+export function addKeys(program: Command): void {
+  const creating = `keys create orders --permission 'pubsub.publish.*' --module mod-orders --expires 90d`;
+  const group = program
+    .command('keys')
+    .description("list, create and revoke the tenant's API keys")
+    .addHelpText('after', examples('keys', creating));
+
+  group
+    .command('list', { isDefault: true })
+    .description('list them')
+    .addHelpText('after', examples('keys list --json'))
+    .action(async () => {
+      outputOf(program).list(
+        await clientOf(program).keys.list(),
+        {
+          ID: ({ id }) => id,
+          NAME: ({ name }) => name,
+          MODULE: ({ moduleId }) => moduleId,
+          EXPIRES: ({ expiresAt }) => time(expiresAt),
+          PERMISSIONS: ({ permissions }) => permissions.join(' '),
+        },
+        'No keys',
+      );
+    });
+
+  group
+    .command('create')
+    .description('make a key and print it, this once')
+    .argument('<name>', 'what the key is for')
+    .requiredOption('--permission <names...>', 'permissions of routes; one may end in *')
+    .option('--module <id>', 'the only module that it may act for')
+    .option('--expires <time>', 'a date in UTC, or how long from now, such as 90d', futureTime)
+    .addHelpText('after', examples(creating))
+    .action(async (name: string, { permission, module, expires }: NewKey) => {
+      const request = { name, permissions: permission, moduleId: module, expiresAt: expires };
+      const issued = await clientOf(program).keys.create(request);
+      note(`Made the key ${issued.id}. It is not shown again`);
+      outputOf(program).result(issued, [issued.key]);
+    });
+
+  group
+    .command('revoke')
+    .description('revoke a key on every instance')
+    .argument('<id>', "the key's id")
+    .addHelpText('after', examples('keys revoke $ID'))
+    .action(async (id: string) => {
+      await clientOf(program).keys.revoke(id);
+      outputOf(program).result({ id }, [`Revoked ${id}`]);
+    });
+}

@@ -1,0 +1,9 @@
+/* eslint-disable @typescript-eslint/no-require-imports */
+// The service's modules take most of a second to load, which a `publish` should not pay for.
+// Not import(): from CommonJS it needs file extensions, which differ between source and build.
+
+export const loadService = (): typeof import('../service') =>
+  require('../service') as typeof import('../service');
+
+export const loadDatabaseTasks = (): typeof import('./database-tasks') =>
+  require('./database-tasks') as typeof import('./database-tasks');

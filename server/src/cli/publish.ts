@@ -1,0 +1,67 @@
+import { Option, type Command } from 'commander';
+import { StartError } from '../platform/errors';
+import { eventTypeName, examples } from './options';
+import { counted } from './output';
+import { declareOwnPublisher, ownPublisher } from './own-publisher';
+import { readInput } from './payload-input';
+import { publishLines } from './publish-lines';
+import { clientOf, outputOf } from './session';
+
+interface Options {
+  module?: string;
+  id?: string;
+  correlationId?: string;
+  orderingKey?: string;
+  ndjson?: boolean;
+  whole?: boolean;
+}
+
+export function addPublish(program: Command): void {
+  program
+    .command('publish')
+    .description('publish an event, or one for each line of NDJSON')
+    .argument('<type>', 'the event type, which is created if it is new', eventTypeName)
+    .argument('[payload]', 'the text itself, @file, or - for standard input')
+    .option('--module <id>', 'publish as this registered module, and register nothing')
+    .option('--id <uuid>', "the event's id; publishing it again does no harm")
+    .option('--correlation-id <id>', 'ties events together in the history')
+    .option('--ordering-key <key>', 'events with one key keep their order')
+    .option('--ndjson', 'each line of the input is an event')
+    .addOption(new Option('--whole', 'all of the input is one event').conflicts('ndjson'))
+    .addHelpText(
+      'after',
+      examples(
+        'publish greeting hello',
+        `publish order.placed '{"id":7}' --ordering-key customer-12`,
+        'publish order.placed @orders.ndjson',
+        'publish order.placed - < order.json',
+      ),
+    )
+    .action((eventType: string, payload: string | undefined, options: Options) =>
+      publish(program, eventType, payload ?? '', options),
+    );
+}
+
+async function publish(
+  program: Command,
+  eventType: string,
+  payload: string,
+  options: Options,
+): Promise<void> {
+  const { module, ndjson, whole, ...metadata } = options;
+  const indirect = payload === '-' || payload.startsWith('@');
+  if (ndjson && !indirect) throw new StartError('--ndjson reads @file or -');
+  const input = indirect ? await readInput(payload, whole ? false : ndjson) : { whole: payload };
+  if (metadata.id && 'lines' in input)
+    throw new StartError('--id is for one event, and the input is NDJSON');
+
+  const client = clientOf(program, { moduleId: module ?? ownPublisher(eventType) });
+  if (!module) await declareOwnPublisher(client, eventType);
+  if ('whole' in input) {
+    const id = await client.publish(eventType, input.whole || undefined, metadata);
+    outputOf(program).result({ id }, [`Published ${eventType} ${id}`]);
+  } else {
+    const count = await publishLines(client, input.lines, { ...metadata, eventType });
+    outputOf(program).result({ count }, [`Published ${counted(count, 'event')} of ${eventType}`]);
+  }
+}

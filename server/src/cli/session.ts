@@ -1,0 +1,34 @@
+import { Option, type Command } from 'commander';
+import { PubSubClient, type ClientOptions } from '../../../client/src';
+import { Output } from './output';
+
+interface GlobalOptions {
+  url: string;
+  tenant: string;
+  apiKey?: string;
+  token?: string;
+  json?: boolean;
+}
+
+/** Few, so that a person soon learns that the service is not there. */
+const RETRIES = 3;
+
+export function addGlobalOptions(program: Command): void {
+  const option = (flags: string, meaning: string, variable: string): Option =>
+    new Option(flags, meaning).env(`POSTRIDER_${variable}`);
+  program
+    .addOption(option('--url <url>', 'the service', 'URL').default('http://127.0.0.1:8081'))
+    .addOption(option('--tenant <name>', 'the tenant', 'TENANT').default('default'))
+    .addOption(option('--api-key <key>', 'the key, under AUTH=keys', 'API_KEY'))
+    .addOption(option('--token <token>', 'the token, when the URL is Okapi', 'TOKEN'))
+    .option('--json', 'print JSON for scripts');
+}
+
+export function clientOf(program: Command, options?: Partial<ClientOptions>): PubSubClient {
+  const { url, tenant, apiKey, token } = program.opts<GlobalOptions>();
+  return new PubSubClient({ url, tenant, apiKey, token, retries: RETRIES, ...options });
+}
+
+export function outputOf(program: Command): Output {
+  return new Output(program.opts<GlobalOptions>().json ?? false);
+}

@@ -1,0 +1,138 @@
+import type { Command } from 'commander';
+import type { Subscription } from '../../../client/src';
+import { StartError } from '../platform/errors';
+import { examples, fromOption, toOption } from './options';
+import { counted, details, time } from './output';
+import { clientOf, outputOf } from './session';
+import { parseChanges } from './subscription-changes';
+
+export function addSubscriptions(program: Command): void {
+  const group = program
+    .command('subscriptions')
+    .description('list, pause, resume, change, replay and delete subscriptions')
+    .addHelpText(
+      'after',
+      examples('subscriptions', 'subscriptions pause $ID', 'subscriptions replay $ID --from 2h'),
+    );
+  const onOne = (name: string, description: string, ...uses: string[]): Command =>
+    group
+      .command(name)
+      .description(description)
+      .argument('<id>', "the subscription's id")
+      .addHelpText(
+        'after',
+        examples(
+          ...(uses.length > 0 ? uses : ['']).map((use) =>
+            `subscriptions ${name} $ID ${use}`.trim(),
+          ),
+        ),
+      );
+  const show = (subscription: Subscription): void =>
+    outputOf(program).result(subscription, describe(subscription));
+
+  group
+    .command('list', { isDefault: true })
+    .description('list them with their backlogs')
+    .option('--module <id>', 'only this module')
+    .option('--type <type>', 'only this event type')
+    .addHelpText('after', examples('subscriptions list --module mod-audit'))
+    .action(async ({ module, type }: { module?: string; type?: string }) => {
+      outputOf(program).list(
+        await clientOf(program).subscriptions.list({ moduleId: module, eventType: type }),
+        {
+          ID: ({ id }) => id,
+          MODULE: ({ moduleId }) => moduleId,
+          TYPE: ({ eventType }) => eventType,
+          STATE: stateOf,
+          PENDING: ({ backlog }) => backlog.pending,
+          DEAD: ({ backlog }) => backlog.dead,
+          CALLBACK: ({ callbackAddress }) => callbackAddress ?? '(pull)',
+        },
+        'No subscriptions. `postrider register` and `postrider listen` make them',
+      );
+    });
+
+  onOne('show', 'show its options and its health').action(async (id: string) =>
+    show(await clientOf(program).subscriptions.get(id)),
+  );
+
+  onOne('pause', 'stop delivering; its events keep collecting').action(async (id: string) =>
+    show(await clientOf(program).subscriptions.pause(id)),
+  );
+
+  onOne('resume', 'deliver again after a pause or a 410').action(async (id: string) =>
+    show(await clientOf(program).subscriptions.resume(id)),
+  );
+
+  onOne(
+    'set',
+    'change its options',
+    'concurrency=4 retrySchedule=10s,5m',
+    `'filter={"country":["BR"]}' rateLimit=null`,
+  )
+    .argument('<option=value...>', 'null puts an option back to its default')
+    .action(async (id: string, assignments: string[]) =>
+      show(await clientOf(program).subscriptions.update(id, parseChanges(assignments))),
+    );
+
+  onOne('replay', 'deliver stored events again', '--from 2h', '$EVENT_ID')
+    .argument('[eventIds...]')
+    .addOption(fromOption())
+    .addOption(toOption())
+    .action(
+      async (id: string, eventIds: string[], { from, to }: { from?: string; to?: string }) => {
+        if (eventIds.length > 0 ? (from ?? to) : !from) {
+          throw new StartError('Give either event ids, or --from and perhaps --to');
+        }
+        const count = await clientOf(program).subscriptions.replay(
+          id,
+          from ? { from, to } : { eventIds },
+        );
+        outputOf(program).result({ count }, [`Replaying ${counted(count, 'event')}`]);
+      },
+    );
+
+  onOne('secret', 'print the secret that signs its deliveries', '', '--rotate')
+    .option('--rotate', 'make a new one; the old one signs too for 24 hours')
+    .action(async (id: string, { rotate }: { rotate?: boolean }) => {
+      const { subscriptions } = clientOf(program);
+      const secret = await (rotate ? subscriptions.rotateSecret(id) : subscriptions.secret(id));
+      outputOf(program).result({ secret }, [secret]);
+    });
+
+  onOne('delete', 'delete it, and close its backlog and dead letters').action(
+    async (id: string) => {
+      await clientOf(program).subscriptions.delete(id);
+      outputOf(program).result({ id }, [`Deleted ${id}`]);
+    },
+  );
+}
+
+function stateOf({ state, circuit }: Subscription): string {
+  return circuit === 'open' ? `${state}, circuit open` : state;
+}
+
+/** The options stand under the names that `set` takes. */
+function describe(subscription: Subscription): string[] {
+  const { id, moduleId, eventType, mode, callbackAddress, filter, headers, backlog } = subscription;
+  const { ordered, retrySchedule, timeout, concurrency, rateLimit, lastError } = subscription;
+  return details({
+    id,
+    moduleId,
+    eventType,
+    state: stateOf(subscription),
+    pending: backlog.pending,
+    oldestPendingAt: time(backlog.oldestPendingAt),
+    dead: backlog.dead,
+    lastError,
+    mode,
+    callbackAddress,
+    filter: filter && JSON.stringify(filter),
+    ordered,
+    retrySchedule: retrySchedule.join(','),
+    timeout,
+    concurrency,
+    rateLimit,
+    headers: headers && Object.keys(headers).join(', '),
+  });
+}
