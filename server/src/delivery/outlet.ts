@@ -96,12 +96,14 @@ export class Outlet {
       this.queue = this.queue.filter(({ probe }) => probe && mayProbe);
     }
     const { concurrency } = this.subscription;
+    const doubtful: Claim[] = [];
     while (this.sending < concurrency && this.inFlight < concurrency * IN_FLIGHT_FACTOR) {
       if (this.queue.length === 0 || !this.takeTurn()) break;
       const claim = this.queue.shift();
       if (claim && isSafeToSend(claim.lease)) void this.attempt(claim);
-      else if (claim) this.handBack([claim]);
+      else if (claim) doubtful.push(claim);
     }
+    this.handBack(doubtful);
     if (this.due) this.courier.hungry(this);
   }
 

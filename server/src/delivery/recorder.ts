@@ -91,12 +91,15 @@ export class Recorder {
       if (!verdict.dead) this.parts.expect(delivery.subscriptionPk, verdict.waitMs);
       if (!dead.has(delivery.pk)) continue;
       const subscription = this.subscriptionOf(outcome);
-      logger.error(`Gave up on a ${delivery.eventType} event: it is now a dead letter`, {
-        tenant: subscription?.tenant.name,
-        eventId: delivery.eventId,
-        requestId: delivery.requestId ?? undefined,
-        subscriptionId: subscription?.id,
-      });
+      logger.error(
+        `Gave up on ${delivery.eventType} event with id '${delivery.eventId}': it is a dead letter`,
+        {
+          tenant: subscription?.tenant.name,
+          eventId: delivery.eventId,
+          requestId: delivery.requestId ?? undefined,
+          subscriptionId: subscription?.id,
+        },
+      );
     }
   }
 

@@ -12,16 +12,16 @@ export function requeue(source: string, action: 'replayed' | 'redriven'): string
       select event_pk, delivery_pk, subscription_pk, attempts, created_at,
         (select octet_length(body) from payloads where event_pk = source.event_pk), true,
         case when not ordered then now() end,
-        case when ordered then lane_of(tenant_pk, module_name, ordering_key) end
+        case when ordered then lane_of(subscription.tenant_pk, module_name, ordering_key) end
       from ${source} as source,
-        lateral (select created_at, ordering_key from events where pk = event_pk offset 0) as event,
+        lateral (select created_at, ordering_key from events where pk = source.event_pk offset 0) as event,
         lateral (
-          select tenant_pk, module_name, ordered from subscriptions where pk = subscription_pk offset 0
+          select tenant_pk, module_name, ordered from subscriptions where pk = source.subscription_pk offset 0
         ) as subscription
       returning event_pk, pk, subscription_pk
     )
     insert into actions (event_pk, delivery_pk, subscription_pk, tenant_pk, action)
-    select event_pk, pk, subscription_pk,
+    select event_pk, queued.pk, subscription_pk,
       (select tenant_pk from subscriptions where pk = subscription_pk), '${action}'
     from queued returning subscription_pk as pk`;
 }
