@@ -45,7 +45,8 @@ export const keyRoutes = [
     query: KeyQuery,
     status: 200,
     answer: KeyPage,
-    async handle({ tenant, caller, query: { limit = 100, cursor = '0' } }, { keys }) {
+    async handle({ tenant, caller, query }, { keys }) {
+      const { limit = 100, cursor = '0' } = query;
       const { moduleName } = caller;
       const found = await keys.list(tenant, { moduleName, afterPk: +cursor, limit: limit + 1 });
       const page = found.slice(0, limit);
