@@ -83,7 +83,9 @@ export class Postmaster {
     while (isRunning(child)) {
       const status = readPidFile(cluster.folder);
       if (status?.ready && status.pid === child.pid) {
-        child.once('exit', () => (this.restarting = this.restart()));
+        child.once('exit', () => {
+          this.restarting = this.restart();
+        });
         return undefined;
       }
       await sleep(10);
