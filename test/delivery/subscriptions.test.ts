@@ -1,0 +1,199 @@
+import {
+  addSubscriber,
+  bodyOf,
+  describeTransports,
+  eventually,
+  gate,
+  idsOf,
+  pagesOf,
+  publishLoans,
+  startPostrider,
+  startSubscriber,
+  statesOf,
+  subscribed,
+  untilDelivery,
+  untilDrained,
+  untilStatus,
+  untilSubscription,
+  type Postrider,
+} from '../support';
+
+describeTransports('a subscription', (transport) => {
+  let service: Postrider;
+  beforeAll(async () => {
+    service = await startPostrider({ transport });
+  });
+
+  test('starts with the defaults of the settings, and only its tenant finds it', async () => {
+    const { tenant, subscriber, path } = await subscribed(service);
+    expect(await bodyOf(tenant.get(path))).toEqual({
+      id: path.split('/').at(-1),
+      eventType: 'LOAN',
+      moduleId: 'mod-reader-1.0.0',
+      callbackAddress: subscriber.url,
+      mode: 'push',
+      ordered: false,
+      retrySchedule: ['5s', '30s', '2m', '10m', '1h'],
+      timeout: '15s',
+      concurrency: 32,
+      state: 'active',
+      circuit: 'closed',
+      backlog: { pending: 0, dead: 0 },
+    });
+    const other = service.tenant();
+    await other.get(path).expect(404);
+    await other.patch(path).send({ state: 'paused' }).expect(404);
+    await other.delete(path).expect(404);
+  });
+
+  test('is listed by module and type, in pages', async () => {
+    const tenant = service.tenant();
+    const to = (eventType: string) => ({ eventType, callbackAddress: '/a' });
+    await tenant.subscribe('mod-a-1.0.0', to('LOAN'), to('FINE'), to('ITEM_*'));
+    await tenant.subscribe('mod-b-1.0.0', to('LOAN'), to('FINE'));
+    expect(await tenant.subscriptions({ moduleId: 'mod-a' })).toHaveLength(3);
+    expect(await tenant.subscriptions({ eventType: 'FINE' })).toHaveLength(2);
+    const pages = await pagesOf(tenant, '/pubsub/subscriptions', 'subscriptions', { limit: 2 });
+    expect(pages.map((page) => page.length)).toEqual([2, 2, 1]);
+    expect(pages.flat()).toEqual(await tenant.subscriptions());
+  });
+
+  test('keeps the options that a new declaration does not name, until null resets them', async () => {
+    const { tenant, subscriber, path } = await subscribed(service, {
+      timeout: '2s',
+      ordered: true,
+    });
+    const options = { concurrency: 3, rateLimit: 5, retrySchedule: ['1s'], filter: { a: [1] } };
+    const patch = { ...options, state: 'paused' };
+    expect(await bodyOf(tenant.patch(path).send(patch))).toMatchObject(patch);
+    const definition = { eventType: 'LOAN', callbackAddress: subscriber.url, timeout: '3s' };
+    expect(await tenant.subscribe('mod-reader-2.0.0', definition)).toMatchObject([
+      { ...patch, timeout: '3s', ordered: true },
+    ]);
+
+    const resets = { concurrency: null, rateLimit: null, filter: null, ordered: null };
+    const reset = await bodyOf(tenant.patch(path).send(resets));
+    expect(reset).toMatchObject({ concurrency: 32, ordered: false, retrySchedule: ['1s'] });
+    expect([reset.rateLimit, reset.filter]).toEqual([undefined, undefined]);
+  });
+
+  test.each([
+    { timeout: 'soon' },
+    { timeout: '0s' },
+    { concurrency: 0 },
+    { state: 'asleep' },
+    { filter: { a: 'not a list' } },
+    { callbackAddress: null },
+    { mode: 'pull', callbackAddress: '/a' },
+    { headers: { 'X-Note': 'two\r\nlines' } },
+    { headers: { 'not a name': 'x' } },
+    { headers: { 'Content-Length': '1' } },
+  ])('refuses the change %j', async (patch) => {
+    const { tenant, subscription, path } = await subscribed(service);
+    await tenant.patch(path).send(patch).expect(422);
+    await tenant.get(path).expect(200, subscription);
+  });
+
+  test('collects while it is paused, and catches up when it is resumed', async () => {
+    const { tenant, subscriber, path } = await subscribed(service);
+    await tenant.patch(path).send({ state: 'paused' }).expect(200);
+    const ids = await publishLoans(tenant, 3);
+    await untilSubscription(tenant, path, {
+      backlog: { pending: 3, oldestPendingAt: expect.any(String) },
+    });
+    await untilDelivery(tenant, ids[0], { status: 'pending', waitingFor: 'resume' });
+    expect(subscriber.received).toEqual([]);
+
+    await tenant.patch(path).send({ state: 'active' }).expect(200);
+    await untilDrained(tenant, path);
+    expect(idsOf(subscriber.received).sort()).toEqual(ids.sort());
+  });
+
+  test('once paused, starts none of the deliveries that were lined up', async () => {
+    const { answer, open } = gate();
+    const { tenant, subscriber, path } = await subscribed(service, { concurrency: 1 }, answer);
+    await publishLoans(tenant, 4);
+    const [first] = await subscriber.waitFor(1);
+    await tenant.patch(path).send({ state: 'paused' }).expect(200);
+    open();
+    await untilStatus(tenant, first.eventId, 'delivered');
+    await untilSubscription(tenant, path, { backlog: { pending: 3 } });
+    expect(subscriber.received).toHaveLength(1);
+  });
+
+  test('once deleted, has its backlog closed as REJECTED and is sent nothing more', async () => {
+    const { answer, open } = gate(500);
+    const options = { concurrency: 1, retrySchedule: ['10ms'] };
+    const { tenant, subscriber, path } = await subscribed(service, options, answer);
+    const ids = await publishLoans(tenant, 4);
+    await subscriber.waitFor(1);
+    await tenant.delete(path).expect(204);
+    await tenant.get(path).expect(404);
+    open();
+    for (const id of ids) {
+      await untilStatus(tenant, id, 'closed');
+      expect((await statesOf(tenant, id)).at(-1)).toBe('REJECTED');
+    }
+    expect(subscriber.received).toHaveLength(1);
+  });
+
+  test('is disabled by a 410, keeps collecting, and loses nothing', async () => {
+    const { tenant, subscriber, path } = await subscribed(service, { retrySchedule: [] }, 410);
+    const first = await tenant.publish('LOAN');
+    await untilSubscription(tenant, path, { state: 'disabled' });
+    const second = await tenant.publish('LOAN');
+    await untilSubscription(tenant, path, { backlog: { pending: 2, dead: 0 } });
+    expect(subscriber.received).toHaveLength(1);
+
+    const moved = await startSubscriber();
+    await tenant.patch(path).send({ state: 'active', callbackAddress: moved.url }).expect(200);
+    await untilDrained(tenant, path);
+    expect(idsOf(moved.received).sort()).toEqual([first, second].sort());
+  });
+
+  test('sends its headers, and the login in its URL as basic authentication', async () => {
+    const { tenant, subscriber, path } = await subscribed(service, {
+      headers: { 'X-Desk': 'north' },
+    });
+    const callbackAddress = subscriber.url.replace('//', '//us%40er:p%3Ass@');
+    await tenant.patch(path).send({ callbackAddress }).expect(200);
+    await tenant.publish('LOAN');
+    expect((await subscriber.waitFor(1))[0].headers).toMatchObject({
+      'x-desk': 'north',
+      authorization: `Basic ${btoa('us@er:p:ss')}`,
+    });
+  });
+
+  test('has as many requests open as its concurrency, and no more', async () => {
+    const { answer, open } = gate();
+    const { tenant, subscriber, path } = await subscribed(service, { concurrency: 3 }, answer);
+    const witness = await addSubscriber(tenant, 'mod-witness');
+    await publishLoans(tenant, 20);
+    await subscriber.waitFor(3);
+    await witness.subscriber.waitFor(20);
+    await untilDrained(tenant, witness.path);
+    expect(subscriber.received).toHaveLength(3);
+    open();
+    await untilDrained(tenant, path);
+    expect(subscriber.received).toHaveLength(20);
+  });
+
+  test('is never sent events faster than its rate limit', async () => {
+    const { tenant, subscriber } = await subscribed(service, { rateLimit: 20 });
+    const start = Date.now();
+    await publishLoans(tenant, 12);
+    const received = await subscriber.waitFor(12);
+    expect(received[11].at - start).toBeGreaterThanOrEqual(500);
+  });
+
+  test('shows its last error until a delivery succeeds', async () => {
+    const { tenant, subscriber, path } = await subscribed(service, { retrySchedule: [] }, 502);
+    await tenant.publish('LOAN');
+    await untilSubscription(tenant, path, { lastError: expect.stringContaining('502') });
+    subscriber.answer(204);
+    await tenant.publish('LOAN');
+    await eventually(async () =>
+      expect((await bodyOf(tenant.get(path))).lastError).toBeUndefined(),
+    );
+  });
+});
