@@ -23,7 +23,6 @@ export function labelStride(bars: number, room: number): number {
 export function timeLabel(at: string, stepMs: number, bars: number): string {
   const date = new Date(at);
   const clock = localClock(date);
-  if (stepMs < 60_000) return clock;
   if (stepMs * bars <= 2 * 86_400_000) return clock.slice(0, 5);
   return `${localDay(date).slice(5)} ${clock.slice(0, 5)}`;
 }

@@ -12,7 +12,7 @@ import { SubscriptionTable } from '../subscriptions/subscription-table';
 import { Attention } from './attention';
 import { Chart } from './chart';
 
-const PERIODS = ['5m', '1h', '24h', '7d', '30d'];
+const PERIODS = ['15m', '1h', '24h', '7d', '30d'];
 
 export function OverviewPage(props: { period: string | undefined; vitals: Vitals }): VNode {
   const { href } = useSession();

@@ -1,0 +1,77 @@
+import { randomBytes } from 'node:crypto';
+import type { Page } from 'playwright-core';
+import { bodyOf, createDatabase, startPostrider, startProxy, type Postrider } from '../support';
+import { describeBrowser, follow, press, see } from './browser';
+import { billingScene, linkTo } from './scene';
+
+const ADMIN_API_KEY = randomBytes(24).toString('hex');
+
+async function signIn(page: Page, key: string, tenant?: string) {
+  await page.getByLabel('API key').fill(key);
+  if (tenant) await page.getByRole('textbox', { name: /^Tenant/ }).fill(tenant);
+  await press(page, 'Sign in');
+}
+
+describeBrowser('the console, when something stands in its way', (open) => {
+  let service: Postrider;
+  const adminOf = (name: string) =>
+    service.tenant(name, { Authorization: `Bearer ${ADMIN_API_KEY}` });
+
+  beforeAll(async () => {
+    const env = { AUTH: 'keys', ADMIN_API_KEY, CALLBACK_ALLOWED_NETWORKS: '127.0.0.0/8' };
+    service = await startPostrider({ env });
+    await billingScene(service, 204, adminOf('north'));
+    await adminOf('south').subscribe('mod-stock-1.0.0', { eventType: 'ORDER', mode: 'pull' });
+  });
+
+  test('asks for a key, keeps it out of every address, and forgets it on signing out', async () => {
+    const page = await open(`${service.url}/console`);
+    const addresses: string[] = [];
+    page.on('request', (request) => addresses.push(request.url(), page.url()));
+    await signIn(page, 'not-the-key');
+    await see(page, 'That key is unknown');
+    await signIn(page, ADMIN_API_KEY);
+
+    await follow(page, 'Subscriptions');
+    await see(page, 'mod-billing-1.0.0');
+    await page.getByLabel('Tenant').selectOption('south');
+    await see(page, 'mod-stock-1.0.0');
+    await page.reload();
+    await see(page, 'mod-stock-1.0.0');
+    expect(page.url()).toBe(linkTo(adminOf('south'), 'subscriptions'));
+    expect(addresses.join()).not.toContain(ADMIN_API_KEY);
+
+    await press(page, 'Sign out');
+    await page.reload();
+    await page.getByLabel('API key').waitFor();
+  });
+
+  test("lets a tenant's key do what it may, and names the permission that it lacks", async () => {
+    const permissions = ['pubsub.subscriptions.collection.get'];
+    const issuing = adminOf('south').post('/pubsub/keys').send({ name: 'viewer', permissions });
+    const { key } = await bodyOf(issuing, 201);
+
+    const page = await open(`${service.url}/console#//subscriptions`);
+    await signIn(page, key, 'south');
+    await see(page, 'mod-stock-1.0.0');
+    await press(page, 'Pause');
+    await see(page, 'lacks the permission pubsub.subscriptions.patch');
+  });
+
+  test('says that PostgreSQL is down, and that Postrider is', async () => {
+    const database = await createDatabase();
+    const proxy = await startProxy(database.url);
+    const fragile = await startPostrider({ database, env: { DATABASE_URL: proxy.url } });
+    const { tenant } = await billingScene(fragile);
+    const page = await open(linkTo(tenant));
+    await see(page, 'No subscriber is failing');
+    await see(page, 'Oldest waiting');
+
+    proxy.cut();
+    await see(page, 'PostgreSQL is down. Publishes are refused.');
+    await see(page, 'What you see may be out of date.');
+    proxy.restore();
+    await fragile.stop();
+    await see(page, 'Postrider does not answer');
+  });
+});

@@ -1,0 +1,77 @@
+import { execFile } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { promisify } from 'node:util';
+import { chromium, type Browser, type BrowserContextOptions, type Page } from 'playwright-core';
+import { PROJECT_ROOT } from '../support';
+
+const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
+const MISSING = 'needs Chromium on PATH (apt install chromium), or its path in CHROMIUM_PATH';
+
+// Left alone, Chromium calls its maker's hosts at every start.
+const OFFLINE = [
+  '--disable-gpu',
+  '--disable-quic',
+  '--no-first-run',
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+];
+
+const executablePath =
+  process.env.CHROMIUM_PATH ||
+  (process.env.PATH ?? '')
+    .split(delimiter)
+    .flatMap((folder) => NAMES.map((name) => join(folder, name)))
+    .find((path) => existsSync(path));
+
+export type Open = (url: string, options?: BrowserContextOptions) => Promise<Page>;
+
+/** Any script error, breach of the content security policy or outside request fails its test. */
+export function describeBrowser(name: string, suite: (open: Open) => void): void {
+  if (!executablePath) process.stderr.write(`Skipped "${name}": it ${MISSING}.\n`);
+  (executablePath ? describe : describe.skip)(name, () => {
+    let browser: Browser;
+    const faults: string[] = [];
+
+    beforeAll(async () => {
+      await promisify(execFile)(process.execPath, [
+        join(PROJECT_ROOT, 'scripts/build-console.mjs'),
+      ]);
+      browser = await chromium.launch({ executablePath, args: OFFLINE });
+    });
+    afterEach(async () => {
+      for (const context of browser.contexts()) await context.close();
+      expect(faults.splice(0)).toEqual([]);
+    });
+    afterAll(() => browser?.close());
+
+    suite(async (url, options) => {
+      const context = await browser.newContext({ timezoneId: 'Europe/Prague', ...options });
+      const page = await context.newPage();
+      page.on('pageerror', (error) => faults.push(error.message));
+      page.on('console', (message) => {
+        if (/Content Security Policy|Trusted/.test(message.text())) faults.push(message.text());
+      });
+      page.on('request', (request) => {
+        if (new URL(request.url()).origin !== new URL(url).origin) faults.push(request.url());
+      });
+      await page.goto(url);
+      return page;
+    });
+  });
+}
+
+export const see = (page: Page, text: string | RegExp) => page.getByText(text).first().waitFor();
+
+export const follow = (page: Page, name: string | RegExp) =>
+  page.getByRole('link', { name }).first().click();
+
+export const press = (page: Page, name: string) =>
+  page.getByRole('button', { name, exact: true }).first().click();
+
+export const confirm = (page: Page, name: string) =>
+  page.getByRole('dialog').getByRole('button', { name, exact: true }).click();
+
+export const row = (page: Page, text: string) => page.getByRole('row').filter({ hasText: text });

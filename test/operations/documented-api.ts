@@ -1,0 +1,67 @@
+import Ajv2020 from 'ajv/dist/2020';
+import { FORMATS } from '../../server/src/http/fields';
+import type { OpenApiDocument } from '../../server/src/http/openapi';
+import type { TenantApi } from '../support';
+
+interface Call {
+  /** For the path's one parameter. */
+  id?: string;
+  query?: Record<string, string>;
+  /** The document's own example if absent. */
+  body?: object | string;
+  as?: TenantApi;
+}
+
+/** Calls the service as the document says, and holds each answer against the document. */
+export class DocumentedApi {
+  /** Each route that has answered with success. */
+  readonly succeeded = new Set<string>();
+  private readonly ajv = new Ajv2020({ allowUnionTypes: true, keywords: ['components'] });
+
+  constructor(
+    readonly document: OpenApiDocument,
+    private readonly tenant: TenantApi,
+  ) {
+    for (const [name, { test }] of Object.entries(FORMATS)) this.ajv.addFormat(name, test);
+  }
+
+  operations() {
+    return Object.entries(this.document.paths).flatMap(([path, methods]) =>
+      Object.entries(methods).map(([method, operation]) => ({
+        route: `${method.toUpperCase()} ${path}`,
+        ...operation,
+      })),
+    );
+  }
+
+  violations(schema: object, value: unknown) {
+    const validate = this.ajv.compile({ ...schema, components: this.document.components });
+    return validate(value) ? [] : validate.errors;
+  }
+
+  async call(route: string, status: number, { id = '', query = {}, as, ...given }: Call = {}) {
+    const [method, path] = route.split(' ');
+    const operation = this.document.paths[path][method.toLowerCase()];
+    const request = operation.requestBody?.content['application/json'];
+    const body = given.body ?? (request?.example as object | undefined);
+    const sending = (as ?? this.tenant)[method.toLowerCase() as 'get'](path.replace(/\{\w+\}/, id));
+    const response = await sending.query(query).send(body);
+    if (response.status !== status)
+      throw new Error(`${route}: ${response.status} ${response.text}`);
+
+    const { content = {} } = operation.responses[status];
+    const described = content[response.type] ?? content['*/*'];
+    const value = response.type === 'application/json' ? response.body : (response.text ?? '');
+    const faults = described ? this.violations(described.schema, value) : [];
+    expect({ route, faults }).toEqual({ route, faults: [] });
+    if (!described) expect({ route, content, value }).toEqual({ route, content: {}, value: '' });
+
+    if (status < 300) {
+      this.succeeded.add(route);
+      if (request) expect(this.violations(request.schema, body)).toEqual([]);
+      const parameters = operation.parameters.map(({ name }) => name);
+      expect(parameters).toEqual(expect.arrayContaining(Object.keys(query)));
+    }
+    return response.body;
+  }
+}
