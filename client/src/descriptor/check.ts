@@ -18,7 +18,7 @@ const scalar = rule('text, a number, true, false or null', (value) =>
 
 const publication = fields<Publication>({
   eventType: text(TYPE, /^[\w.:-]{1,200}$/),
-  description: optional(text('text')),
+  description: optional(text('text of up to 2,048 characters, without U+0000', /^[^\0]{0,2048}$/u)),
   eventTTL: number('a whole number of minutes', (value) => Number.isInteger(value) && value >= 0),
   signed: optional(flag),
   tmp: optional(flag),

@@ -1,4 +1,3 @@
-import { promisify } from 'node:util';
 import { raw, type Request, type Response } from 'express';
 import { PubSubError } from '../errors';
 import { encodePayload } from '../payload';
@@ -17,7 +16,14 @@ export interface Delivery {
 }
 
 /** The limit is the largest event that the service can be set to accept. */
-const readBody = promisify(raw({ type: () => true, limit: '16mb' }));
+const rawParser = raw({ type: () => true, limit: '16mb' });
+
+function readBody(request: Request, response: Response): Promise<void> {
+  return new Promise((resolve, reject) => {
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- Express extends it
+    rawParser(request, response, (error?: Error) => (error ? reject(error) : resolve()));
+  });
+}
 
 /** Undefined for a request that is no delivery. mod-pubsub names no type, so there the path tells. */
 export function eventTypeOf(

@@ -78,7 +78,10 @@ export function subscriberRouter<Events extends object = AnyEvents>(
 
   async function admit(request: Request, response: Response, next: NextFunction): Promise<void> {
     const eventType = eventTypeOf(request, subscriptions);
-    if (eventType === undefined) return next('router');
+    if (eventType === undefined) {
+      next('router');
+      return;
+    }
     try {
       const delivery = await readDelivery(request, response, { eventType, signed: !!check });
       await check?.(delivery);
@@ -107,7 +110,10 @@ function eventRouter<Events>(
     on<Payload>(eventType: string, handler: EventHandler<Payload>) {
       express.use(async (request, response, next) => {
         const delivery = deliveryOf(request, typePrefix + eventType);
-        if (!delivery) return next();
+        if (!delivery) {
+          next();
+          return;
+        }
         try {
           // The type map is the caller's word for what is published; a payload schema can enforce it.
           await handler(decodePayload(delivery.body.toString()) as Payload, delivery);

@@ -1,3 +1,4 @@
+import { plainBox } from '../access/sealing';
 import { openSecretBox } from '../access/secret-box';
 import { describeImport, importRegistry, type ImportReport } from '../okapi/import';
 import { readSettings } from '../platform/config';
@@ -15,7 +16,8 @@ export async function importOldRegistry(
   dryRun: boolean,
 ): Promise<{ report: ImportReport; lines: string[] }> {
   const report = await withDatabase(async (database, settings, logger) => {
-    const secrets = await openSecretBox(database, settings.ENCRYPTION_KEY);
+    // Opening the box binds the database to the key for good, which a dry run must not do.
+    const secrets = dryRun ? plainBox : await openSecretBox(database, settings.ENCRYPTION_KEY);
     return importRegistry({ database, secrets, logger, dryRun });
   });
   return { report, lines: describeImport(report) };
