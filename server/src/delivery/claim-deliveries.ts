@@ -71,7 +71,7 @@ const PULL: Statement = {
 };
 
 // The least-tried delivery, due or not, among the oldest and the newest: a backlog may be millions.
-// Moving probe_at past the probe's timeout is what keeps other instances from probing too.
+// One at a time: moving probe_at decides between instances, and none goes while a lease is held.
 const CANDIDATES = (order: string): string => `
   select ctid as row, attempts, event_pk from deliveries
   where subscription_pk = $3 and not background and due_at is not null
@@ -88,9 +88,13 @@ const PROBE: Statement = {
         union all (${CANDIDATES('due_at').replace('not background', 'background')})
       ) as candidates order by attempts, event_pk limit 1
     ), turn as (
-      update circuits set probe_at = now() + $6 * interval '1 millisecond' + interval '5 seconds'
+      update circuits set probe_at = now() + ${LEASE}
       where subscription_pk = $3 and probe_at <= now() and exists (select from candidate)
         and $5 = (select revision from tenants where pk = $4)
+        and not exists (
+          select from deliveries where subscription_pk = $3 and background in (false, true)
+            and due_at between now() and now() + ${LEASE} and claim is not null
+        )
       returning subscription_pk
     ), claimed as (
       update deliveries set claim = $1, due_at = now() + ${LEASE}
@@ -125,11 +129,11 @@ export async function pullDeliveries(
 /** Leases one delivery of a subscription whose circuit is open, if it is time for a probe. */
 export async function claimProbe(
   database: Queryable,
-  { pk, tenant, timeoutMs }: Subscription,
+  { pk, tenant }: Subscription,
   takeOver: boolean,
 ): Promise<Claim[]> {
   const lease = newLease();
-  const values = [lease.token, takeOver, pk, tenant.pk, tenant.revision, timeoutMs];
+  const values = [lease.token, takeOver, pk, tenant.pk, tenant.revision];
   return toClaims(await database.query<Row>(PROBE, values), lease, true);
 }
 

@@ -26,6 +26,8 @@ const KEEP_BYTES = 8 * 1024;
 const READ_BYTES = 64 * 1024;
 /** The status decides, so a body that trickles is not worth the subscription's whole timeout. */
 const READ_MS = 1000;
+/** A close that comes later than this did not cross our request: the subscriber had it. */
+const CROSSING_MS = 2000;
 const CLOSED_UNDER_US = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
 
 /** POSTs once, within one deadline, and follows no redirect. It never rejects. */
@@ -34,6 +36,7 @@ export function exchange(connections: Connections, request: Request): Promise<Re
 }
 
 class Exchange implements Dispatcher.DispatchHandler {
+  private readonly startedAt = performance.now();
   private connection: Connection;
   private reused = false;
   private deadline: NodeJS.Timeout | undefined;
@@ -67,7 +70,7 @@ class Exchange implements Dispatcher.DispatchHandler {
     statusMessage = '',
   ): void {
     if (statusCode < 200) return;
-    const retryAfter = headers['retry-after'] && String(headers['retry-after']);
+    const [retryAfter] = [headers['retry-after']].flat();
     this.answer = { statusCode, statusMessage, retryAfter, chunks: [] };
     if (statusCode !== 204)
       this.bodyDeadline = setTimeout(() => this.end({ timedOut: true }), READ_MS);
@@ -87,7 +90,8 @@ class Exchange implements Dispatcher.DispatchHandler {
   onResponseError(_: unknown, error: Error): void {
     if (this.ended) return;
     // The subscriber closed an idle connection as we wrote to it. That is no attempt.
-    if (this.reused && !this.answer && CLOSED_UNDER_US.has(errorCode(error) ?? '')) {
+    const atOnce = performance.now() - this.startedAt < CROSSING_MS;
+    if (this.reused && atOnce && !this.answer && CLOSED_UNDER_US.has(errorCode(error) ?? '')) {
       this.connection.close();
       this.connection = this.connections.open(this.request.origin);
       this.send();

@@ -2,8 +2,6 @@ import { Type, type Static } from '@sinclair/typebox';
 import { Count, DateInput, Duration, Fields, Text, Timestamp, Uuid } from '../http/fields';
 import { Event } from '../publishing/schemas';
 
-const { Optional } = Type;
-
 export const DeadLetter = Fields(
   {
     id: Type.String(),
@@ -24,9 +22,9 @@ export type DeadLetter = Static<typeof DeadLetter>;
 /** Either `ids`, or `subscriptionId` and perhaps `cause`. */
 export const DeadLetterSelection = Fields(
   {
-    ids: Optional(Type.Array(Type.String({ pattern: '^\\d{1,15}$' }), { maxItems: 1000 })),
-    subscriptionId: Optional(Uuid),
-    cause: Optional(Text(256)),
+    ids: Type.Optional(Type.Array(Type.String({ pattern: '^\\d{1,15}$' }), { maxItems: 1000 })),
+    subscriptionId: Type.Optional(Uuid),
+    cause: Type.Optional(Text(256)),
   },
   'DeadLetterSelection',
 );
@@ -35,9 +33,9 @@ export type DeadLetterSelection = Static<typeof DeadLetterSelection>;
 /** Either `eventIds`, or `from` and perhaps `to`, which is now by default. */
 export const ReplayRequest = Fields(
   {
-    eventIds: Optional(Type.Array(Uuid, { maxItems: 1000 })),
-    from: Optional(DateInput),
-    to: Optional(DateInput),
+    eventIds: Type.Optional(Type.Array(Uuid, { maxItems: 1000 })),
+    from: Type.Optional(DateInput),
+    to: Type.Optional(DateInput),
   },
   'ReplayRequest',
 );
@@ -45,15 +43,20 @@ export type ReplayRequest = Static<typeof ReplayRequest>;
 
 export const PullRequest = Fields(
   {
-    max: Optional(Type.Integer({ minimum: 1, maximum: 1000, description: '10 if absent' })),
-    lease: Optional(Type.String({ ...Duration, description: '30s if absent; at most 12h' })),
-    wait: Optional(Type.String({ ...Duration, description: '0s if absent; at most 1m' })),
+    max: Type.Optional(Type.Integer({ minimum: 1, maximum: 1000, description: '10 if absent' })),
+    lease: Type.Optional(Type.String({ ...Duration, description: '30s if absent; at most 12h' })),
+    wait: Type.Optional(Type.String({ ...Duration, description: '0s if absent; at most 1m' })),
   },
   'PullRequest',
 );
 
 export const PulledMessage = Fields(
-  { receipt: Type.String(), attempt: Count, event: Event, traceparent: Optional(Type.String()) },
+  {
+    receipt: Type.String(),
+    attempt: Count,
+    event: Event,
+    traceparent: Type.Optional(Type.String()),
+  },
   'PulledMessage',
 );
 export type PulledMessage = Static<typeof PulledMessage>;

@@ -22,26 +22,25 @@ import { searchEvents } from './search-events';
 import { readStats } from './stats';
 import { readPayload, readTrace } from './trace';
 
-const { Optional } = Type;
 const route = routesOf<{ database: Database; registry: Registry; secrets: SecretBox }>();
 
 const params = Fields({ eventId: Uuid });
 const Position = Type.Integer({ minimum: 0, maximum: 2 ** 31 - 1 });
-const filters = { eventType: Optional(Name), correlationId: Optional(Name) };
+const filters = { eventType: Type.Optional(Name), correlationId: Type.Optional(Name) };
 
 const HistoryQuery = Fields({
   startDate: Timestamp,
   endDate: Timestamp,
-  eventId: Optional(Uuid),
+  eventId: Type.Optional(Uuid),
   ...filters,
-  limit: Optional(Position),
-  offset: Optional(Position),
+  limit: Type.Optional(Position),
+  offset: Type.Optional(Position),
 });
 const EventsQuery = Fields({
   ...filters,
-  status: Optional(EventStatus),
-  from: Optional(Timestamp),
-  to: Optional(Timestamp),
+  status: Type.Optional(EventStatus),
+  from: Type.Optional(Timestamp),
+  to: Type.Optional(Timestamp),
   ...PageQuery,
 });
 const Events = Fields({ events: Type.Array(EventSummary), ...NextCursor });
@@ -121,7 +120,7 @@ export const historyRoutes = [
     summary: 'Read counts over time, backlogs, and dead letters by cause',
     interface: 'pubsub-stats',
     permission: 'pubsub.stats.get',
-    query: Fields({ period: Optional(Duration) }),
+    query: Fields({ period: Type.Optional(Duration) }),
     status: 200,
     answer: Stats,
     async handle({ tenant, query: { period = '1h' } }, { database, registry }) {

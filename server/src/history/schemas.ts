@@ -3,8 +3,6 @@ import { Count, Fields, OneOf, Timestamp, Uuid } from '../http/fields';
 import { Event } from '../publishing/schemas';
 import { Backlog } from '../registry/schemas';
 
-const { Optional } = Type;
-
 export const AuditMessage = Fields(
   {
     id: Uuid,
@@ -31,7 +29,7 @@ export const EventSummary = Fields(
     id: Uuid,
     eventType: Type.String(),
     publishedBy: Type.String(),
-    correlationId: Optional(Type.String()),
+    correlationId: Type.Optional(Type.String()),
     createdAt: Timestamp,
     status: EventStatus,
   },
@@ -45,10 +43,10 @@ export const Attempt = Fields(
     at: Timestamp,
     state: OneOf('DELIVERED', 'REJECTED'),
     durationMs: Count,
-    statusCode: Optional(Count),
-    error: Optional(Type.String()),
+    statusCode: Type.Optional(Count),
+    error: Type.Optional(Type.String()),
     /** The first 1 KB of the answer. */
-    response: Optional(Type.String()),
+    response: Type.Optional(Type.String()),
   },
   'Attempt',
 );
@@ -60,13 +58,13 @@ export const DeliveryTrace = Fields(
     id: Type.String(),
     subscriptionId: Uuid,
     moduleId: Type.String(),
-    callbackAddress: Optional(Type.String()),
+    callbackAddress: Type.Optional(Type.String()),
     status: OneOf('pending', 'delivered', 'dead', 'discarded', 'closed'),
     /** What a pending delivery waits for. */
-    waitingFor: Optional(
+    waitingFor: Type.Optional(
       OneOf('answer', 'turn', 'retry', 'earlier-event', 'circuit', 'resume', 'pull'),
     ),
-    nextAttemptAt: Optional(Timestamp),
+    nextAttemptAt: Type.Optional(Timestamp),
     attempts: Type.Array(Attempt),
     /** What operators did to it. */
     actions: Type.Array(
@@ -82,10 +80,10 @@ const traceFields = {
   event: Event,
   status: EventStatus,
   /** Why it was refused, or that nobody subscribes to it. */
-  rejection: Optional(Type.String()),
+  rejection: Type.Optional(Type.String()),
   createdAt: Timestamp,
-  publishedAt: Optional(Timestamp),
-  receivedAt: Optional(Timestamp),
+  publishedAt: Type.Optional(Timestamp),
+  receivedAt: Type.Optional(Timestamp),
   deliveries: Type.Array(DeliveryTrace),
 };
 

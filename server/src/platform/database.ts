@@ -99,6 +99,7 @@ export class Database implements Queryable {
    * Reads a long result a page at a time, one such result at a time. The cursor outlives its
    * transaction, so a slow reader does not keep the queue's dead rows from being vacuumed.
    */
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the caller names its rows, as in query
   stream<Row>(
     builder: Knex.QueryBuilder,
     pageSize: number,
@@ -172,7 +173,11 @@ export class Database implements Queryable {
   private async connect(): Promise<pg.PoolClient> {
     for (;;) {
       const client = await this.pool.connect().catch((error: unknown) => {
-        throw this.noteFailure(error);
+        // The pool's words for a wait behind other queries, which says nothing about the server.
+        const busy = errorMessage(error) === 'timeout exceeded when trying to connect';
+        throw busy
+          ? new Unavailable('Every connection to PostgreSQL is busy')
+          : this.noteFailure(error);
       });
       if ((this.connectedAt.get(client) ?? 0) > this.failedAt) return client;
       client.release(true);
@@ -196,7 +201,7 @@ export class Database implements Queryable {
 
   private noteFailure(error: unknown): Unavailable {
     const message = `PostgreSQL is unavailable: ${errorMessage(error)}`;
-    if (this.upSince !== Infinity) this.options.logger.warn(message);
+    if (this.upSince !== Infinity && !this.pool.ending) this.options.logger.warn(message);
     this.failure = errorMessage(error);
     this.failedAt = performance.now();
     this.upSince = Infinity;

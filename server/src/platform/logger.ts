@@ -35,14 +35,17 @@ export function createLogger(
       winston.format.timestamp(),
       format === 'pretty' ? pretty : winston.format.json(),
     ),
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- winston types its own transports as interfaces
     transports: [transport],
   });
+
+  let closed = false;
 
   // winston formats a line before it looks at its level, so the level is checked here.
   const at = (level: Level): Logger[Level] =>
     logger.isLevelEnabled(level)
       ? (message, fields) => {
-          if (!logger.writableEnded) logger.log({ ...fields, level, message });
+          if (!closed) logger.log({ ...fields, level, message });
         }
       : () => undefined;
 
@@ -53,6 +56,7 @@ export function createLogger(
     debug: at('debug'),
     debugging: logger.isLevelEnabled('debug'),
     async close() {
+      closed = true;
       const flushed = once(transport, 'finish');
       logger.end();
       await flushed;

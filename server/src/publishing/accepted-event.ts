@@ -69,7 +69,7 @@ export function toAcceptedEvent(publication: Publication, rules: Rules): Accepte
 
 /** The endpoint, sealed. Without OKAPI_URL, a path is made absolute by the request's X-Okapi-Url. */
 function readPublisherCallback(
-  { request, event, at }: Publication,
+  { request, tenant, event, at }: Publication,
   rules: Rules,
 ): string | undefined {
   const { endpoint, eventType } = event.eventMetadata.publisherCallback ?? {};
@@ -77,6 +77,13 @@ function readPublisherCallback(
   if (eventType && isNoticeType(eventType)) {
     const message = "must not be one of Postrider's notices";
     throw invalid({ key: `${key}.eventType`, value: eventType, message, code: 'reserved' });
+  }
+  const { moduleName } = request.caller;
+  if (eventType && moduleName !== undefined && !tenant.mayPublish(moduleName, eventType)) {
+    throw new Refusal(
+      403,
+      `This key acts for ${moduleName}, which may not publish ${key}.eventType ${eventType}`,
+    );
   }
   if (!endpoint) return undefined;
 

@@ -2,8 +2,6 @@ import { Type, type Static } from '@sinclair/typebox';
 import { DateInput, EventTypeName, Fields, Minutes, Name, Text, Uuid } from '../http/fields';
 import { CallbackAddress } from '../registry/schemas';
 
-const { Optional } = Type;
-
 export const MAX_BATCH_EVENTS = 1000;
 
 export const EventMetadata = Fields(
@@ -11,14 +9,14 @@ export const EventMetadata = Fields(
     tenantId: Text(256),
     eventTTL: Minutes,
     publishedBy: Name,
-    correlationId: Optional(Text(256)),
-    originalEventId: Optional(Text(256)),
-    createdBy: Optional(Text(256)),
-    createdDate: Optional(DateInput),
-    publishedDate: Optional(DateInput),
-    orderingKey: Optional(Text(256)),
-    publisherCallback: Optional(
-      Fields({ endpoint: Optional(CallbackAddress), eventType: Optional(EventTypeName) }),
+    correlationId: Type.Optional(Text(256)),
+    originalEventId: Type.Optional(Text(256)),
+    createdBy: Type.Optional(Text(256)),
+    createdDate: Type.Optional(DateInput),
+    publishedDate: Type.Optional(DateInput),
+    orderingKey: Type.Optional(Text(256)),
+    publisherCallback: Type.Optional(
+      Fields({ endpoint: Type.Optional(CallbackAddress), eventType: Type.Optional(EventTypeName) }),
     ),
   },
   'EventMetadata',
@@ -30,7 +28,7 @@ export const Event = Fields(
     id: Uuid,
     eventType: EventTypeName,
     eventMetadata: EventMetadata,
-    eventPayload: Optional(
+    eventPayload: Type.Optional(
       Type.String({
         format: 'unicode',
         writeOnly: true,

@@ -13,15 +13,13 @@ import {
   Uuid,
 } from '../http/fields';
 
-const { Optional } = Type;
-
 export const EventDescriptor = Fields(
   {
     eventType: EventTypeName,
-    description: Optional(Text(2048)),
+    description: Type.Optional(Text(2048)),
     eventTTL: Minutes,
-    signed: Optional(Type.Boolean()),
-    tmp: Optional(Type.Boolean()),
+    signed: Type.Optional(Type.Boolean()),
+    tmp: Type.Optional(Type.Boolean()),
   },
   'EventDescriptor',
 );
@@ -62,15 +60,15 @@ const RateLimit = Type.Number({ minimum: 0.001, maximum: 1_000_000 });
 export const CallbackAddress = Type.String({ ...Text(2048, 1), writeOnly: true });
 
 const options = {
-  callbackAddress: Optional(CallbackAddress),
-  mode: Optional(Mode),
-  filter: Optional(Filter),
-  ordered: Optional(Type.Boolean()),
-  retrySchedule: Optional(RetrySchedule),
-  timeout: Optional(Duration),
-  concurrency: Optional(Concurrency),
-  rateLimit: Optional(RateLimit),
-  headers: Optional(Headers),
+  callbackAddress: Type.Optional(CallbackAddress),
+  mode: Type.Optional(Mode),
+  filter: Type.Optional(Filter),
+  ordered: Type.Optional(Type.Boolean()),
+  retrySchedule: Type.Optional(RetrySchedule),
+  timeout: Type.Optional(Duration),
+  concurrency: Type.Optional(Concurrency),
+  rateLimit: Type.Optional(RateLimit),
+  headers: Type.Optional(Headers),
 };
 
 export const SubscriptionDefinition = Fields(
@@ -91,7 +89,7 @@ export type SubscriberDescriptorBody = Static<typeof SubscriberDescriptor>;
 
 /** Read as a `patch`: a property that is null passes validation and puts its option back to the default. */
 export const SubscriptionPatch = Fields(
-  { ...options, state: Optional(State) },
+  { ...options, state: Type.Optional(State) },
   'SubscriptionPatch',
 );
 export type SubscriptionPatch = {
@@ -118,7 +116,7 @@ export type MessagingModule = Static<typeof MessagingModule>;
 export const Backlog = Fields({
   pending: Count,
   dead: Count,
-  oldestPendingAt: Optional(Timestamp),
+  oldestPendingAt: Type.Optional(Timestamp),
 });
 export type Backlog = Static<typeof Backlog>;
 
@@ -128,19 +126,19 @@ export const SubscriptionView = Fields(
     id: Uuid,
     eventType: Type.String(),
     moduleId: Type.String(),
-    callbackAddress: Optional(Type.String()),
+    callbackAddress: Type.Optional(Type.String()),
     mode: Mode,
-    filter: Optional(Filter),
+    filter: Type.Optional(Filter),
     ordered: Type.Boolean(),
     retrySchedule: Type.Array(Duration),
     timeout: Duration,
     concurrency: Concurrency,
-    rateLimit: Optional(RateLimit),
-    headers: Optional(Type.Record(Type.String(), Type.Literal('***'))),
+    rateLimit: Type.Optional(RateLimit),
+    headers: Type.Optional(Type.Record(Type.String(), Type.Literal('***'))),
     state: State,
     circuit: OneOf('closed', 'open'),
     /** Why the latest attempt failed, until one succeeds. */
-    lastError: Optional(Type.String()),
+    lastError: Type.Optional(Type.String()),
     backlog: Backlog,
   },
   'Subscription',
