@@ -1,0 +1,56 @@
+import { cpus, totalmem } from 'node:os';
+import { Argument, Command, InvalidArgumentError } from 'commander';
+import { idle } from './measures/idle';
+import { latency } from './measures/latency';
+import { million } from './measures/million';
+import { tenants } from './measures/tenants';
+import { throughput } from './measures/throughput';
+import { printFindings, reaches, type Finding } from './report';
+import { Rig } from './rig';
+import type { Plan } from './turns';
+
+const MEASURES: Record<string, (rig: Rig, plan: Plan) => Promise<Finding[]>> = {
+  throughput,
+  latency,
+  tenants,
+  million,
+  idle,
+};
+
+function upTo(most: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && +text >= 1 && +text <= most) return +text;
+    throw new InvalidArgumentError(`Give a whole number from 1 to ${most}.`);
+  };
+}
+
+async function run(names: string[], plan: Plan): Promise<void> {
+  const memory = Math.round(totalmem() / 2 ** 30);
+  console.log(
+    `${cpus().length} × ${cpus()[0]?.model ?? 'CPU'}, ${memory} GiB, Node ${process.version}`,
+  );
+  const rig = await Rig.start();
+  const findings: Finding[] = [];
+  let stopping: Promise<void> | undefined;
+  const stop = (): Promise<void> => (stopping ??= rig.stop());
+  process.once('SIGINT', () => void stop().then(() => process.exit(130)));
+  try {
+    for (const [name, measure] of Object.entries(MEASURES)) {
+      if (names.length === 0 || names.includes(name)) findings.push(...(await measure(rig, plan)));
+    }
+  } finally {
+    await stop();
+  }
+  printFindings(findings);
+  process.exitCode = findings.every((finding) => reaches(finding, finding.must)) ? 0 : 1;
+}
+
+void new Command('npm run bench --')
+  .description(
+    'Measures Postrider on this machine, which must run Linux. Exits 1 if a target is missed.',
+  )
+  .addArgument(new Argument('[measures...]', 'all if none is named').choices(Object.keys(MEASURES)))
+  .option('--rounds <n>', 'turns that each sender takes', upTo(9), 3)
+  .option('--seconds <n>', 'seconds of publishing in a turn', upTo(60), 8)
+  .action(run)
+  .parseAsync();

@@ -1,0 +1,42 @@
+/** What the benchmark and its child processes say to each other. */
+
+export interface LoadOrder {
+  url: string;
+  tenants: string[];
+  eventTypes: string[];
+  /** Events in one request. 1 uses the single route. */
+  batch: number;
+  /** It stops at whichever comes first. */
+  seconds: number;
+  events: number;
+  /** Events a second, at even intervals. Without it, 64 connections send as fast as they can. */
+  rate?: number;
+}
+
+export interface LoadReport {
+  acknowledged: number;
+  startedAt: number;
+}
+
+export type SubscriberOrder = 'report' | 'reset';
+
+export interface SubscriberReport {
+  /** Different events, so that a duplicate gains nothing. */
+  received: number;
+  lastAt: number;
+  /** From publish to callback, for the first few thousand. */
+  latenciesMs: number[];
+}
+
+export const PUBLISHER = 'bench';
+
+/** Milliseconds on a clock that all processes of the machine share. */
+export function now(): number {
+  return Number(process.hrtime.bigint() / 1000n) / 1000;
+}
+
+/** Tells the parent where this process listens, and ends with it. */
+export function announce(url: string): void {
+  process.on('disconnect', () => process.exit());
+  process.send?.(url);
+}
