@@ -85,7 +85,8 @@ export class Consumers {
     const { signal } = this.stopping;
     for (let failures = 1; !signal.aborted; failures++) {
       try {
-        return await work();
+        await work();
+        return;
       } catch (error) {
         this.options.logger.debug(`Cannot ${purpose} yet: ${describeFailure(error)}`);
         await pause(backoff(failures, 30_000), signal);

@@ -1,6 +1,7 @@
 import type { Admin } from 'kafkajs';
 import type { Queryable } from '../../platform/database';
 import { answerOf } from './failures';
+import { readCommittedOffsets } from './topics';
 
 const LIVE_TENANT = 'select 1 from tenants where name = $1 and retired_at is null';
 
@@ -16,7 +17,8 @@ export async function eraseRecords(
     // Read before the tenant is looked for: if it is gone after this, so is the life that wrote these.
     const ends = await admin.fetchTopicOffsets(topic);
     const enabledAgain = (await database.query(LIVE_TENANT, [tenant])).length > 0;
-    const limits = enabledAgain ? await committedOffsets(admin, topic) : ends;
+    // What is committed is ingested, whichever life of the tenant wrote it.
+    const limits = enabledAgain ? await readCommittedOffsets(admin, topic) : ends;
     const partitions = limits
       .filter(({ offset }) => Number(offset) > 0)
       .map(({ partition, offset }) => ({ partition, offset }));
@@ -24,13 +26,4 @@ export async function eraseRecords(
   } catch (error) {
     if (answerOf(error) !== 'UNKNOWN_TOPIC_OR_PARTITION') throw error;
   }
-}
-
-/** What lies before these is ingested, whichever life of the tenant wrote it. */
-async function committedOffsets(
-  admin: Admin,
-  topic: string,
-): Promise<{ partition: number; offset: string }[]> {
-  const [committed] = await admin.fetchOffsets({ groupId: topic, topics: [topic] });
-  return committed?.partitions ?? [];
 }

@@ -1,20 +1,17 @@
+import { once } from 'node:events';
 import type { Consumer, EachBatchPayload } from 'kafkajs';
 import { Unavailable } from '../../platform/errors';
 import type { Metrics } from '../../platform/metrics';
 import { chunks } from './chunks';
 import { REQUEST_TIMEOUT_MS, type Client } from './client';
+import { groupSettings, HEARTBEAT_MS, REBALANCE_MS } from './group-settings';
 import { INGEST_LIMIT, type Intake } from './intake';
 import { Lag } from './lag';
 import type { KafkaRecord, Source } from './quarantine';
 import type { Topics } from './topics';
 import { backoff, pause, within } from './waiting';
 
-// kafkajs sends a heartbeat only between fetches, so the two waits together stay well within the session.
-const SESSION_MS = 9000;
-const FETCH_WAIT_MS = 5000;
-const HEARTBEAT_MS = 1000;
-const REBALANCE_MS = 15_000;
-
+const JOIN_LIMIT_MS = REBALANCE_MS + 2 * REQUEST_TIMEOUT_MS;
 const COMMIT_DELAY_MS = 1000;
 const LEAVE_LIMIT_MS = 1500;
 
@@ -27,6 +24,13 @@ export interface MemberOptions extends Omit<Source, 'partition'> {
   onFetched: () => void;
 }
 
+/** What has happened while one batch waited for ingest. */
+interface Wait {
+  /** PostgreSQL was down. */
+  outage: boolean;
+  evicted?: { error: unknown };
+}
+
 /** One membership of a topic's consumer group, from joining until it leaves or fails. */
 export class Member {
   private readonly consumer: Consumer;
@@ -34,60 +38,48 @@ export class Member {
   private readonly ending = new AbortController();
   private joining: Promise<unknown> = Promise.resolve();
   private storing: Promise<unknown> = Promise.resolve();
-  private latest:
-    Pick<EachBatchPayload, 'commitOffsetsIfNecessary' | 'uncommittedOffsets'> | undefined;
+  private commitResolved = (): Promise<void> => Promise.resolve();
   private commitTimer: NodeJS.Timeout | undefined;
+  private failure: { error: unknown } | undefined;
 
   constructor(private readonly options: MemberOptions) {
     this.lag = new Lag(options.metrics.kafkaLag);
-    this.consumer = options.client.kafka.consumer({
-      groupId: options.topic,
-      sessionTimeout: SESSION_MS,
-      heartbeatInterval: HEARTBEAT_MS,
-      rebalanceTimeout: REBALANCE_MS,
-      maxWaitTimeInMs: FETCH_WAIT_MS,
-      maxBytes: INGEST_LIMIT.bytes,
-      allowAutoTopicCreation: false,
-      // We use no transactions, and a stranger's open one must not hold up our records.
-      readUncommitted: true,
-      // Enough to ride out a rebalance. Anything worse ends this membership.
-      retry: {
-        retries: 4,
-        initialRetryTime: 25,
-        maxRetryTime: 200,
-        restartOnFailure: () => Promise.resolve(false),
-      },
-    });
+    this.consumer = options.client.kafka.consumer(groupSettings(options.topic));
   }
 
-  /** Consumes until `leave` is called. Rejects when it can go on no longer. */
-  run(): Promise<void> {
+  /** Consumes until `leave` is called, and rejects when it can go on no longer. */
+  async run(): Promise<void> {
     const { consumer } = this;
-    return new Promise((resolve, reject) => {
-      this.ending.signal.addEventListener('abort', () => resolve());
-      // run() of kafkajs resolves even when the consumer has crashed for good.
-      consumer.on(consumer.events.CRASH, ({ payload }) => reject(payload.error));
-      consumer.on(consumer.events.REQUEST_TIMEOUT, ({ payload }) =>
-        reject(new Error(`${payload.broker} did not answer a ${payload.apiName} request`)),
-      );
-      consumer.on(consumer.events.FETCH, this.options.onFetched);
-      consumer.on(consumer.events.REBALANCING, () => void this.commit());
-      consumer.on(consumer.events.GROUP_JOIN, () => this.lag.clear());
-      this.joining = within(REBALANCE_MS + 2 * REQUEST_TIMEOUT_MS, this.join()).catch(reject);
-    });
+    const ended = once(this.ending.signal, 'abort');
+    // run() of kafkajs resolves even when the consumer has crashed for good.
+    consumer.on(consumer.events.CRASH, ({ payload }) => this.fail(payload.error));
+    consumer.on(consumer.events.REQUEST_TIMEOUT, ({ payload }) =>
+      this.fail(new Error(`${payload.broker} did not answer a ${payload.apiName} request`)),
+    );
+    consumer.on(consumer.events.FETCH, this.options.onFetched);
+    consumer.on(consumer.events.REBALANCING, () => void this.commit());
+    consumer.on(consumer.events.GROUP_JOIN, () => this.lag.clear());
+    this.joining = within(JOIN_LIMIT_MS, this.join()).catch((error: unknown) => this.fail(error));
+    await ended;
+    if (this.failure) throw this.failure.error;
   }
 
   /** Finishes the ingest under way, and hands the partitions over if Kafka still answers. */
   async leave(): Promise<void> {
     this.ending.abort();
+    clearTimeout(this.commitTimer);
     await this.storing.catch(() => undefined);
     const handOver = this.joining.then(() => this.commit()).then(() => this.consumer.stop());
     await within(LEAVE_LIMIT_MS, handOver).catch(() => undefined);
     this.options.client.cut();
-    clearTimeout(this.commitTimer);
     this.lag.clear();
     // If the hand-over did not get that far, this ends the retries of kafkajs.
     this.consumer.stop().catch(() => undefined);
+  }
+
+  private fail(error: unknown): void {
+    this.failure ??= { error };
+    this.ending.abort();
   }
 
   private async join(): Promise<void> {
@@ -107,37 +99,52 @@ export class Member {
 
   private async storeBatch(fetched: EachBatchPayload): Promise<void> {
     const { partition, messages, highWatermark } = fetched.batch;
-    const { topic, tenant, topics } = this.options;
-    const { commitOffsetsIfNecessary, uncommittedOffsets } = fetched;
-    this.latest = { commitOffsetsIfNecessary, uncommittedOffsets };
+    const { topic, tenant } = this.options;
+    const { signal } = this.ending;
+    this.commitResolved = () => fetched.commitOffsetsIfNecessary(fetched.uncommittedOffsets());
+    this.lag.set(partition, Number(messages[0]?.offset), Number(highWatermark));
 
-    // Nothing is fetched while ingest waits, so the session and the lag are kept up from here.
-    let evicted: { error: unknown } | undefined;
-    const keepUp = setInterval(() => {
-      fetched.heartbeat().catch((error: unknown) => (evicted = { error }));
-      topics.endOffsets(topic).then(
-        (ends) => this.lag.extend(ends),
-        () => undefined,
-      );
-    }, HEARTBEAT_MS);
-
+    const wait: Wait = { outage: false };
+    const timer = setInterval(() => this.keepUp(fetched, wait), HEARTBEAT_MS);
     try {
-      this.lag.set(partition, Number(messages[0]?.offset), Number(highWatermark));
       for (const records of chunks(messages, INGEST_LIMIT, ({ value }) => value?.length ?? 0)) {
         for (let tries = 1; !(await this.store({ topic, partition, tenant }, records)); tries++) {
-          if (this.ending.signal.aborted) return;
-          if (evicted) throw evicted.error;
-          await pause(backoff(tries, 1000), this.ending.signal);
+          if (signal.aborted) return;
+          if (wait.evicted) throw wait.evicted.error;
+          wait.outage = true;
+          await pause(backoff(tries, 1000), signal);
         }
-        const { offset } = records.at(-1) ?? {};
-        if (offset === undefined) continue;
-        fetched.resolveOffset(offset);
-        this.lag.set(partition, Number(offset) + 1, Number(highWatermark));
+        if (wait.outage && !(await this.hasKeptPosition(partition))) return;
+        const last = Number(records.at(-1)?.offset);
+        fetched.resolveOffset(String(last));
+        this.lag.set(partition, last + 1, Number(highWatermark));
         this.commitSoon();
       }
     } finally {
-      clearInterval(keepUp);
+      clearInterval(timer);
     }
+  }
+
+  /** Nothing is fetched while ingest waits, so the session and the lag are kept up from here. */
+  private keepUp(fetched: EachBatchPayload, wait: Wait): void {
+    fetched.heartbeat().catch((error: unknown) => (wait.evicted = { error }));
+    this.options.topics.endOffsets(this.options.topic).then(
+      (ends) => this.lag.extend(ends),
+      () => undefined,
+    );
+  }
+
+  /**
+   * If the topic was deleted and made again during a wait, our offset would skip its first records.
+   * Kafka forgets a group's offsets with their topic, so without one this membership ends.
+   */
+  private async hasKeptPosition(partition: number): Promise<boolean> {
+    const { topic, topics } = this.options;
+    if (this.ending.signal.aborted) return false;
+    const committed = await topics.committedOffsets(topic).catch(() => []);
+    if (committed.some((one) => one.partition === partition && one.offset !== '-1')) return true;
+    this.fail(new Error('Its position is in doubt after a wait'));
+    return false;
   }
 
   /** False if the records must be tried again. */
@@ -161,11 +168,8 @@ export class Member {
     }, COMMIT_DELAY_MS);
   }
 
+  /** Not after a failure: the offsets may be those of a topic that has been replaced. */
   private async commit(): Promise<void> {
-    try {
-      await this.latest?.commitOffsetsIfNecessary(this.latest.uncommittedOffsets());
-    } catch {
-      this.commitSoon();
-    }
+    if (!this.failure) await this.commitResolved().catch(() => undefined);
   }
 }

@@ -83,7 +83,8 @@ export class Monitor {
     }
     for (let tried = 1; ; tried++) {
       try {
-        return await admin.use(CONNECT_TIMEOUT_MS, () => Promise.resolve());
+        await admin.use(CONNECT_TIMEOUT_MS, () => Promise.resolve());
+        return;
       } catch (error) {
         if (tried === seeds) throw error;
       }

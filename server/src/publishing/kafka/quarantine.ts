@@ -1,4 +1,4 @@
-import type { Queryable } from '../../platform/database';
+import type { Queryable, Statement } from '../../platform/database';
 import type { Logger } from '../../platform/logger';
 import type { Metrics } from '../../platform/metrics';
 import { RECORD_MARK } from './record';
@@ -24,17 +24,25 @@ export interface Verdict {
   tenant?: string;
 }
 
-const INSERT = `
-  insert into quarantine (tenant_pk, topic, partition, record_offset, key, value, digest, reason)
-  values ((select pk from tenants where name = $1 and retired_at is null),
-          $2, $3, $4, $5, $6, sha256(coalesce($6, ''::bytea)), $7)
-  on conflict do nothing
-  returning pk`;
+const INSERT: Statement = {
+  name: 'quarantine-record',
+  timeoutMs: 10_000,
+  text: `
+    insert into quarantine (tenant_pk, topic, partition, record_offset, key, value, digest, reason)
+    values ((select pk from tenants where name = $1 and retired_at is null),
+            $2, $3, $4, $5, $6, sha256(coalesce($6, ''::bytea)), $7)
+    on conflict do nothing
+    returning pk`,
+};
 
-const NEXT_OF_OURS = `
-  select pk, topic, value from quarantine
-  where pk > $1 and substring(value for length($2::bytea)) = $2
-  order by pk limit 1`;
+const NEXT_OF_OURS: Statement = {
+  name: 'next-quarantined',
+  timeoutMs: 10_000,
+  text: `
+    select pk, topic, value from quarantine
+    where pk > $1 and substring(value for length($2::bytea)) = $2
+    order by pk limit 1`,
+};
 
 /** Where records go that cannot be ingested, so that they hold up no others and are not lost. */
 export class Quarantine {

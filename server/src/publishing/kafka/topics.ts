@@ -1,4 +1,4 @@
-import { ConfigResourceTypes, type Admin } from 'kafkajs';
+import { ConfigResourceTypes, type Admin, type PartitionOffset } from 'kafkajs';
 import type { Config } from '../../platform/config';
 import type { Logger } from '../../platform/logger';
 import { Semaphore } from '../../platform/semaphore';
@@ -54,8 +54,12 @@ export class Topics {
   }
 
   /** The offset that each partition's next record will get. */
-  endOffsets(topic: string): Promise<{ partition: number; offset: string }[]> {
+  endOffsets(topic: string): Promise<PartitionOffset[]> {
     return this.admin.use(REQUEST_TIMEOUT_MS, (admin) => admin.fetchTopicOffsets(topic));
+  }
+
+  committedOffsets(topic: string): Promise<PartitionOffset[]> {
+    return this.admin.use(REQUEST_TIMEOUT_MS, (admin) => readCommittedOffsets(admin, topic));
   }
 
   private async prepare(topic: string): Promise<void> {
@@ -87,8 +91,8 @@ export class Topics {
 
   private async create(admin: Admin, topic: string): Promise<void> {
     const settings = {
-      // A request in a one-byte charset can triple as UTF-8, and a record repeats the metadata.
-      'max.message.bytes': String(Math.max(3 * this.config.MAX_REQUEST_SIZE, 2 ** 20) + 2 ** 16),
+      // Room for the largest payload with its first line, and for the producer's fullest request.
+      'max.message.bytes': String(Math.max(this.config.MAX_REQUEST_SIZE, 2 ** 20) + 2 ** 16),
       // The broker then unpacks even a stranger's batch, which kafkajs could not read or skip.
       'compression.type': 'uncompressed',
       'cleanup.policy': 'delete',
@@ -102,6 +106,15 @@ export class Topics {
     const created = await admin.createTopics({ topics: [definition], waitForLeaders: false });
     if (created) this.logger.info('Created a Kafka topic', { topic });
   }
+}
+
+/** Those of the topic's group: -1 for a partition that has none. */
+export async function readCommittedOffsets(
+  admin: Admin,
+  topic: string,
+): Promise<PartitionOffset[]> {
+  const [committed] = await admin.fetchOffsets({ groupId: topic, topics: [topic] });
+  return committed?.partitions ?? [];
 }
 
 async function hasLeaders(admin: Admin, topic: string): Promise<boolean> {
