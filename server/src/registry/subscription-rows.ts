@@ -90,13 +90,15 @@ export class SubscriptionRows {
     };
     const columns = { ...identity, ...changeable, secret: seal(newSecret()) };
     const names = Object.keys(columns);
-    // Whoever changes or declares a subscription may have mended it, so an open circuit is tried at once.
+    const placeholders = names.map((_, index) => `$${index + 1}`);
+    const updates = Object.keys(changeable).map((name) => `${name} = excluded.${name}`);
+    // Whoever saves a subscription may have mended it, so an open circuit is probed at once.
     await this.transaction.query(
-      `with saved as (insert into subscriptions (${names.join()}) values (${names.map((_, at) => `$${at + 1}`).join()})
-       on conflict (${Object.keys(identity).join()}) where state <> 'deleted' do update
-       set ${Object.keys(changeable)
-         .map((name) => `${name} = excluded.${name}`)
-         .join()} returning pk)
+      `with saved as (
+         insert into subscriptions (${names.join()}) values (${placeholders.join()})
+         on conflict (${Object.keys(identity).join()}) where state <> 'deleted'
+         do update set ${updates.join()} returning pk
+       )
        update circuits set probe_at = now(), failed_probes = 0
        where subscription_pk = (select pk from saved) and probe_at is not null`,
       Object.values(columns),
