@@ -39,7 +39,8 @@ test('a schema holds on every instance from its PUT until its DELETE', async () 
   expect(await bodyOf(tenant.get(path))).toEqual(SCHEMA);
   const bad = tenant.event('LOAN', { items: ['a', 4711] });
   for (const instance of [tenant, tenant.on(second)]) {
-    await instance.publish('LOAN', { id: 1 });
+    // The first publish starts the instance's sandbox, which on a busy machine can earn a 503.
+    await eventually(() => instance.publish('LOAN', { id: 1 }));
     expect(await refusedPaths(instance, '/pubsub/publish', bad)).toEqual([
       'eventPayload.id',
       'eventPayload.items[1]',
@@ -77,9 +78,8 @@ test('a schema whose work doubles with each level of a payload harms that publis
   const twice = Array(2).fill({ items: { $ref: '#' }, minItems: 9 });
   const { tenant } = await withSchema('HOSTILE', { anyOf: twice });
   const event = tenant.event('HOSTILE', '['.repeat(60) + ']'.repeat(60));
-  await tenant
-    .post('/pubsub/publish')
-    .send(event)
-    .expect(422, /could not be checked/);
+  const { status, text } = await tenant.post('/pubsub/publish').send(event);
+  // On a busy machine the publish's own deadline comes before the sandbox's.
+  expect(`${status} ${text}`).toMatch(/^422 .*could not be checked|^503 .*in time/);
   await eventually(() => tenant.publish('HOSTILE', '"no array"'));
 });

@@ -149,6 +149,17 @@ describe('a hostile schema', () => {
     expect(finished).toEqual(['hostile', 'ordinary', 'hostile']);
   });
 
+  test('cannot hold the event loop through a batch of payloads that are each cheap enough', async () => {
+    const schema = { allOf: times(100, (minimum) => ({ items: { minimum } })) };
+    await validate(schema, []);
+    let done = 0;
+    const batch = times(100, () => validate(schema, Array(400).fill(100)).finally(() => done++));
+    await new Promise(setImmediate);
+    expect(done).toBeGreaterThan(0);
+    expect(done).toBeLessThan(10);
+    expect((await Promise.all(batch)).flat()).toEqual([]);
+  });
+
   test('may use up the memory of the sandbox, which then starts anew', async () => {
     const allOf = times(4000, (index) => ({ pattern: `${index}${'[a-z]{1000}'.repeat(4)}` }));
     const refusal = { status: 422, message: expect.stringMatching(/MB of memory|takes more than/) };

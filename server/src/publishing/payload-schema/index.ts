@@ -1,17 +1,7 @@
-import type { ValidateFunction } from 'ajv';
 import { invalid, type Violation } from '../../platform/errors';
-import { compile } from './compile';
+import { INLINE_STEPS, InlineCheck } from './inline-check';
 import { Sandbox } from './sandbox';
 import { SchemaCache } from './schema-cache';
-
-/** The most that one payload may cost on the service's own thread: some tens of milliseconds. */
-const INLINE_STEPS = 1_000_000;
-
-interface InlineCheck {
-  accepts: ValidateFunction;
-  longestPayload: number;
-  size: number;
-}
 
 /**
  * Checks payloads against users' schemas. The sandbox sees every schema first and gives every
@@ -33,7 +23,7 @@ export class PayloadSchemas {
 
   /** Keys are paths inside the payload, and empty for its root. */
   async validate(schemaText: string, payload: string): Promise<Violation[]> {
-    if (this.passesInline(schemaText, payload)) return [];
+    if (await this.inline.get(schemaText)?.passes(payload)) return [];
     const verdict = await this.sandbox.run({ schemaText, payload });
     if ('failure' in verdict) {
       const message = `could not be checked against its schema: ${verdict.failure}`;
@@ -41,29 +31,12 @@ export class PayloadSchemas {
     }
     const { source, cost, violations } = verdict;
     if (source && cost.steps < INLINE_STEPS && !this.inline.get(schemaText)) {
-      this.inline.add(schemaText, {
-        accepts: compile(source, { meta: false, messages: false }),
-        longestPayload: INLINE_STEPS / cost.steps,
-        size: cost.size,
-      });
+      this.inline.add(schemaText, new InlineCheck(source, cost));
     }
     return violations;
   }
 
   close(): Promise<void> {
     return this.sandbox.close();
-  }
-
-  private passesInline(schemaText: string, payload: string): boolean {
-    const check = this.inline.get(schemaText);
-    if (!check || payload.length > check.longestPayload) return false;
-    try {
-      return check.accepts(JSON.parse(payload));
-    } catch {
-      // Not JSON, or nested too deeply: the sandbox will say which.
-      return false;
-    } finally {
-      check.accepts.errors = null;
-    }
   }
 }

@@ -26,6 +26,8 @@ interface Compiled extends Cost {
 
 const COMPILE_LIMIT_MS = 5000;
 const VALIDATE_LIMIT_MS = 1000;
+/** How many times its limit a task may take by the clock on a busy machine. */
+const MAX_STRETCH = 10;
 /** A longer payload could have errors by the hundred thousand. */
 const ALL_ERRORS_LENGTH = 65_536;
 /** A larger schema would hold up the service's own thread while it is compiled there. */
@@ -81,15 +83,18 @@ function validate(compiled: Compiled, payload: string): Violation[] {
  */
 function within<T>(limitMs: number, task: () => T): T {
   context.task = task;
-  for (let timeout = limitMs; ; timeout *= 2) {
+  for (let timeout = limitMs; ;) {
     const before = process.cpuUsage();
     try {
       return runTask.runInContext(context, { timeout }) as T;
     } catch (cause) {
       if (errorCode(cause) !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw cause;
       const { user, system } = process.cpuUsage(before);
-      const starved = (user + system) / 1000 < limitMs * 0.8 && timeout < limitMs * 16;
-      if (!starved) throw new Error(`it takes more than ${limitMs} ms`, { cause });
+      const share = (user + system) / 1000 / limitMs;
+      if (share > 0.7 || timeout >= limitMs * MAX_STRETCH) {
+        throw new Error(`it takes more than ${limitMs} ms`, { cause });
+      }
+      timeout = Math.min(Math.ceil(timeout / share), limitMs * MAX_STRETCH);
     }
   }
 }
