@@ -13,7 +13,7 @@ import { backoff, pause, within } from './waiting';
 
 const JOIN_LIMIT_MS = REBALANCE_MS + 2 * REQUEST_TIMEOUT_MS;
 const COMMIT_DELAY_MS = 1000;
-const LEAVE_LIMIT_MS = 1500;
+const LEAVE_LIMIT_MS = 2500;
 
 export interface MemberOptions extends Omit<Source, 'partition'> {
   client: Client;

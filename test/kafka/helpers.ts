@@ -1,0 +1,153 @@
+import { randomUUID } from 'node:crypto';
+import { AssignerProtocol, Kafka, logLevel, Partitioners } from 'kafkajs';
+import type { ITopicConfig, KafkaMessage, ProducerRecord } from 'kafkajs';
+import { patchKafkajs } from '../../server/src/publishing/kafka/patches';
+import { bodyOf, eventually, startPostrider, startSubscriber, stopLater } from '../support';
+import { canStartBroker } from '../support/kafka/broker';
+import type { Postrider, PostriderOptions, TenantApi } from '../support';
+
+// For the idle timer, which would otherwise load the machine that the other tests run on.
+patchKafkajs();
+
+export const TYPE = 'ITEM_CHECKED_IN';
+const MODULE = 'mod-pubsub-3.0.0';
+
+/** For suites that start a broker, which KAFKA_BROKERS cannot stand in for. CI never skips them. */
+export function describeOwnBroker(name: string, suite: () => void) {
+  (process.env.CI === 'true' || canStartBroker() ? describe : describe.skip)(name, suite);
+}
+
+/** With the fallback off unless the test turns it on, so that a 204 proves a record in Kafka. */
+export function startOnKafka(options: PostriderOptions = {}) {
+  const env = { KAFKA_FALLBACK: 'false', ...options.env };
+  return startPostrider({ ...options, transport: 'kafka', env });
+}
+
+/** A tenant with a publisher of TYPE and a subscriber to it. */
+export async function subscribedTenant(service: Postrider, name?: string) {
+  const tenant = service.tenant(name);
+  const subscriber = await startSubscriber();
+  await tenant.declarePublisher('mod-publisher-1.0.0', TYPE);
+  await tenant.subscribe('mod-listener-1.0.0', {
+    eventType: TYPE,
+    callbackAddress: subscriber.url,
+    ordered: true,
+  });
+  const texts = async (count: number) => (await subscriber.waitFor(count)).map(({ text }) => text);
+  /** Repeats one event through 503s, as a publisher that retries does. */
+  const publish = (payload: string, through = tenant) => {
+    const id = randomUUID();
+    return eventually(() => through.publish(TYPE, payload, { id }));
+  };
+  return { tenant, subscriber, texts, publish, topic: topicOf(service, tenant.name) };
+}
+
+export function topicOf(service: Postrider, tenant: string) {
+  return `${service.env.ENV}.pub-sub.${tenant}.events`;
+}
+
+export async function purge(tenant: TenantApi) {
+  await bodyOf(tenant.post('/_/tenant').send({ module_from: MODULE, purge: true }), 204);
+}
+
+export async function metric(service: Postrider, name: string) {
+  const text = await (await fetch(`${service.url}/metrics`)).text();
+  return Number(new RegExp(`^postrider_${name} (.+)$`, 'm').exec(text)?.[1]);
+}
+
+export async function readiness(service: Postrider) {
+  const response = await fetch(`${service.url}/admin/ready`);
+  return { status: response.status, text: await response.text() };
+}
+
+export function logged(service: Postrider, pattern: RegExp) {
+  return service.logs.filter(({ level, message }) => level !== 'debug' && pattern.test(message));
+}
+
+/** Looks at the broker, and meddles with it, as an operator or a stranger would. */
+export async function inspect(brokers: string[]) {
+  const kafka = new Kafka({ brokers, logLevel: logLevel.NOTHING, connectionTimeout: 10_000 });
+  const admin = kafka.admin();
+  const producer = kafka.producer({
+    allowAutoTopicCreation: false,
+    createPartitioner: Partitioners.DefaultPartitioner,
+  });
+  await Promise.all([admin.connect(), producer.connect()]);
+  stopLater(async () => void (await Promise.all([admin.disconnect(), producer.disconnect()])));
+
+  const offsets = (topic: string) => eventually(() => admin.fetchTopicOffsets(topic));
+  const count = async (topic: string) =>
+    (await offsets(topic)).reduce((sum, { low, high }) => sum + Number(high) - Number(low), 0);
+  const quick = { maxWaitTimeInMs: 100, heartbeatInterval: 100, allowAutoTopicCreation: false };
+
+  return {
+    admin,
+    offsets,
+    count,
+    produce: (record: ProducerRecord) => eventually(() => producer.send(record)),
+
+    async create(
+      topic: string,
+      settings: Record<string, string> = {},
+      more?: Partial<ITopicConfig>,
+    ) {
+      const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value }));
+      await admin.createTopics({
+        topics: [{ topic, configEntries, ...more }],
+        waitForLeaders: false,
+      });
+      await offsets(topic);
+    },
+
+    async committed(topic: string) {
+      const [group] = await admin.fetchOffsets({ groupId: topic, topics: [topic] });
+      return Number(group.partitions[0].offset);
+    },
+
+    async read(topic: string) {
+      const expected = await count(topic);
+      const records: (KafkaMessage & { partition: number })[] = [];
+      const consumer = kafka.consumer({ groupId: randomUUID(), ...quick });
+      const stop = stopLater(() => consumer.disconnect());
+      await consumer.subscribe({ topic, fromBeginning: true });
+      await consumer.run({
+        eachMessage: async ({ message, partition }) => void records.push({ ...message, partition }),
+      });
+      await eventually(() => expect(records.length).toBeGreaterThanOrEqual(expected));
+      await stop();
+      return records;
+    },
+
+    /** Leads a new topic's group and assigns its partition to nobody, so that records wait. Gives the release. */
+    async hold(topic: string) {
+      await this.create(topic);
+      const { MemberAssignment, MemberMetadata } = AssignerProtocol;
+      const userData = Buffer.alloc(0);
+      const consumer = kafka.consumer({
+        groupId: topic,
+        ...quick,
+        partitionAssigners: [
+          () => ({
+            name: 'RoundRobinAssigner',
+            version: 0,
+            protocol: ({ topics }) => ({
+              name: 'RoundRobinAssigner',
+              metadata: MemberMetadata.encode({ version: 0, topics, userData }),
+            }),
+            assign: async ({ members }) =>
+              members.map(({ memberId }) => ({
+                memberId,
+                memberAssignment: MemberAssignment.encode({ version: 0, assignment: {}, userData }),
+              })),
+          }),
+        ],
+      });
+      const release = stopLater(() => consumer.disconnect());
+      await consumer.subscribe({ topic });
+      await consumer.run({ autoCommit: false, eachBatch: async () => undefined });
+      return release;
+    },
+  };
+}
+
+export type Inspector = Awaited<ReturnType<typeof inspect>>;
