@@ -40,6 +40,16 @@ describe('a key bound to mod-a, with every permission', () => {
     expect(await admin.history({ eventId: forged.id })).toEqual([]);
   });
 
+  test("cannot have another module's event type published as its callback", async () => {
+    await bound.declarePublisher('mod-a-3.0.0', 'FINE');
+    const naming = (eventType: string) =>
+      bound
+        .post('/pubsub/publish')
+        .send(bound.event('FINE', '', { publisherCallback: { eventType } }));
+    await naming('LOAN').expect(403);
+    await naming('FINE').expect(204);
+  });
+
   test.each(['mod-b-1.0.0', 'mod-ab-1.0.0'])('cannot declare or remove %s', async (moduleId) => {
     const types = '/pubsub/event-types';
     const eventDescriptors = [{ eventType: 'LOAN', eventTTL: 1 }];
