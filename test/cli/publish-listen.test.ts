@@ -1,13 +1,16 @@
 import { randomUUID } from 'node:crypto';
+import { chmodSync } from 'node:fs';
+import { join } from 'node:path';
 import { PubSubClient } from '../../client/src';
 import {
   eventually,
+  PROJECT_ROOT,
   startPostrider,
   startProxy,
   startSubscriber,
   type Postrider,
 } from '../support';
-import { commandLine, folderWith } from './run';
+import { commandLine, folderWith, start } from './run';
 
 let service: Postrider;
 beforeAll(async () => {
@@ -89,6 +92,27 @@ test('a listener outlasts a broken connection, and leaves when its reader does',
   listener.child.stdout.destroy();
   await tenant.publish('tick', 'unread');
   expect((await listener.exited).code).toBe(0);
+  expect(await tenant.subscriptions()).toEqual([]);
+});
+
+test('a listener under npx unsubscribes when npx is terminated', async () => {
+  const tenant = service.tenant();
+  const main = join(PROJECT_ROOT, 'server/src/cli/main.ts');
+  const bin = 'node_modules/.bin/postrider';
+  const cwd = folderWith({
+    'package.json': {},
+    [bin]: `#!/bin/sh\nexec node --require '${require.resolve('tsx/cjs')}' '${main}' "$@"`,
+  });
+  chmodSync(join(cwd, bin), 0o755);
+  const env = { POSTRIDER_URL: service.url, POSTRIDER_TENANT: tenant.name };
+  const npx = start(
+    'npx',
+    ['--offline', '--no-update-notifier', '--', 'postrider', 'listen', 'tick'],
+    { cwd, env },
+  );
+  await npx.printed(/Listening/);
+  npx.child.kill('SIGTERM');
+  await npx.exited;
   expect(await tenant.subscriptions()).toEqual([]);
 });
 

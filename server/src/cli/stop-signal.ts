@@ -16,7 +16,7 @@ export function watchForStop(): StopSignal {
   for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, request);
   if (
     process.env.npm_lifecycle_event === 'npx' &&
-    /^"?postrider\b/.test(process.env.npm_lifecycle_script ?? '')
+    /^['"]?postrider\b/.test(process.env.npm_lifecycle_script ?? '')
   ) {
     whenOrphaned(request);
   }
