@@ -40,6 +40,8 @@ describeBrowser('the console', (open) => {
     const page = await open(linkTo(tenant));
     await see(page, 'mod-billing-1.0.0 is failing on ORDER');
     await follow(page, 'Investigate');
+    await page.getByText('HTTP 500 Internal Server Error', { exact: true }).waitFor();
+    expect(await page.getByRole('group', { name: 'Latest answer' }).innerText()).toBe(failure.body);
     await follow(page, /^HTTP 500$/);
     await follow(page, ids[0]);
     expect(await page.getByRole('group', { name: 'Answer to attempt 1' }).innerText()).toBe(
@@ -114,6 +116,7 @@ describeBrowser('the console', (open) => {
     await search('Status', 'delivered', order);
     await follow(page, 'Clear');
     await search('From', '2999-01-01T01:00');
+    await see(page, 'No event matches');
     expect(decodeURIComponent(page.url())).toContain('from=2999-01-01T00:00:00.000Z');
     await follow(page, 'show all events');
     await search('Event id', ` ${order.toUpperCase()} `);
@@ -248,10 +251,10 @@ describeBrowser('the console', (open) => {
     const viewport = { width: 400, height: 800 };
     const page = await open(linkTo(tenant), { viewport, colorScheme: 'dark' });
     const lastToLoad = {
-      overview: 'a bar',
+      overview: 'Each bar is',
       events: id,
       [`events/${id}`]: 'Failed',
-      subscriptions: 'mod-billing',
+      subscriptions: 'Pause',
       [`subscriptions/${subscription.id}`]: 'Edit options',
       'dead-letters': 'One by one',
       registry: 'Send test event',

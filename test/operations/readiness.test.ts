@@ -53,5 +53,5 @@ test('readiness and the metrics follow PostgreSQL down and up, while health stay
 
   proxy.restore();
   await eventually(() => bodyOf(get('/admin/ready')));
-  expect((await get('/metrics')).text).toContain('postrider_backlog{state="active"} 0\n');
+  await eventually(() => get('/metrics').expect(/^postrider_backlog\{state="active"\} 0$/m));
 });

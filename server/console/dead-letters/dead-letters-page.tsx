@@ -2,12 +2,13 @@ import type { VNode } from 'preact';
 import type { DeadLetter } from '../../src/delivery/schemas';
 import type { Stats } from '../../src/history/schemas';
 import { Card } from '../components/card';
-import { Empty, Loaded } from '../components/notes';
+import { Empty, ErrorNote, Loaded } from '../components/notes';
 import { PageHead } from '../components/page-head';
 import { Pager } from '../components/pager';
 import { Table, type Column } from '../components/table';
 import { Time } from '../components/time';
 import { EventLink } from '../events/event-link';
+import { readFailure } from '../lib/failure';
 import { plural } from '../lib/format';
 import type { Place } from '../lib/place';
 import { useSession } from '../lib/session';
@@ -21,9 +22,11 @@ const COLUMNS: Column<DeadLetter>[] = [
     title: 'Last error',
     cell: ({ moduleId, attempts, lastError }) => (
       <>
-        {moduleId}, after {plural(attempts, 'attempt')}
-        <small class="clipped muted" title={lastError}>
-          {lastError}
+        <span class="clipped" title={lastError}>
+          {readFailure(lastError).reason}
+        </span>
+        <small class="muted">
+          {moduleId} · {plural(attempts, 'attempt')}
         </small>
       </>
     ),
@@ -63,6 +66,7 @@ export function DeadLettersPage({ place, stats }: { place: Place; stats: Polled<
           </a>
         )}
       </PageHead>
+      {!letters.error && <ErrorNote error={stats.error} />}
       {!!groups?.length && (
         <Card title="By cause">
           <CauseTable groups={groups} />

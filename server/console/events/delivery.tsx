@@ -4,6 +4,7 @@ import { Card } from '../components/card';
 import { Code } from '../components/code';
 import { Time } from '../components/time';
 import { DeadLetterActions } from '../dead-letters/actions';
+import { readFailure } from '../lib/failure';
 import { count } from '../lib/format';
 import { useSession } from '../lib/session';
 import { StatusBadge } from './status';
@@ -65,17 +66,17 @@ export function Delivery({ delivery }: { delivery: DeliveryTrace }): VNode {
 function AttemptStep({ attempt }: { attempt: Attempt }): VNode {
   const { number, statusCode, error, response } = attempt;
   const delivered = attempt.state === 'DELIVERED';
+  const success = statusCode === undefined ? undefined : `HTTP ${statusCode}`;
   return (
     <li class={delivered ? 'good' : 'bad'}>
       <div>
         <strong>{delivered ? 'Delivered' : 'Failed'}</strong>{' '}
-        {statusCode !== undefined && <code class="outcome">HTTP {statusCode}</code>}{' '}
+        <span class="outcome">{error ? readFailure(error).reason : success}</span>{' '}
         <span class="muted">
           attempt {number} · {count(attempt.durationMs)} ms
         </span>
       </div>
       <Time at={attempt.at} exact />
-      {error && <p class="muted">{error}</p>}
       {response && <Code label={`Answer to attempt ${number}`}>{response}</Code>}
     </li>
   );

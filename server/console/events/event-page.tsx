@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { Trace } from '../../src/history/schemas';
+import type { DeliveryTrace, Trace } from '../../src/history/schemas';
 import { Card } from '../components/card';
 import { Facts } from '../components/facts';
 import { Empty, Loaded } from '../components/notes';
@@ -49,6 +49,10 @@ export function EventPage({ id }: { id: string }): VNode {
   );
 }
 
+function urgency({ status }: DeliveryTrace): number {
+  return ['pending', 'dead'].indexOf(status);
+}
+
 function Story({ trace }: { trace: Omit<Trace, 'sameId'> }): VNode {
   const { href } = useSession();
   const { eventMetadata: metadata, eventPayload } = trace.event;
@@ -60,9 +64,11 @@ function Story({ trace }: { trace: Omit<Trace, 'sameId'> }): VNode {
         {trace.rejection && (
           <p class={trace.status === 'refused' ? 'note bad' : 'note warn'}>{trace.rejection}</p>
         )}
-        {trace.deliveries.map((delivery) => (
-          <Delivery key={delivery.id} delivery={delivery} />
-        ))}
+        {trace.deliveries
+          .toSorted((a, b) => urgency(b) - urgency(a))
+          .map((delivery) => (
+            <Delivery key={delivery.id} delivery={delivery} />
+          ))}
         <Payload text={eventPayload} />
       </div>
       <Card title="Event">

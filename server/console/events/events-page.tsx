@@ -34,7 +34,7 @@ export function EventsPage({ place }: { place: Place }): VNode {
       <SearchForm key={queryString(filter)} filter={filter} />
       <Loaded from={found}>
         {({ events, nextCursor }) => (
-          <div class="card">
+          <div class="card moving">
             {events.length > 0 ? (
               <Table rows={events} columns={COLUMNS} keyOf={keyOf} />
             ) : (

@@ -1,4 +1,4 @@
-import { useEffect, useState } from 'preact/hooks';
+import { useEffect, useRef, useState } from 'preact/hooks';
 import { asError, queryString, type Query } from './api';
 import { useSession } from './session';
 
@@ -10,37 +10,47 @@ export interface Polled<T> {
 
 const PAUSE_MS = 3000;
 
+/** A refresh waits for these: it could take a dialog's row away, or move a link as it is clicked. */
+const IN_USE = 'dialog[open], .moving a:is(:hover, :focus-visible)';
+
 /**
  * Loads again and again while the tab is visible. A new `subject` forgets the last answer; a new
  * `revision` keeps it and loads at once. The pause follows the answer, so slow loads never pile up.
  */
 export function usePoll<T>(subject: string, load: () => Promise<T>, revision = 0): Polled<T> {
   const [state, setState] = useState<Polled<T> & { subject?: string }>({});
+  const latestLoad = useRef(load);
+  latestLoad.current = load;
 
   useEffect(() => {
     let wanted = true;
     let timer: number | undefined;
 
     async function poll(): Promise<void> {
-      const result = await load().then(
+      const result = await latestLoad.current().then(
         (data) => ({ data, error: undefined }),
         (thrown: unknown) => ({ error: asError(thrown) }),
       );
       if (!wanted) return;
       setState((last) => ({ ...(last.subject === subject && last), subject, ...result }));
-      timer = window.setTimeout(pollWhenVisible, PAUSE_MS);
+      timer = window.setTimeout(pollWhenWatched, PAUSE_MS);
     }
 
-    function pollWhenVisible(): void {
-      if (!document.hidden) void poll();
-      else document.addEventListener('visibilitychange', pollWhenVisible, { once: true });
+    function pollWhenWatched(): void {
+      if (document.hidden) {
+        document.addEventListener('visibilitychange', pollWhenWatched, { once: true });
+      } else if (document.querySelector(IN_USE)) {
+        timer = window.setTimeout(pollWhenWatched, PAUSE_MS);
+      } else {
+        void poll();
+      }
     }
 
     void poll();
     return () => {
       wanted = false;
       clearTimeout(timer);
-      document.removeEventListener('visibilitychange', pollWhenVisible);
+      document.removeEventListener('visibilitychange', pollWhenWatched);
     };
   }, [subject, revision]);
 

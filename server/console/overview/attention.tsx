@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import type { Readiness } from '../../src/operations/readiness';
 import type { SubscriptionView } from '../../src/registry/schemas';
+import { readFailure } from '../lib/failure';
 import { plural } from '../lib/format';
 import { useSession } from '../lib/session';
 import { PART_NAMES, type Vitals } from '../shell/vitals';
@@ -31,7 +32,9 @@ export function Attention({ vitals }: { vitals: Vitals }): VNode | null {
 
   if (troubles.length === 0) {
     const known = subscriptions.data?.length && !subscriptions.error && !readiness.error;
-    return known ? <p class="note good">No subscriber is failing, and no letter is dead.</p> : null;
+    return known ? (
+      <p class="note good">No subscriber is failing, and there are no dead letters.</p>
+    ) : null;
   }
   const more = troubles.length - MOST_SHOWN;
   return (
@@ -66,10 +69,16 @@ function partTroubles(readiness: Readiness): Trouble[] {
 }
 
 function subscriptionTrouble(subscription: SubscriptionView): Trouble {
-  const { moduleId, eventType, backlog, lastError, state } = subscription;
+  const { moduleId, eventType, backlog, lastError, state, circuit } = subscription;
   if (isFailing(subscription)) {
     const what = state === 'disabled' ? 'is disabled for' : 'is failing on';
-    return { headline: `${moduleId} ${what} ${eventType}`, detail: lastError };
+    const facts = [
+      lastError && readFailure(lastError).reason,
+      circuit === 'open' && 'circuit open',
+      backlog.pending > 0 && `${plural(backlog.pending, 'event')} waiting`,
+    ];
+    const detail = facts.filter(Boolean).join(' · ');
+    return { headline: `${moduleId} ${what} ${eventType}`, detail };
   }
   return {
     headline: `${moduleId} has ${plural(backlog.dead, 'dead letter')} of ${eventType}`,

@@ -38,7 +38,7 @@ export function Chart({ stats: { series, step, totals } }: { stats: Stats }): VN
         <span class="failed">
           <strong>{count(failed)}</strong> failed
         </span>{' '}
-        <small class="muted">{point ? <Time at={point.at} /> : `attempts, ${step} a bar`}</small>
+        <small class="muted">{point ? <Time at={point.at} /> : `Each bar is ${step}`}</small>
       </figcaption>
       <svg
         height={HEIGHT}

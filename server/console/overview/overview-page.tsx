@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import type { Stats } from '../../src/history/schemas';
 import { Card } from '../components/card';
-import { Loaded } from '../components/notes';
+import { ErrorNote, Loaded } from '../components/notes';
 import { PageHead } from '../components/page-head';
 import { Tile } from '../components/tile';
 import { age, count } from '../lib/format';
@@ -31,6 +31,7 @@ export function OverviewPage(props: { period: string | undefined; vitals: Vitals
         </nav>
       </PageHead>
       <Attention vitals={vitals} />
+      {!vitals.stats.error && <ErrorNote error={vitals.subscriptions.error} />}
       {subscriptions?.length === 0 && <FirstSteps />}
       <Loaded from={vitals.stats}>
         {(stats) => (

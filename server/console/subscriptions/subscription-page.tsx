@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import type { Stats } from '../../src/history/schemas';
 import type { SubscriptionView } from '../../src/registry/schemas';
 import { Card } from '../components/card';
-import { Loaded } from '../components/notes';
+import { ErrorNote, Loaded } from '../components/notes';
 import { PageHead } from '../components/page-head';
 import { Tile } from '../components/tile';
 import { DeadLetterActions } from '../dead-letters/actions';
@@ -10,7 +10,8 @@ import { CauseTable } from '../dead-letters/cause-table';
 import { age, count } from '../lib/format';
 import { useSession } from '../lib/session';
 import { useResource, type Polled } from '../lib/use-poll';
-import { HealthBadge, healthOf } from './health';
+import { Diagnosis } from './diagnosis';
+import { HealthBadge } from './health';
 import { Options } from './options';
 import { PauseButton } from './pause-button';
 import { ReplayButton } from './replay-button';
@@ -48,24 +49,14 @@ export function SubscriptionPage({ id, stats }: { id: string; stats: Polled<Stat
                 />
               }
             >
-              {groups && <CauseTable groups={groups} />}
+              {!found.error && <ErrorNote error={stats.error} />}
+              {groups && <CauseTable groups={groups} ofOneSubscription />}
             </Card>
           )}
           <Options subscription={subscription} />
         </>
       )}
     </Loaded>
-  );
-}
-
-function Diagnosis({ subscription }: { subscription: SubscriptionView }): VNode | null {
-  const { tone, advice } = healthOf(subscription);
-  if (!advice) return null;
-  return (
-    <div class={`note ${tone}`}>
-      {subscription.lastError && <strong>{subscription.lastError}</strong>}
-      <p>{advice}</p>
-    </div>
   );
 }
 

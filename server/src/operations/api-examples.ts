@@ -45,7 +45,7 @@ export const ANSWER_EXAMPLES = {
     moduleId,
     attempts: 6,
     cause: 'timeout',
-    lastError: 'No answer within 15s',
+    lastError: `Error delivering ${eventType} event with id '${eventId}' to ${callbackAddress}, timeout: no answer within 15s`,
     deadAt: at,
   } satisfies DeadLetter,
   EventSummary: {

@@ -1,0 +1,35 @@
+import type { VNode } from 'preact';
+import type { Trace } from '../../src/history/schemas';
+import type { SubscriptionView } from '../../src/registry/schemas';
+import { Code } from '../components/code';
+import { readFailure } from '../lib/failure';
+import { useSession } from '../lib/session';
+import { usePoll } from '../lib/use-poll';
+import { healthOf } from './health';
+
+/** Why a subscription is not healthy, in the subscriber's own words where it gave any. */
+export function Diagnosis({ subscription }: { subscription: SubscriptionView }): VNode | null {
+  const { api, href } = useSession();
+  const { id, lastError } = subscription;
+  const { reason, eventId } = readFailure(lastError ?? '');
+
+  const answer = usePoll(reason, async () => {
+    if (!eventId) return undefined;
+    const { deliveries } = await api.get<Trace>(`/pubsub/events/${eventId}`);
+    const delivery = deliveries.findLast(({ subscriptionId }) => subscriptionId === id);
+    return delivery?.attempts.findLast(({ state }) => state === 'REJECTED')?.response;
+  });
+
+  const { tone, advice } = healthOf(subscription);
+  if (!advice) return null;
+  return (
+    <div class={`note diagnosis ${tone}`}>
+      {reason && <strong>{reason}</strong>}
+      {answer.data && <Code label="Latest answer">{answer.data}</Code>}
+      <p>
+        {advice}{' '}
+        {eventId && <a href={href('events', { id: eventId })}>See the event that failed</a>}
+      </p>
+    </div>
+  );
+}
