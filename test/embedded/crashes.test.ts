@@ -1,6 +1,7 @@
+import { spawn } from 'node:child_process';
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { eventually, stopAfterEachTest } from '../support';
+import { eventually, stopAfterEachTest, stopLater } from '../support';
 import { hold, postmasterPid, query, scratchFolder, start } from './helpers';
 
 let dataDir: string;
@@ -53,11 +54,11 @@ describe('a start', () => {
   stopAfterEachTest();
 
   test('is not stopped by a process id that has gone to a stranger', async () => {
-    const stranger = hold([scratchFolder()]);
-    await stranger.connection();
+    const stranger = spawn('cat');
+    stopLater(async () => void stranger.stdin.end());
     writeFileSync(pidFile(), `${stranger.pid}\n`);
     expect(await query((await start(dataDir)).connection, 'select 1 as n')).toEqual([{ n: 1 }]);
-    expect(process.kill(stranger.pid, 0)).toBe(true);
+    expect([stranger.exitCode, stranger.signalCode]).toEqual([null, null]);
   });
 
   test('succeeds after one that was killed in the middle of initdb', async () => {

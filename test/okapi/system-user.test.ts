@@ -1,6 +1,6 @@
 import { ENABLE_PERMISSIONS, SYSTEM_USER_PERMISSIONS } from '../../server/src/okapi/permissions';
 import { SystemUser, type SystemUserOptions } from '../../server/src/okapi/system-user';
-import { startSubscriber, stopLater } from '../support';
+import { eventually, startSubscriber, stopLater } from '../support';
 import { noteSecret } from '../support/leak-scan';
 import { MockOkapi } from '../support/mock-okapi';
 import { recordingLogger } from './recording-logger';
@@ -114,6 +114,14 @@ describe('logging in', () => {
         `The system user cannot log in to tenant wrong: ${LOGIN} answered 422: ` +
         'Password does not match (check SYSTEM_USER_NAME and SYSTEM_USER_PASSWORD)',
     });
+  });
+
+  test("the token is renewed by the cookie's own life, without a refusal", async () => {
+    const { okapi, user, enable } = await setUp();
+    okapi.tokenLifeSeconds = 1;
+    await enable();
+    const first = await user.token('diku');
+    await eventually(async () => expect(await user.token('diku')).not.toBe(first));
   });
 
   test('an enable ends the pause after a failure', async () => {
