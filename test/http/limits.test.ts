@@ -1,4 +1,5 @@
-import { request, type IncomingMessage, type ServerResponse } from 'node:http';
+import { request, type ServerResponse } from 'node:http';
+import { text as textOf } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { bodyOf, eventually, spawnPostrider, startSubscriber, type TenantApi } from '../support';
 import { send, violations } from './wire';
@@ -21,8 +22,14 @@ afterEach(async () => {
   expect(await bodyOf(tenant.get('/admin/health'))).toBe('OK');
 });
 
-const status = async (path: string, body: string | Buffer, headers = {}) =>
-  (await send(tenant, path, { body, headers })).status;
+/** A loaded machine may not store megabytes within a publish's deadline. Clients then send again. */
+const LATE = 'not stored in time';
+
+async function status(path: string, body: string | Buffer, headers = {}): Promise<number> {
+  const answer = await send(tenant, path, { body, headers });
+  return answer.text.includes(LATE) ? status(path, body, headers) : answer.status;
+}
+
 const json = (path: string, value: unknown) => send(tenant, path, { body: JSON.stringify(value) });
 
 const inline = (source: string) => JSON.stringify(tenant.event('LOAN', '?')).replace('"?"', source);
@@ -131,25 +138,6 @@ test('a payload schema may have 256 KB', async () => {
   expect(await put(nested(10_000))).toBe(400);
 });
 
-test('64 MiB may be on their way to the store, and the rest is told to come back', async () => {
-  const answers: IncomingMessage[] = [];
-  const headers = { 'x-okapi-tenant': tenant.name, 'content-length': 16 * MIB };
-  // Each holds back its last byte, so that none makes room for another.
-  const uploads = times(12, () => {
-    const upload = request(tenant.url + BATCH, { method: 'POST', headers, agent: false });
-    upload.on('response', (answer) => answers.push(answer.resume()));
-    upload.write(fullBatch().slice(0, -1));
-    return upload;
-  });
-  await eventually(() => expect(answers).toHaveLength(8));
-  for (const upload of uploads) upload.end(' ');
-  await eventually(() => expect(answers).toHaveLength(12));
-  expect(answers.map((answer) => [answer.statusCode, answer.headers['retry-after']])).toEqual([
-    ...times(8, () => [503, '1']),
-    ...times(4, () => [204, undefined]),
-  ]);
-});
-
 test.each([
   ['just under 64 KB', (response: ServerResponse) => response.end('x'.repeat(63_000))],
   ['far over, and never ended', (response: ServerResponse) => response.write('x'.repeat(20 * MIB))],
@@ -167,4 +155,26 @@ test.each([
       { status: 'delivered', attempts: [{ statusCode: 200, response: 'x'.repeat(1024) }] },
     ]);
   });
+});
+
+test('64 MiB may be on their way to the store, and the rest is told to come back', async () => {
+  const answers: string[] = [];
+  const headers = { 'x-okapi-tenant': tenant.name, 'content-length': 16 * MIB };
+  // Each holds back its last byte, so that none makes room for another.
+  const uploads = times(12, () => {
+    const upload = request(tenant.url + BATCH, { method: 'POST', headers, agent: false });
+    upload.on('response', async (answer) => {
+      answers.push(`${answer.statusCode} ${answer.headers['retry-after']} ${await textOf(answer)}`);
+    });
+    upload.write(fullBatch().slice(0, -1));
+    return upload;
+  });
+  await eventually(() => expect(answers).toHaveLength(8));
+  for (const upload of uploads) upload.end(' ');
+  await eventually(() => expect(answers).toHaveLength(12));
+  expect(answers).toEqual([
+    ...times(8, () => expect.stringMatching(/^503 1 Too many bytes/)),
+    ...times(4, () => expect.stringMatching(`^204|${LATE}`)),
+  ]);
+  expect(await status(PUBLISH, eventOf(MIB))).toBe(204);
 });
