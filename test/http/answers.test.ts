@@ -123,6 +123,15 @@ describe('the budget for bodies', () => {
     expect((await send(toy, '/toy', { body })).status).toBe(200);
   });
 
+  test('counts a body for as long as work that outlives the answer holds it', async () => {
+    const done = gate();
+    const toy = await startToy(({ holdBody }) => holdBody(done.opened));
+    for (let count = 0; count < 4; count++) await send(toy, '/toy', { body });
+    expect((await send(toy, '/toy', { body: ' ' })).status).toBe(503);
+    done.open();
+    expect((await send(toy, '/toy', { body })).status).toBe(200);
+  });
+
   test('gets back what clients held who hung up', async () => {
     const toy = await startToy(() => 1);
     for (let count = 1; count <= 5; count++) {

@@ -58,6 +58,14 @@ export class BodyBuffer {
     this.charged = 0;
   }
 
+  /** Hands the charge over to the work, so that `release` leaves it alone. */
+  holdUntil(work: Promise<unknown>): void {
+    const { budget, charged } = this;
+    const giveBack = (): void => void (budget.free += charged);
+    this.charged = 0;
+    work.then(giveBack, giveBack);
+  }
+
   private grow(capacity: number): void {
     const larger = Buffer.allocUnsafe(capacity);
     this.bytes.copy(larger, 0, 0, this.length);

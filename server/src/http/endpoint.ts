@@ -51,6 +51,7 @@ export function createEndpoint<Services>(
     let tenant = '';
     let watch: ReturnType<Shutdown['watch']> | undefined;
     const signal = (): AbortSignal => (watch ??= shutdown.watch(socket)).signal;
+    const holdBody = (work: Promise<unknown>): void => buffer.holdUntil(work);
     shutdown.enter();
     try {
       if (!route.tenantless) tenant = readTenant(headers);
@@ -60,7 +61,7 @@ export function createEndpoint<Services>(
       const query = parseQuery?.(request.url ?? '');
       if (parseBody) await readBody(request, buffer);
       const body = parseBody?.(buffer.take(), headers['content-type']);
-      const input = { tenant, caller, params, query, body, headers, requestId, signal };
+      const input = { tenant, caller, params, query, body, headers, requestId, signal, holdBody };
       const answer = await route.handle(input, services);
       if (answer instanceof Reply) await answers.reply(response, answer);
       else answers.json(response, route.status, answer);

@@ -32,6 +32,8 @@ export interface RouteRequest<Params = unknown, Query = unknown, Body = unknown>
   requestId: string | undefined;
   /** Aborted when the caller hangs up or the service begins to stop. Made only when asked for. */
   signal: () => AbortSignal;
+  /** For work that keeps the body after the answer: the body counts against the budget until it ends. */
+  holdBody: (work: Promise<unknown>) => void;
 }
 
 /** An answer other than the route's usual status with JSON. */
