@@ -58,14 +58,14 @@ export class Accept {
   /** All of the events or none of them. */
   publish(request: RouteRequest, events: Event[], place: Place): Promise<void> {
     return new Promise((resolve, reject) => {
+      const work = this.accept(request, events, place);
       const deadline = setTimeout(() => {
+        request.holdBody(work);
         reject(
           new Unavailable('The event was not stored in time: send it again, with the same id'),
         );
       }, ANSWER_WITHIN_MS);
-      this.accept(request, events, place)
-        .then(resolve, reject)
-        .finally(() => clearTimeout(deadline));
+      work.then(resolve, reject).finally(() => clearTimeout(deadline));
     });
   }
 
