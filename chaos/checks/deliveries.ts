@@ -1,0 +1,39 @@
+import { wasAccepted, type Delivery } from '../ledger';
+import type { InFlight } from './in-flight';
+
+export function isLost(delivery: Delivery): boolean {
+  return delivery.event.acknowledged && !wasAccepted(delivery);
+}
+
+export function isAltered({ arrivals }: Delivery): boolean {
+  return arrivals.some(({ intact }) => !intact);
+}
+
+/** Requests that followed one that was accepted. */
+export function countRepeats({ arrivals }: Pick<Delivery, 'arrivals'>): number {
+  const accepted = arrivals.findIndex(({ answer }) => answer === 'accepted');
+  return accepted < 0 ? 0 : arrivals.length - accepted - 1;
+}
+
+/** Each request that was in flight excuses itself and nothing else. */
+export function isDuplicated({ arrivals }: Delivery, inFlight: InFlight): boolean {
+  return countRepeats({ arrivals: arrivals.filter((arrival) => !inFlight.has(arrival)) }) > 0;
+}
+
+/** Attempts count up from 1. Only the number of one that was in flight may be used again. */
+export function isMiscounted({ arrivals }: Delivery, inFlight: InFlight): boolean {
+  const attempts = arrivals.filter(({ answer }) => answer !== 'dropped');
+  const numbers = new Set(attempts.map(({ attempt }) => attempt));
+  const hasGap = [...numbers].some((number) => number !== 1 && !numbers.has(number - 1));
+  const sure = attempts.filter((arrival) => !inFlight.has(arrival)).map(({ attempt }) => attempt);
+  return hasGap || sure.some((number, index) => number <= (sure[index - 1] ?? 0));
+}
+
+export function describe({ event, subscription, arrivals }: Delivery): string {
+  const requests = arrivals.map(
+    ({ attempt, sender, answer, at }) =>
+      `attempt ${attempt} by ${sender} ${answer} at ${new Date(at).toISOString().slice(11, 23)}`,
+  );
+  const story = requests.join(', ') || 'no request';
+  return `${event.id} (${event.key}, number ${event.position}) to ${subscription.name}: ${story}`;
+}

@@ -1,0 +1,82 @@
+import type { AuditMessage } from '../../server/src/history/schemas';
+import type { Api } from '../api';
+import type { Arrival, Ledger, LedgerEvent } from '../ledger';
+import type { InFlight } from './in-flight';
+
+/** One event's audit messages by state. A REJECTED for want of an answer counts as TIMEOUT. */
+export type Tally = Record<AuditMessage['state'] | 'TIMEOUT', number>;
+export type History = Map<string, Tally>;
+
+const WINDOW_MS = 20_000;
+
+export function emptyTally(): Tally {
+  return { CREATED: 0, PUBLISHED: 0, RECEIVED: 0, DELIVERED: 0, REJECTED: 0, TIMEOUT: 0 };
+}
+
+/** Reads every audit message since then, a few seconds' worth at a time. */
+export async function readHistory(api: Api, since: number): Promise<History> {
+  const history: History = new Map();
+  for (let start = since; start <= Date.now(); start += WINDOW_MS) {
+    const range = new URLSearchParams({
+      startDate: new Date(start).toISOString(),
+      endDate: new Date(start + WINDOW_MS - 1).toISOString(),
+    });
+    const { auditMessages } = await api.json<{ auditMessages: AuditMessage[] }>(
+      `/pubsub/history?${range.toString()}`,
+    );
+    for (const { eventId, state, errorMessage } of auditMessages) {
+      const tally = history.get(eventId) ?? emptyTally();
+      tally[errorMessage.includes('timeout: no answer') ? 'TIMEOUT' : state]++;
+      history.set(eventId, tally);
+    }
+  }
+  return history;
+}
+
+export function checkHistory(ledger: Ledger, history: History, inFlight: InFlight): string[] {
+  const findings = [...history.keys()]
+    .filter((id) => !ledger.events.has(id))
+    .map((id) => `${id} is in the history, but nobody published it`);
+
+  for (const event of ledger.events.values()) {
+    if (!event.acknowledged) continue;
+    const tally = history.get(event.id) ?? emptyTally();
+    const wrong = expectedTally(ledger, event, inFlight)
+      .filter(([state, least, most]) => tally[state] < least || tally[state] > most)
+      .map(([state, least, most]) => {
+        const expected = least === most ? least : `${least} to ${most}`;
+        return `${tally[state]} ${state} where the ledger has ${expected}`;
+      });
+    if (wrong.length > 0) findings.push(`${event.id} has ${wrong.join(', and ')}`);
+  }
+  return findings;
+}
+
+function expectedTally(
+  { interruptions }: Ledger,
+  { deliveries }: LedgerEvent,
+  inFlight: InFlight,
+): [state: keyof Tally, least: number, most: number][] {
+  let [leastDelivered, mostDelivered, leastRejected, mostRejected, frozen] = [0, 0, 0, 0, 0];
+  const sure = (arrivals: Arrival[]): number => arrivals.filter((one) => !inFlight.has(one)).length;
+  for (const delivery of deliveries) {
+    const accepted = delivery.arrivals.filter(({ answer }) => answer === 'accepted');
+    const refused = delivery.arrivals.filter(({ answer }) => answer === 'refused');
+    leastDelivered += Math.max(sure(accepted), Math.min(accepted.length, 1));
+    mostDelivered += accepted.length;
+    leastRejected += sure(refused);
+    mostRejected += refused.length;
+    // An exchange's deadline runs on while its process is frozen.
+    frozen += interruptions.filter(
+      ({ kind, claimed }) => kind === 'freeze' && claimed.has(delivery),
+    ).length;
+  }
+  return [
+    ['CREATED', 1, 1],
+    ['PUBLISHED', 1, 1],
+    ['RECEIVED', 1, 1],
+    ['DELIVERED', leastDelivered, mostDelivered],
+    ['REJECTED', leastRejected, mostRejected],
+    ['TIMEOUT', 0, frozen],
+  ];
+}

@@ -1,0 +1,35 @@
+import type { Arrival, Interruption, Ledger } from '../ledger';
+import { MOST_IN_FLIGHT, SUBSCRIPTIONS } from '../scenario';
+
+/** The requests that were sent and not yet recorded when their sender was interrupted. */
+export type InFlight = ReadonlyMap<Arrival, Interruption>;
+
+export function findInFlight({ interruptions }: Ledger): InFlight {
+  const inFlight = new Map<Arrival, Interruption>();
+  for (const interruption of interruptions) {
+    for (const [{ arrivals }, attempt] of interruption.claimed) {
+      const sent = arrivals.findLast(
+        (arrival) =>
+          arrival.sender === interruption.sender &&
+          arrival.attempt === attempt &&
+          // A request that is begun after the fault has no excuse, and its time is in whole seconds.
+          arrival.begunAt + 1000 <= interruption.endedAt,
+      );
+      if (sent) inFlight.set(sent, interruption);
+    }
+  }
+  return inFlight;
+}
+
+export function checkInFlight({ interruptions }: Ledger, inFlight: InFlight): string[] {
+  return interruptions.flatMap((interruption) =>
+    SUBSCRIPTIONS.flatMap((subscription) => {
+      const { length } = [...interruption.claimed.keys()]
+        .filter((delivery) => delivery.subscription === subscription)
+        .filter(({ arrivals }) => arrivals.some((one) => inFlight.get(one) === interruption));
+      if (length <= MOST_IN_FLIGHT) return [];
+      const { kind, sender } = interruption;
+      return `${length} requests to ${subscription.name} were in flight at the ${kind} of ${sender}`;
+    }),
+  );
+}

@@ -1,0 +1,19 @@
+import type { Random } from '../random';
+import type { Fault } from './fault';
+import { INSTANCE_FAULTS } from './instances';
+import { KAFKA_FAULTS } from './kafka';
+import { POSTGRES_FAULTS } from './postgres';
+import { SUBSCRIBER_FAULTS } from './subscribers';
+
+export const FAULTS = [
+  ...INSTANCE_FAULTS,
+  ...POSTGRES_FAULTS,
+  ...KAFKA_FAULTS,
+  ...SUBSCRIBER_FAULTS,
+];
+
+/** Deals from shuffled decks, so that every kind comes once before any comes twice. */
+export function planFaults(kinds: readonly Fault[], count: number, random: Random): Fault[] {
+  const decks = Array.from({ length: count }, () => random.shuffle(kinds));
+  return decks.flat().slice(0, count);
+}

@@ -1,0 +1,30 @@
+import type { Delivery, Interruption } from '../ledger';
+import type { Stage } from '../stage';
+import type { Instance } from '../stage/instance';
+
+const CLAIMED = `
+  select events.id, subscriptions.event_type as "eventType", attempts from deliveries
+  join events on events.pk = event_pk join subscriptions on subscriptions.pk = subscription_pk
+  where claim is not null`;
+
+/** Called as soon as the instance is out of action, seconds before any lease of its can lapse. */
+export async function noteInterruption(
+  { ledger, postgres }: Stage,
+  instance: Instance,
+  kind: Interruption['kind'],
+): Promise<Interruption> {
+  const rows = await postgres.query<{ id: string; eventType: string; attempts: number }>(CLAIMED);
+  const claimed = new Map<Delivery, number>();
+  for (const { id, eventType, attempts } of rows) {
+    const delivery = ledger.find(id, (subscription) => subscription.eventType === eventType);
+    if (delivery) claimed.set(delivery, attempts + 1);
+  }
+  const interruption = { kind, sender: instance.name, endedAt: Infinity, claimed };
+  ledger.interruptions.push(interruption);
+  return interruption;
+}
+
+export async function crash(stage: Stage, instance: Instance): Promise<void> {
+  await instance.kill();
+  await noteInterruption(stage, instance, 'crash');
+}

@@ -1,0 +1,83 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { RECORD_MARK } from '../../server/src/publishing/kafka/record';
+import type { Stage } from '../stage';
+import type { Cluster } from '../stage/cluster';
+import { until } from '../until';
+import type { Fault } from './fault';
+
+const FOREIGN_RECORDS = [
+  '{"from":"another program"}',
+  Buffer.from([0x1f, 0x8b, 0x00, 0xff]),
+  null,
+  Buffer.concat([Buffer.from(RECORD_MARK), Buffer.from('cut short')]),
+];
+
+export const KAFKA_FAULTS: Fault[] = [
+  {
+    name: 'broker-restart',
+    brokers: 1,
+    async inject(stage, random) {
+      const { nodes } = clusterOf(stage);
+      await Promise.all(nodes.map((node) => node.kill()));
+      await sleep(random.between(0, 2000));
+      await Promise.all(nodes.map((node) => node.restart()));
+    },
+  },
+  {
+    name: 'broker-silent',
+    brokers: 1,
+    async inject(stage, random) {
+      const { proxy } = clusterOf(stage);
+      proxy.goSilent();
+      await sleep(random.between(1000, 14_000));
+      proxy.restore();
+    },
+  },
+  {
+    name: 'leader-kill',
+    brokers: 3,
+    async inject(stage, random) {
+      const leader = random.pick(await clusterOf(stage).leaders());
+      await leader.kill();
+      // Long enough for the others to notice and elect a new leader.
+      await sleep(random.between(6000, 10_000));
+      await leader.restart();
+    },
+  },
+  {
+    name: 'foreign-records',
+    brokers: 1,
+    async inject(stage) {
+      const before = await countQuarantined(stage);
+      await clusterOf(stage).write(FOREIGN_RECORDS);
+      await until(`${FOREIGN_RECORDS.length} records to be quarantined and counted`, async () => {
+        const now = await countQuarantined(stage);
+        const growth = [now.stored - before.stored, now.counted - before.counted];
+        return growth.every((count) => count === FOREIGN_RECORDS.length);
+      });
+    },
+  },
+  {
+    name: 'offset-reset',
+    brokers: 1,
+    async inject(stage) {
+      await Promise.all(stage.instances.map((instance) => instance.stop()));
+      await clusterOf(stage).resetOffsets();
+      await Promise.all(stage.instances.map((instance) => instance.start()));
+    },
+  },
+];
+
+function clusterOf({ cluster }: Stage): Cluster {
+  if (!cluster) throw new Error('This fault needs the Kafka transport');
+  return cluster;
+}
+
+async function countQuarantined(stage: Stage): Promise<{ stored: number; counted: number }> {
+  let counted = 0;
+  for (const { api } of stage.instances) {
+    const metrics = await api.text('/metrics');
+    counted += Number(/^postrider_kafka_quarantined_total (\d+)/m.exec(metrics)?.[1]);
+  }
+  return { stored: await stage.postgres.count('quarantine'), counted };
+}

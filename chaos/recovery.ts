@@ -1,0 +1,33 @@
+import { describe } from './checks/deliveries';
+import type { Stage } from './stage';
+import { PATIENCE_MS, until } from './until';
+
+/** Waits until both instances take events again, and all that was acknowledged by then has arrived. */
+export async function awaitRecovery(stage: Stage): Promise<void> {
+  const { load, instances } = stage;
+  const before = new Map(load.served);
+  const serving = (): boolean => instances.every((one) => load.served.get(one) !== before.get(one));
+  await until('both instances to acknowledge events', serving);
+  await awaitArrivals(stage);
+}
+
+export async function awaitArrivals({ ledger }: Stage, limitMs = PATIENCE_MS): Promise<void> {
+  const owed = [...ledger.owed];
+  const arrived = (): boolean => {
+    const [first, ...others] = owed.filter((delivery) => ledger.owed.has(delivery));
+    if (first)
+      throw new Error(`${others.length + 1} deliveries are left, first ${describe(first)}`);
+    return true;
+  };
+  await until('the acknowledged events to arrive', arrived, limitMs);
+}
+
+/** Ends the load, and waits until the service has nothing left to store, send or record. */
+export async function drain({ load, ledger, postgres }: Stage): Promise<void> {
+  load.finish();
+  await until('the last events to be acknowledged', () => load.idle);
+  const stored = async (): Promise<boolean> =>
+    (await postgres.count('events')) >= ledger.acknowledged;
+  await until('the acknowledged events to be stored', stored);
+  await until('the queue to be empty', async () => (await postgres.count('deliveries')) === 0);
+}

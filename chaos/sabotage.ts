@@ -1,0 +1,119 @@
+import { crash } from './faults/interrupt';
+import { awaitArrivals } from './recovery';
+import { AUDIT, CONCURRENCY, MOST_IN_FLIGHT, ORDERED } from './scenario';
+import type { Stage } from './stage';
+import { until } from './until';
+
+/** Breaks a guarantee on purpose, through the API or in the database, to show that its check fails. */
+export interface Sabotage {
+  /** The check that must catch it. */
+  name: string;
+  commit(stage: Stage): Promise<void>;
+}
+
+/** A delivery of the unordered subscription that no instance has touched. */
+const UNTOUCHED = `
+  select pk, event_pk from deliveries where claim is null and attempts = 0
+    and subscription_pk = (select pk from subscriptions where event_type = '*')
+  order by pk desc limit 1`;
+
+const LONG_DELIVERED = `
+  select events.id, event_pk from attempts join events on events.pk = event_pk
+  where delivered and not exists (select from deliveries where event_pk = events.pk)`;
+
+export const SABOTAGES: Sabotage[] = [
+  {
+    name: 'recovery',
+    // The pause outlasts any limit, so a short one only saves time.
+    commit: (stage) =>
+      whilePaused(stage, async () => {
+        await awaitEvents(stage, 100);
+        await awaitArrivals(stage, 2000);
+      }),
+  },
+  {
+    name: 'in-flight',
+    async commit(stage) {
+      const { subscriber, instances } = stage;
+      const [victim, other] = instances;
+      await other.stop();
+      await victim.api.change(AUDIT, { concurrency: 2 * MOST_IN_FLIGHT, timeout: '10m' });
+      subscriber.holdAnswers();
+      const tooMany = (): boolean =>
+        subscriber.unanswered.filter(({ subscription }) => subscription === AUDIT).length >
+        MOST_IN_FLIGHT;
+      await until('too many requests to be open', tooMany);
+      await crash(stage, victim);
+      subscriber.releaseAnswers();
+      await Promise.all(instances.map((instance) => instance.start()));
+      await other.api.change(AUDIT, { concurrency: CONCURRENCY, timeout: null });
+    },
+  },
+  {
+    name: 'order',
+    async commit(stage) {
+      const { subscriber, instances } = stage;
+      for (const subscription of ORDERED) {
+        await instances[0].api.change(subscription, { ordered: false });
+      }
+      subscriber.react = ({ arrivals, event }) =>
+        arrivals.length === 0 && event.position % 8 === 0 ? 'refuse' : undefined;
+      await awaitEvents(stage, 500);
+      subscriber.react = undefined;
+    },
+  },
+  {
+    name: 'lost',
+    commit: (stage) =>
+      tamper(stage, `delete from deliveries where (pk, event_pk) in (${UNTOUCHED})`),
+  },
+  {
+    name: 'bytes',
+    commit: (stage) =>
+      tamper(
+        stage,
+        `update payloads set body = body || ' ' where event_pk = (select event_pk from (${UNTOUCHED}) as one)`,
+      ),
+  },
+  {
+    name: 'attempts',
+    commit: (stage) =>
+      tamper(stage, `update deliveries set attempts = 5 where (pk, event_pk) in (${UNTOUCHED})`),
+  },
+  {
+    name: 'duplicates',
+    async commit({ postgres, instances: [{ api }] }) {
+      const rows = await postgres.query<{ id: string }>(`${LONG_DELIVERED} order by 2 limit 1`);
+      const body = { eventIds: rows.map(({ id }) => id) };
+      await api.text(`${await api.pathOf(AUDIT)}/replay`, { body });
+    },
+  },
+  {
+    name: 'history',
+    async commit({ postgres }) {
+      const latest = `select max(event_pk) from (${LONG_DELIVERED}) as done`;
+      await postgres.query(`delete from attempts where event_pk = (${latest})`);
+    },
+  },
+];
+
+function awaitEvents({ ledger }: Stage, more: number): Promise<void> {
+  const enough = ledger.acknowledged + more;
+  return until(`${more} more events`, () => ledger.acknowledged >= enough);
+}
+
+/** Runs the statement until it has changed a row. */
+function tamper(stage: Stage, statement: string): Promise<void> {
+  const changed = async (): Promise<boolean> =>
+    (await stage.postgres.query(`${statement} returning 1`)).length > 0;
+  return whilePaused(stage, () => until('a delivery to tamper with', changed));
+}
+
+async function whilePaused({ instances }: Stage, work: () => Promise<void>): Promise<void> {
+  await instances[0].api.change(AUDIT, { state: 'paused' });
+  try {
+    await work();
+  } finally {
+    await instances[0].api.change(AUDIT, { state: 'active' });
+  }
+}

@@ -1,0 +1,101 @@
+import { Kafka, logLevel, Partitioners, type Admin } from 'kafkajs';
+import { stopLater } from '../../test/support/cleanup';
+import { freePort, startBroker } from '../../test/support/kafka/broker';
+import type { Broker, BrokerNode } from '../../test/support/kafka/broker';
+import { startProxy, type TcpProxy } from '../../test/support/proxy';
+import { TENANT } from '../scenario';
+import { until } from '../until';
+
+const ENV = 'chaos';
+const PARTITIONS = 3;
+/** Also the name of its consumer group. */
+const TOPIC = `${ENV}.pub-sub.${TENANT}.events`;
+
+/** The run's own Kafka. Clients reach its first broker through a proxy. */
+export class Cluster {
+  private readonly kafka: Kafka;
+
+  private constructor(
+    private readonly broker: Broker,
+    readonly proxy: TcpProxy,
+  ) {
+    this.kafka = new Kafka({
+      brokers: broker.brokers,
+      logLevel: logLevel.NOTHING,
+      connectionTimeout: 5000,
+      retry: { retries: 2 },
+    });
+  }
+
+  static async create(nodes: number): Promise<Cluster> {
+    const port = await freePort();
+    const proxy = await startProxy({ host: '127.0.0.1', port });
+    const broker = await startBroker({
+      nodes,
+      port,
+      advertisedPort: proxy.port,
+      // A broker that is back soon leads again, so each of them has something to lose.
+      properties: { 'leader.imbalance.check.interval.seconds': 5 },
+    });
+    stopLater(() => broker.stop());
+    return new Cluster(broker, proxy);
+  }
+
+  get nodes(): BrokerNode[] {
+    return this.broker.nodes;
+  }
+
+  get settings(): Record<string, string> {
+    return {
+      ENV,
+      KAFKA_BROKERS: this.broker.brokers.join(),
+      // The fallback gives up order for availability.
+      KAFKA_FALLBACK: 'false',
+      NUMBER_OF_PARTITIONS: String(PARTITIONS),
+      REPLICATION_FACTOR: String(this.nodes.length),
+    };
+  }
+
+  /** The leader of each partition, once all replicas are in sync. */
+  async leaders(): Promise<BrokerNode[]> {
+    let ids: number[] = [];
+    await until('all replicas to be in sync', async () => {
+      const { topics } = await this.ask((admin) => admin.fetchTopicMetadata({ topics: [TOPIC] }));
+      const partitions = topics.flatMap((topic) => topic.partitions);
+      ids = partitions.map(({ leader }) => leader);
+      return partitions.every(({ isr }) => isr.length === this.nodes.length);
+    });
+    return ids.flatMap((id) => this.nodes.filter((node) => node.id === id));
+  }
+
+  /** Kafka refuses this for as long as the group has a member. */
+  async resetOffsets(): Promise<void> {
+    await until('Kafka to reset the offsets', async () => {
+      await this.ask((admin) =>
+        admin.resetOffsets({ groupId: TOPIC, topic: TOPIC, earliest: true }),
+      );
+      return true;
+    });
+  }
+
+  async write(values: (Buffer | string | null)[]): Promise<void> {
+    const producer = this.kafka.producer({ createPartitioner: Partitioners.DefaultPartitioner });
+    const messages = values.map((value, index) => ({ value, partition: index % PARTITIONS }));
+    try {
+      await producer.connect();
+      await producer.send({ topic: TOPIC, messages });
+    } finally {
+      await producer.disconnect();
+    }
+  }
+
+  private async ask<Answer>(question: (admin: Admin) => Promise<Answer>): Promise<Answer> {
+    const admin = this.kafka.admin();
+    try {
+      await admin.connect();
+      return await question(admin);
+    } finally {
+      await admin.disconnect();
+    }
+  }
+}

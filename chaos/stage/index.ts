@@ -1,0 +1,81 @@
+import { createWriteStream } from 'node:fs';
+import { mkdir } from 'node:fs/promises';
+import { devNull } from 'node:os';
+import { join } from 'node:path';
+import { createLogger } from '../../server/src/platform/logger';
+import { stopLater } from '../../test/support/cleanup';
+import { freePort } from '../../test/support/kafka/ports';
+import { startProxy, type TcpProxy } from '../../test/support/proxy';
+import { Ledger } from '../ledger';
+import { Load } from '../load';
+import type { Round } from '../options';
+import type { Random } from '../random';
+import { Subscriber } from '../subscriber';
+import { Cluster } from './cluster';
+import { Instance } from './instance';
+import { Postgres } from './postgres';
+
+/** Everything that a round runs, and that its faults act on. */
+export interface Stage {
+  ledger: Ledger;
+  subscriber: Subscriber;
+  load: Load;
+  postgres: Postgres;
+  /** Absent on the direct transport. */
+  cluster: Cluster | undefined;
+  instances: readonly [Instance, Instance];
+  /** Each instance's own way to PostgreSQL. */
+  links: Map<Instance, TcpProxy>;
+}
+
+const SETTINGS = {
+  HOST: '127.0.0.1',
+  SYSTEM_USER_CREATE: 'false',
+  // Short waits, and enough of them that no delivery has a reason to end as a dead letter.
+  DELIVERY_RETRY_SCHEDULE: '200ms,500ms,1s',
+  PUBSUB_DELIVERY_RETRY_NUMBER: '100',
+};
+
+/** Starts it all on loopback, except the load. `stopStarted` takes it down. */
+export async function buildStage(round: Round, random: Random): Promise<Stage> {
+  const ledger = new Ledger();
+  const subscriber = new Subscriber(ledger, random.fork('subscriber'));
+  await subscriber.start();
+  // It would only report the crashes that we cause.
+  const silent = createLogger(
+    { LOG_LEVEL: 'error', LOG_FORMAT: 'json' },
+    createWriteStream(devNull),
+  );
+  const postgres = await Postgres.create(silent);
+  const cluster = round.transport === 'kafka' ? await Cluster.create(round.brokers) : undefined;
+  const logFolder = join(round.logs ?? postgres.folder, round.transport);
+  await mkdir(logFolder, { recursive: true });
+
+  const links = new Map<Instance, TcpProxy>();
+  const place = async (letter: string): Promise<Instance> => {
+    const link = await startProxy(postgres.url);
+    const instance = new Instance({
+      letter,
+      port: await freePort(),
+      settings: { ...SETTINGS, ...cluster?.settings, DATABASE_URL: link.url },
+      subscriberUrl: subscriber.url,
+      logFolder,
+      onIncident: (text) => ledger.incidents.push(text),
+    });
+    stopLater(() => instance.kill());
+    links.set(instance, link);
+    return instance;
+  };
+  const instances = [await place('a'), await place('b')] as const;
+  await Promise.all(instances.map((instance) => instance.start())).catch((error: unknown) => {
+    throw new Error(ledger.incidents[0] ?? 'An instance did not start', { cause: error });
+  });
+  await instances[0].api.declareScenario();
+
+  const load = new Load({ ledger, instances, random: random.fork('load'), rate: round.rate });
+  stopLater(() => {
+    load.abandon();
+    return Promise.resolve();
+  });
+  return { ledger, subscriber, load, postgres, cluster, instances, links };
+}

@@ -1,0 +1,88 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import { closeSync, openSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Api } from '../api';
+import { until } from '../until';
+
+export interface InstanceOptions {
+  letter: string;
+  port: number;
+  settings: Record<string, string>;
+  subscriberUrl: string;
+  logFolder: string;
+  onIncident: (text: string) => void;
+}
+
+const PROGRAM = join(__dirname, '../../dist/server/src/cli/main.js');
+
+// The pipe on standard input closes when the run ends, even by kill -9. The watcher then kills its
+// own process group, which holds only itself and the service, frozen or not.
+const WATCHED = 'exec 3<&0; (read _ <&3; kill -9 0) >/dev/null 2>&1 & exec "$0" "$@"';
+
+/** One place in the deployment, and the built service that runs there as a child process. */
+export class Instance {
+  readonly api: Api;
+  private starts = 0;
+  private child: ChildProcess | undefined;
+  private ending = false;
+
+  constructor(private readonly options: InstanceOptions) {
+    this.api = new Api(`http://127.0.0.1:${options.port}`);
+  }
+
+  /** Names the process, not the place: `a1`, and `a2` after a restart. */
+  get name(): string {
+    return `${this.options.letter}${this.starts}`;
+  }
+
+  async start(): Promise<void> {
+    const { port, settings, subscriberUrl, logFolder, onIncident } = this.options;
+    this.starts++;
+    this.ending = false;
+    const logFile = join(logFolder, `${this.name}.log`);
+    const log = openSync(logFile, 'w');
+    const child = spawn('/bin/sh', ['-c', WATCHED, process.execPath, PROGRAM, 'serve'], {
+      env: { ...settings, PORT: String(port), OKAPI_URL: `${subscriberUrl}/${this.name}` },
+      stdio: ['pipe', log, log],
+      detached: true,
+    });
+    closeSync(log);
+    this.child = child;
+    child.once('exit', (code, signal) => {
+      this.child = undefined;
+      if (this.ending) return;
+      const lastWords = readFileSync(logFile, 'utf8').slice(-1000);
+      onIncident(`${this.name} ended by itself (${String(signal ?? code)}): ${lastWords}`);
+    });
+
+    const answers = async (): Promise<boolean> =>
+      (await this.api.send('/admin/health')).status === 200;
+    await until(`${this.name} to listen`, async () => !this.child || (await answers()));
+    if (child.exitCode !== null) throw new Error(`${this.name} did not start`);
+  }
+
+  async stop(): Promise<void> {
+    const code = await this.end('SIGTERM');
+    if (code !== 0) throw new Error(`${this.name} ended with ${String(code)} after SIGTERM`);
+  }
+
+  async kill(): Promise<void> {
+    await this.end('SIGKILL');
+  }
+
+  freeze(): void {
+    this.child?.kill('SIGSTOP');
+  }
+
+  thaw(): void {
+    this.child?.kill('SIGCONT');
+  }
+
+  private async end(signal: NodeJS.Signals): Promise<number | null | undefined> {
+    const { child } = this;
+    this.ending = true;
+    child?.kill(signal);
+    await until(`${this.name} to end after ${signal}`, () => this.child !== child || !child);
+    return child?.exitCode;
+  }
+}

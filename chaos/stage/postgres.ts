@@ -1,0 +1,92 @@
+import { spawn } from 'node:child_process';
+import { chmod, mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import pg from 'pg';
+import {
+  startEmbeddedPostgres,
+  type EmbeddedPostgres,
+} from '../../server/src/platform/embedded-postgres';
+import { readPidFile } from '../../server/src/platform/embedded-postgres/survivor';
+import type { Logger } from '../../server/src/platform/logger';
+import { stopLater } from '../../test/support/cleanup';
+import { freePort } from '../../test/support/kafka/ports';
+import { until } from '../until';
+
+// Waits for a line from the run. If the pipe closes without one, the run was killed.
+const WATCHER = `read _ || {
+  kill -QUIT "$(head -n 1 "$0/postgres/postmaster.pid")"; sleep 2; rm -rf "$0"
+}`;
+
+/** The run's own PostgreSQL, with full durability, on a port that it keeps across restarts. */
+export class Postgres {
+  private constructor(
+    readonly folder: string,
+    private readonly launch: () => Promise<EmbeddedPostgres>,
+    private server: EmbeddedPostgres,
+  ) {}
+
+  static async create(logger: Logger): Promise<Postgres> {
+    const dataDir = await mkdtemp(join(tmpdir(), 'postrider-chaos-'));
+    const watcher = spawn('/bin/sh', ['-c', WATCHER, dataDir], {
+      detached: true,
+      stdio: ['pipe', 'ignore', 'ignore'],
+    });
+    stopLater(async () => {
+      await rm(dataDir, { recursive: true, force: true });
+      watcher.stdin.end('\n');
+    });
+    // Under root, PostgreSQL runs as another user, who has to get through this folder.
+    await chmod(dataDir, 0o755);
+    const parameters = { port: String(await freePort()) };
+    const launch = (): Promise<EmbeddedPostgres> =>
+      startEmbeddedPostgres({ dataDir, logger, parameters });
+    const postgres = new Postgres(dataDir, launch, await launch());
+    stopLater(() => postgres.stop());
+    return postgres;
+  }
+
+  get url(): string {
+    const { host, port, user, password } = this.server.connection;
+    const login = [user, password].map((part) => encodeURIComponent(String(part))).join(':');
+    return `postgres://${login}@${String(host)}:${String(port)}/postgres`;
+  }
+
+  /** On a connection of its own, past the proxies. */
+  async query<Row = unknown>(sql: string): Promise<Row[]> {
+    const client = new pg.Client({
+      ...this.server.connection,
+      options: '-c search_path=postrider',
+      connectionTimeoutMillis: 10_000,
+    });
+    client.on('error', () => undefined);
+    await client.connect();
+    try {
+      return (await client.query(sql)).rows as Row[];
+    } finally {
+      await client.end();
+    }
+  }
+
+  async count(rows: string): Promise<number> {
+    const [row] = await this.query<{ count: string }>(`select count(*) from ${rows}`);
+    return Number(row?.count);
+  }
+
+  stop(): Promise<void> {
+    return this.server.stop();
+  }
+
+  async start(): Promise<void> {
+    this.server = await this.launch();
+  }
+
+  /** SIGQUIT ends every process without a checkpoint. The embedded server then starts it again. */
+  async crash(): Promise<void> {
+    const status = (): ReturnType<typeof readPidFile> => readPidFile(join(this.folder, 'postgres'));
+    const pid = status()?.pid;
+    if (!pid) throw new Error('PostgreSQL is not running');
+    process.kill(pid, 'SIGQUIT');
+    await until('PostgreSQL to recover', () => status()?.pid !== pid && status()?.ready === true);
+  }
+}

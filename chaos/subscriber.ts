@@ -1,0 +1,97 @@
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { stopLater } from '../test/support/cleanup';
+import { listen } from '../test/support/listen';
+import { payloadOf, type Arrival, type Delivery, type Ledger } from './ledger';
+import type { Random } from './random';
+
+export type Reaction = 'accept' | 'refuse' | 'ask-to-wait' | 'hang-up';
+
+const SLOWEST_ANSWER_MS = 20;
+const RETRY_AFTER_SECONDS = 4;
+
+/**
+ * The callbacks of all subscriptions, at `/<sender>/<subscription>`. Each process is given its own
+ * OKAPI_URL, so the path tells who sent a request.
+ */
+export class Subscriber {
+  url = '';
+  /** A fault's say in how to react. Where it gives nothing, one request in 200 is refused. */
+  react: ((delivery: Delivery) => Reaction | undefined) | undefined;
+
+  private readonly usedSockets = new WeakSet<Socket>();
+  private held: Map<() => void, Delivery> | undefined;
+
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly random: Random,
+  ) {}
+
+  async start(): Promise<void> {
+    const server = createServer({ keepAliveTimeout: 0 }, (request, response) => {
+      const chunks: Buffer[] = [];
+      request.on('data', (chunk: Buffer) => chunks.push(chunk));
+      request.on('end', () => void this.answer(request, Buffer.concat(chunks), response));
+    });
+    this.url = `http://127.0.0.1:${await listen(server)}`;
+    stopLater(() => {
+      server.close().closeAllConnections();
+      return Promise.resolve();
+    });
+  }
+
+  /** The deliveries whose answers are being held. */
+  get unanswered(): Delivery[] {
+    return [...(this.held?.values() ?? [])];
+  }
+
+  holdAnswers(): void {
+    this.held ??= new Map();
+  }
+
+  releaseAnswers(): void {
+    for (const release of this.held?.keys() ?? []) release();
+    this.held = undefined;
+  }
+
+  private async answer(
+    { url = '', headers, socket }: IncomingMessage,
+    body: Buffer,
+    response: ServerResponse,
+  ): Promise<void> {
+    const [, sender = '', name] = url.split('/');
+    const eventId = String(headers['webhook-id']);
+    const delivery = this.ledger.find(eventId, (subscription) => subscription.name === name);
+    if (!delivery) {
+      this.ledger.strays.push(`${url} got event ${eventId}, which nobody published for it`);
+      response.writeHead(204).end();
+      return;
+    }
+
+    const reaction = this.react?.(delivery) ?? (this.random.oneIn(200) ? 'refuse' : 'accept');
+    const arrival = this.ledger.noteArrival(delivery, {
+      sender,
+      attempt: Number(headers['x-delivery-attempt']),
+      begunAt: 1000 * Number(headers['webhook-timestamp']),
+      intact: body.equals(Buffer.from(payloadOf(delivery.event))),
+      answer: answerOf(reaction, this.usedSockets.has(socket)),
+    });
+    this.usedSockets.add(socket);
+
+    // A subscriber that takes a moment leaves something in flight for each fault to hit.
+    await sleep(this.random.between(0, SLOWEST_ANSWER_MS));
+    const { held } = this;
+    if (held) await new Promise<void>((release) => held.set(release, delivery));
+
+    this.ledger.noteAnswer(arrival);
+    if (reaction === 'ask-to-wait') response.setHeader('Retry-After', RETRY_AFTER_SECONDS);
+    if (reaction === 'hang-up') socket.destroy();
+    else response.writeHead(reaction === 'accept' ? 204 : 503, { 'Content-Length': 0 }).end();
+  }
+}
+
+function answerOf(reaction: Reaction, reusedSocket: boolean): Arrival['answer'] {
+  if (reaction === 'accept') return 'accepted';
+  return reaction === 'hang-up' && reusedSocket ? 'dropped' : 'refused';
+}

@@ -1,0 +1,155 @@
+import { judge } from '../../chaos/checks';
+import { emptyTally, type Tally } from '../../chaos/checks/history';
+import { Ledger, type Arrival, type Delivery, type Interruption } from '../../chaos/ledger';
+import { MOST_IN_FLIGHT } from '../../chaos/scenario';
+
+let ledger: Ledger;
+beforeEach(() => {
+  ledger = new Ledger();
+});
+
+/** Gives the event's ordered delivery. Its other one arrives as it should. */
+function publish(key = 'key') {
+  const event = ledger.add({ type: 'ITEM_CHECKED_OUT', key, position: ledger.events.size });
+  ledger.acknowledge(event);
+  const [unordered, ordered] = event.deliveries;
+  send(unordered);
+  return ordered;
+}
+
+function open(delivery: Delivery, fields: Partial<Arrival> = {}) {
+  const usual = { sender: 'a1', attempt: 1, begunAt: 0, intact: true, answer: 'accepted' } as const;
+  return ledger.noteArrival(delivery, { ...usual, ...fields });
+}
+
+function send(delivery: Delivery, fields: Partial<Arrival> = {}) {
+  ledger.noteAnswer(open(delivery, fields));
+}
+
+function interrupt(deliveries: Delivery[], fields: Partial<Interruption> = {}) {
+  const claimed = new Map(deliveries.map((delivery) => [delivery, 1]));
+  ledger.interruptions.push({ kind: 'crash', sender: 'a1', endedAt: Infinity, claimed, ...fields });
+}
+
+/** The checks that fail, if each event's history is that of two clean deliveries but for `tally`. */
+function failing(tally: Partial<Tally> = {}) {
+  const clean = { ...emptyTally(), CREATED: 1, PUBLISHED: 1, RECEIVED: 1, DELIVERED: 2 };
+  const history = new Map([...ledger.events.keys()].map((id) => [id, { ...clean, ...tally }]));
+  return judge(ledger, history)
+    .checks.filter(({ findings }) => findings.length > 0)
+    .map(({ name }) => name);
+}
+
+describe('a delivery', () => {
+  it('passes when it is refused and then accepted', () => {
+    const delivery = publish();
+    send(delivery, { answer: 'refused' });
+    send(delivery, { attempt: 2 });
+    expect(failing({ REJECTED: 1 })).toEqual([]);
+  });
+
+  it('is lost when it was only refused', () => {
+    send(publish(), { answer: 'refused' });
+    expect(failing({ DELIVERED: 1, REJECTED: 1 })).toEqual(['lost']);
+  });
+
+  it.each([1, 3])('is miscounted when attempt %i follows the first', (attempt) => {
+    const delivery = publish();
+    send(delivery, { answer: 'refused' });
+    send(delivery, { attempt });
+    expect(failing({ REJECTED: 1 })).toEqual(['attempts']);
+  });
+
+  it('must have the published bytes', () => {
+    send(publish(), { intact: false });
+    expect(failing()).toEqual(['bytes']);
+  });
+});
+
+describe('a duplicate', () => {
+  let delivery: Delivery;
+  beforeEach(() => {
+    delivery = publish();
+    send(delivery, { begunAt: 5000 });
+    send(delivery, { sender: 'b1' });
+  });
+
+  it('is excused by a crash that caught the first request in flight', () => {
+    interrupt([delivery]);
+    expect(failing()).toEqual([]);
+  });
+
+  it.each<[string, () => void]>([
+    ['without a crash', () => undefined],
+    ['by the crash of another process', () => interrupt([delivery], { sender: 'a2' })],
+    ['by a crash after it was recorded', () => interrupt([])],
+    ['if it was begun after a freeze', () => interrupt([delivery], { endedAt: 5500 })],
+  ])('is not excused %s', (_, fault) => {
+    fault();
+    expect(failing({ DELIVERED: 3 })).toContain('duplicates');
+  });
+
+  it('is excused only once for one crash', () => {
+    interrupt([delivery]);
+    send(delivery, { sender: 'b1', attempt: 2 });
+    expect(failing({ DELIVERED: 3 })).toEqual(['duplicates']);
+  });
+});
+
+it.each([
+  [MOST_IN_FLIGHT, []],
+  [MOST_IN_FLIGHT + 1, ['in-flight']],
+])('with %i requests in flight, fails %j', (length, expected) => {
+  const deliveries = Array.from({ length }, (_, index) => publish(`key-${index}`));
+  for (const delivery of deliveries) send(delivery);
+  interrupt(deliveries);
+  expect(failing()).toEqual(expected);
+});
+
+describe('order', () => {
+  it('does not bind different keys', () => {
+    const [first, second] = [publish('one'), publish('other')];
+    send(second);
+    send(first);
+    expect(failing()).toEqual([]);
+  });
+
+  it('is broken by a request that does not wait for the answer before it', () => {
+    const [first, second] = [publish(), publish()];
+    const unanswered = open(first);
+    send(second);
+    ledger.noteAnswer(unanswered);
+    expect(failing()).toEqual(['order']);
+  });
+
+  it('is broken by a repeat after the next event, even one that a crash excuses', () => {
+    const [first, second] = [publish(), publish()];
+    send(first);
+    interrupt([first]);
+    send(second);
+    send(first, { sender: 'b1' });
+    expect(failing()).toEqual(['order']);
+  });
+
+  it('survives a request that was begun before a freeze and lands after it', () => {
+    const [first, second] = [publish(), publish()];
+    interrupt([first], { kind: 'freeze', endedAt: 15_000 });
+    send(first, { sender: 'b1' });
+    send(second, { sender: 'b1' });
+    send(first);
+    expect(failing()).toEqual([]);
+  });
+});
+
+it.each<Partial<Tally>>([
+  { CREATED: 2 },
+  { PUBLISHED: 0 },
+  { RECEIVED: 2 },
+  { DELIVERED: 1 },
+  { DELIVERED: 3 },
+  { REJECTED: 1 },
+  { TIMEOUT: 1 },
+])('the history of a clean event may not have %j', (tally) => {
+  send(publish());
+  expect(failing(tally)).toEqual(['history']);
+});
