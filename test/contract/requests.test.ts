@@ -15,14 +15,16 @@ const keysOf = (body) => body.errors.map(({ parameters }) => parameters[0].key).
 describeTransports('every request', (transport) => {
   let service: Postrider;
   let tenant: TenantApi;
+  let anonymous: supertest.Agent;
   beforeAll(async () => {
     service = await startPostrider({ transport });
+    anonymous = supertest(service.url);
     tenant = service.tenant();
     await tenant.declarePublisher('mod-a-1.0.0', 'LOAN');
   });
 
   test('health answers "OK" without a tenant', () =>
-    supertest(service.url).get('/admin/health').expect(200, '"OK"'));
+    anonymous.get('/admin/health').expect(200, '"OK"'));
 
   test.each([
     ['get', '/pubsub/event-types'],
@@ -30,8 +32,7 @@ describeTransports('every request', (transport) => {
     ['get', '/pubsub/history'],
     ['delete', '/pubsub/messaging-modules'],
   ])('%s %s needs a tenant', (method, path) =>
-    supertest(service.url)
-      [method](path)
+    anonymous[method](path)
       .expect('Content-Type', /text\/plain/)
       .expect(400, 'Unable to process request Tenant must be set'),
   );
