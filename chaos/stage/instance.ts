@@ -15,6 +15,9 @@ export interface InstanceOptions {
 
 const PROGRAM = join(__dirname, '../../dist/server/src/cli/main.js');
 
+/** As long as Kubernetes waits before it kills. */
+const STOP_LIMIT_MS = 30_000;
+
 // The pipe on standard input closes when the run ends, even by kill -9. The watcher then kills its
 // own process group, which holds only itself and the service, frozen or not.
 const WATCHED = 'exec 3<&0; (read _ <&3; kill -9 0) >/dev/null 2>&1 & exec "$0" "$@"';
@@ -82,7 +85,7 @@ export class Instance {
     const { child } = this;
     this.ending = true;
     child?.kill(signal);
-    await until(`${this.name} to end after ${signal}`, () => this.child !== child || !child);
+    await until(`${this.name} to end after ${signal}`, () => !this.child, STOP_LIMIT_MS);
     return child?.exitCode;
   }
 }
