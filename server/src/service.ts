@@ -97,7 +97,7 @@ async function start(
   };
   const delivery = startDelivery(base, shutdown);
 
-  const listener = new Listener(connection, logger);
+  const listener = new Listener(connection, database, logger);
   // A load that fails is made up for by the chore below.
   listener.on('registry', (tenant) => void registry.refresh(tenant).catch(() => undefined));
   listener.on('due', (subscriptionPk) => delivery.pulls.wake(Number(subscriptionPk)));

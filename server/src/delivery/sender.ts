@@ -2,7 +2,7 @@ import type { AddressPolicy } from '../access/address-policy';
 import type { SecretBox } from '../access/secret-box';
 import type { Config } from '../platform/config';
 import type { Logger } from '../platform/logger';
-import { resolveCallback } from '../registry/callback';
+import { resolveCallback, type Target } from '../registry/callback';
 import type { Subscription } from '../registry/tenant';
 import type { Claim, Outcome } from './claim';
 import { Connections } from './connections';
@@ -24,6 +24,7 @@ export class Sender {
   // Apart, so that a callback cannot get past the address policy on a connection made for Okapi.
   private readonly toOkapi = new Connections();
   private readonly toOthers: Connections;
+  private readonly allowed = new WeakSet<Target>();
 
   constructor(private readonly parts: SenderParts) {
     this.toOthers = new Connections(parts.addressPolicy.lookup);
@@ -70,8 +71,7 @@ export class Sender {
 
   private async post(claim: Claim, addressee: Addressee): Promise<ReturnType<typeof readResult>> {
     const { subscription, target, token } = addressee;
-    // Node asks no resolver about an IP literal, so the policy's lookup never sees one.
-    const refusal = target.viaOkapi ? undefined : this.parts.addressPolicy.refusal(target.hostname);
+    const refusal = this.refusalOf(target);
     if (refusal) return { failure: failure(claim, target.url, 'ADDRESS_REFUSED', refusal) };
 
     const { timeoutMs } = subscription;
@@ -92,6 +92,14 @@ export class Sender {
       this.parts.systemUser?.refused(subscription.tenant.name, token);
     }
     return read;
+  }
+
+  /** Node asks no resolver about an IP literal, so the policy's lookup never sees one. */
+  private refusalOf(target: Target): string | undefined {
+    if (target.viaOkapi || this.allowed.has(target)) return undefined;
+    const refusal = this.parts.addressPolicy.refusal(target.hostname);
+    if (!refusal) this.allowed.add(target);
+    return refusal;
   }
 
   private log({ delivery, failure }: Outcome, subscription: Subscription, url: string): void {

@@ -1,5 +1,5 @@
 import pg from 'pg';
-import type { Queryable } from './database';
+import type { ConnectionPool, Queryable } from './connection-pool';
 import type { Logger } from './logger';
 import { Loop } from './loop';
 
@@ -23,6 +23,7 @@ export class Listener {
 
   constructor(
     private readonly connection: pg.ClientConfig,
+    private readonly pool: Pick<ConnectionPool, 'noteFailure'>,
     logger: Logger,
   ) {
     this.loop = new Loop('listen', PING_MS, logger, () => this.keepAlive());
@@ -44,10 +45,12 @@ export class Listener {
   }
 
   private async keepAlive(): Promise<void> {
+    const client = this.client;
     try {
-      await (this.client ? this.client.query('select') : this.connect());
-    } catch {
-      // The pool reports an outage. The next round connects again.
+      await (client ? client.query('select') : this.connect());
+    } catch (error) {
+      // All of the pool's connections may be waiting on a silent server, with nobody else to notice.
+      if (client) this.pool.noteFailure(error);
       this.disconnect();
     }
   }
