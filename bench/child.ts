@@ -20,7 +20,9 @@ export class Child {
   /** One of the programs in `processes/`. */
   static async fork(program: string, ...args: string[]): Promise<Child> {
     const file = join(__dirname, 'processes', `${program}.ts`);
-    const child = new Child(fork(file, args, { execArgv: ['--require', 'tsx/cjs'] }));
+    const child = new Child(
+      fork(file, args, { execArgv: ['--require', require.resolve('tsx/cjs')] }),
+    );
     child.url = await child.nextMessage<string>();
     return child;
   }

@@ -24,13 +24,14 @@ export class Rig {
   ) {}
 
   static async start(): Promise<Rig> {
+    const [load, subscriber] = await Promise.all([Child.fork('load'), Child.fork('subscriber')]);
     const dataDir = await mkdtemp(join(tmpdir(), 'postrider-bench-'));
     const logger = createLogger({ LOG_LEVEL: 'warn', LOG_FORMAT: 'pretty' });
     const postgres = await startEmbeddedPostgres({ dataDir, logger });
     const admin = new pg.Client(postgres.connection);
     await admin.connect();
     const postgresPid = parseInt(await readFile(join(dataDir, 'postgres/postmaster.pid'), 'utf8'));
-    const [load, subscriber] = await Promise.all([Child.fork('load'), Child.fork('subscriber')]);
+
     return new Rig({ load, subscriber, admin, postgresPid }, async () => {
       await postgres.stop();
       await rm(dataDir, { recursive: true });

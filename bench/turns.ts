@@ -30,7 +30,7 @@ const COLUMNS = {
 /** Events delivered a second, the sender's peak memory, and each process's CPU time for one event. */
 export type Turn = Record<keyof typeof COLUMNS, number>;
 
-const WARM_UP_SECONDS = 3;
+const WARM_UP_SECONDS = 5;
 
 /** Postrider with one publisher and one subscriber. */
 export async function startPostrider(

@@ -31,7 +31,7 @@ export const SUBSCRIPTIONS = [AUDIT, ...ORDERED];
 /** Low, so that the limit below is one that a run can reach. */
 export const CONCURRENCY = 8;
 /** What Postrider promises for one subscription on one instance. */
-export const MOST_IN_FLIGHT = 4 * CONCURRENCY;
+export const MOST_IN_FLIGHT = 8 * CONCURRENCY;
 
 export function subscribersOf(eventType: string): Subscription[] {
   return SUBSCRIPTIONS.filter((one) => one.eventType === '*' || one.eventType === eventType);

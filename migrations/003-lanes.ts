@@ -8,16 +8,17 @@ create function lane_of(tenant_pk integer, module_name text, ordering_key text) 
   language sql immutable
   return hashtextextended(ordering_key, hashtextextended(module_name, tenant_pk));
 
-create index deliveries_by_lane on deliveries (lane, (due_at is null), event_pk, pk)
+create index deliveries_by_lane on deliveries (lane, (due_at is null), background, event_pk, pk)
   where lane is not null;
 
-create function advance_lanes() returns trigger language plpgsql set search_path = postrider as $$
+create function advance_lanes() returns trigger language plpgsql as $$
 declare
-  lanes bigint[] := array(select distinct lane from changed where lane is not null);
+  lanes bigint[];
   one_lane bigint;
   head record;
 begin
-  if cardinality(lanes) = 0 then return null; end if;
+  if not exists (select from changed where lane is not null) then return null; end if;
+  lanes := array(select distinct lane from changed where lane is not null);
 
   -- Without the lock, one transaction could end a head while another queues behind it, and neither
   -- would see the other. Lanes share 64 locks, so that a large batch cannot fill the lock table.
@@ -25,10 +26,11 @@ begin
   from (select distinct (lane & 63)::integer as bucket from unnest(lanes) as lane order by 1) as buckets;
 
   foreach one_lane in array lanes loop
-    select event_pk, pk, due_at into head from deliveries where lane = one_lane
-    order by due_at is null, event_pk, pk limit 1;
+    select event_pk, pk, due_at into head from postrider.deliveries where lane = one_lane
+    order by due_at is null, background, event_pk, pk limit 1;
     if found and head.due_at is null then
-      update deliveries set due_at = now() where event_pk = head.event_pk and pk = head.pk;
+      update postrider.deliveries set due_at = now()
+      where event_pk = head.event_pk and pk = head.pk;
     end if;
   end loop;
   return null;

@@ -17,6 +17,11 @@ export class Budget {
     return Math.min(free / 2 - held, free - (this.byTenant.get(tenantPk) ?? 0)) / 2;
   }
 
+  /** An outlet that holds nothing may take one delivery beyond its room, until twice the budget is used. */
+  get allowsOneMore(): boolean {
+    return this.used < 2 * TOTAL_BYTES;
+  }
+
   /** Negative to give bytes back. */
   charge(tenantPk: number, bytes: number): void {
     this.used += bytes;

@@ -8,18 +8,22 @@ export class Connection {
   reused = false;
   idleSince = 0;
 
+  // Destroying a client leaves a socket that is still connecting alone.
+  private readonly closing = new AbortController();
+
   constructor(origin: string, lookup: LookupFunction | undefined) {
     // An exchange has one deadline of its own, so undici's separate timers are off.
     this.client = new Client(origin, {
       headersTimeout: 0,
       bodyTimeout: 0,
-      connect: { timeout: 0, ...(lookup && { lookup }) },
+      connect: { timeout: 0, signal: this.closing.signal, ...(lookup && { lookup }) },
     });
     this.client.on('disconnect', () => (this.reused = false));
   }
 
   close(): void {
     this.client.destroy(() => undefined);
+    this.closing.abort();
   }
 }
 

@@ -25,7 +25,8 @@ export interface DispatcherParts {
 }
 
 const POLL_MS = 500;
-const CLAIM_BYTES = 8 * 1024 * 1024;
+/** For one statement. Each outlet's first delivery comes whatever its size, so outlets are limited too. */
+const CLAIM_LIMIT = { deliveries: 2000, outlets: 64, bytes: 8 * 1024 * 1024 };
 const RECORD_AGAIN_MS = 250;
 /** How long a stopping instance waits for a database that is away, with answers still to record. */
 const STOP_PATIENCE_MS = 20_000;
@@ -52,7 +53,7 @@ export class Dispatcher {
       budget: new Budget(),
       leases,
       send: (claim, subscription) => sender.send(claim, subscription),
-      record: (outcome) => this.record(outcome),
+      record: (outcome, hurry) => this.record(outcome, hurry),
       hungry: (outlet) => {
         if (!outlet.demand()) return;
         this.hungry.add(outlet);
@@ -74,6 +75,10 @@ export class Dispatcher {
     while ([...this.outlets.values()].some(({ idle }) => !idle)) await sleep(10);
     await this.upkeep.stop();
     this.parts.sender.closeIdle(0);
+  }
+
+  isCrowded(subscriptionPk: number): boolean {
+    return this.outlets.get(subscriptionPk)?.crowded ?? false;
   }
 
   /** True if ingest may store a delivery of this size as claimed. It must `unreserve` it again. */
@@ -136,7 +141,7 @@ export class Dispatcher {
     const demands = new Map<Outlet, Demand>();
     let count = 0;
     for (const outlet of this.hungry) {
-      if (count > 2000) break;
+      if (count > CLAIM_LIMIT.deliveries || demands.size === CLAIM_LIMIT.outlets) break;
       this.hungry.delete(outlet);
       const demand = outlet.demand();
       if (!demand) continue;
@@ -147,7 +152,7 @@ export class Dispatcher {
     }
     if (demands.size === 0) return false;
     for (const demand of demands.values()) {
-      demand.bytes = Math.min(demand.bytes, Math.ceil(CLAIM_BYTES / demands.size));
+      demand.bytes = Math.min(demand.bytes, Math.ceil(CLAIM_LIMIT.bytes / demands.size));
     }
 
     const { database, leases } = this.parts;
@@ -185,13 +190,14 @@ export class Dispatcher {
   }
 
   /** An answer that is lost means a duplicate, so it is kept for as long as the database is away. */
-  private async record(outcome: Outcome): Promise<void> {
+  private async record(outcome: Outcome, hurry: boolean): Promise<void> {
     for (;;) {
       try {
-        await this.parts.recorder.record(outcome);
+        await this.parts.recorder.record(outcome, hurry);
         return;
       } catch (error) {
-        const patient = performance.now() - this.stoppedAt < STOP_PATIENCE_MS;
+        const patient =
+          performance.now() - Math.max(this.stoppedAt, outcome.endedAt) < STOP_PATIENCE_MS;
         if (error instanceof Unavailable && patient) {
           await sleep(RECORD_AGAIN_MS);
           continue;

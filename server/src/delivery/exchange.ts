@@ -27,7 +27,7 @@ const READ_BYTES = 64 * 1024;
 /** The status decides, so a body that trickles is not worth the subscription's whole timeout. */
 const READ_MS = 1000;
 /** A close that comes later than this did not cross our request: the subscriber had it. */
-const CROSSING_MS = 2000;
+const CROSSING_MS = 500;
 const CLOSED_UNDER_US = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
 
 /** POSTs once, within one deadline, and follows no redirect. It never rejects. */

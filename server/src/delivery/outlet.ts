@@ -11,14 +11,16 @@ export interface Courier {
   leases: Leases;
   send: (claim: Claim, subscription: Subscription) => Promise<Outcome | undefined>;
   /** Resolves when the outcome is recorded, however long the database is away. */
-  record: (outcome: Outcome) => Promise<void>;
+  record: (outcome: Outcome, hurry: boolean) => Promise<void>;
   /** The outlet has due deliveries in the database, and perhaps room for them. */
   hungry: (outlet: Outlet) => void;
 }
 
 const MOST_HELD = 4096;
 /** Sent but not yet recorded, in multiples of the concurrency: what a crash can repeat. */
-const IN_FLIGHT_FACTOR = 4;
+const IN_FLIGHT_FACTOR = 8;
+/** A thousand deliveries a second. */
+const FAST_LOOKAHEAD = 250;
 const LOGIN_PAUSE_MS = 1000;
 
 /**
@@ -49,6 +51,12 @@ export class Outlet {
   /** Nothing is claimed, reserved, or being handed back. */
   get idle(): boolean {
     return this.held === 0;
+  }
+
+  /** It is sending fast, and still has more than enough to send. */
+  get crowded(): boolean {
+    const ahead = this.pace.lookahead(performance.now());
+    return ahead > FAST_LOOKAHEAD && (this.behind || this.queue.length > ahead / 4);
   }
 
   /** Makes room for a delivery that ingest will store as claimed. */
@@ -118,11 +126,14 @@ export class Outlet {
       this.sending--;
     } else if (outcome.failure) {
       // A failure keeps its slot until the breaker has seen it.
-      await this.courier.record(outcome);
+      await this.courier.record(outcome, true);
       this.finish(claim);
       this.sending--;
     } else {
-      const recorded = this.courier.record(outcome);
+      // The record is in a hurry when other deliveries wait for it, or soon will.
+      const halfFull = 2 * this.inFlight > this.subscription.concurrency * (IN_FLIGHT_FACTOR + 1);
+      const hurry = claim.ordered || claim.probe || halfFull;
+      const recorded = this.courier.record(outcome, hurry);
       this.pace.noteDelivered(outcome.endedAt);
       this.sending--;
       this.pump();
@@ -144,7 +155,6 @@ export class Outlet {
     return this.sendable() && !this.subscription.circuitOpen;
   }
 
-  /** An outlet that holds nothing always has room for one, however tight the budget. */
   private room(): { count: number; bytes: number } {
     const { concurrency, rateLimit, tenant } = this.subscription;
     const ahead = Math.min(
@@ -154,7 +164,8 @@ export class Outlet {
     const window = Math.min(concurrency + Math.ceil(ahead), MOST_HELD);
     const bytes = Math.floor(this.courier.budget.room(tenant.pk, this.heldBytes));
     const count = Math.min(window - this.held, Math.floor(bytes / OVERHEAD_BYTES));
-    return this.idle ? { count: Math.max(count, 1), bytes: Math.max(bytes, 1) } : { count, bytes };
+    if (!this.idle || !this.courier.budget.allowsOneMore) return { count, bytes };
+    return { count: Math.max(count, 1), bytes: Math.max(bytes, 1) };
   }
 
   private takeTurn(): boolean {

@@ -1,3 +1,4 @@
+import { plainArray, textArray } from '../platform/binary-array';
 import type { Queryable, Statement } from '../platform/database';
 import { NOTICES } from '../registry/event-type-patterns';
 import type { FailedOutcome, Outcome } from './claim';
@@ -12,11 +13,14 @@ export interface JudgedFailure extends FailedOutcome {
 
 // Both statements may be repeated after a lost connection: the attempt's key holds its lease, and a
 // delivery changes only while that lease is on it. An attempt is dated by its age, on the database's clock.
-const RECORD_ATTEMPTS = (moreColumns = ''): string => `
+const RECORD_ATTEMPTS = (moreArrays = '', moreColumns = ''): string => `
   outcome as (
-    select * from json_to_recordset($4) as outcome (
-      event bigint, delivery bigint, claim bigint, tenant integer, subscription integer,
-      number integer, age float8, took integer, status smallint, response text, error text ${moreColumns}
+    select * from unnest(
+      $1::bigint[], $2::bigint[], $4::bigint[], $5::integer[], $6::integer[], $7::integer[],
+      $8::float8[], $9::integer[], $10::smallint[], $11::text[], $12::text[] ${moreArrays}
+    ) as outcome (
+      event, delivery, claim, tenant, subscription, number,
+      age, took, status, response, error ${moreColumns}
     )
   ), recorded as (
     insert into attempts (
@@ -24,7 +28,7 @@ const RECORD_ATTEMPTS = (moreColumns = ''): string => `
       duration_ms, status_code, response, error, delivered
     )
     select event, delivery, claim, tenant, subscription, number, now() - age * interval '1 millisecond',
-      took, status, response, error, error is null
+      took, nullif(status, 0), response, error, error is null
     from outcome on conflict do nothing
   )`;
 
@@ -38,7 +42,7 @@ const RECORD_DELIVERED: Statement = {
       where event_pk = any($1) and array_position($2::bigint[], pk) is not null
         and (claim is null or claim = any($3))
     )
-    select subscription_pk as pk from circuits where subscription_pk = any($5)`,
+    select subscription_pk as pk from circuits where subscription_pk = any($6)`,
 };
 
 const STILL_OURS = `
@@ -49,13 +53,13 @@ const RECORD_FAILED: Statement = {
   name: 'record-failed',
   timeoutMs: 5000,
   text: `
-    with ${RECORD_ATTEMPTS(', wait float8, spent integer, cause text, notice text')}, retried as (
+    with ${RECORD_ATTEMPTS(', $13::float8[], $14::integer[], $15::text[], $16::text[]', ', wait, spent, cause, notice')}, retried as (
       update deliveries as d
       set claim = null, pulled_at = null, attempts = number, spent = outcome.spent,
         due_at = now() + (wait - age) * interval '1 millisecond'
-      from outcome where ${STILL_OURS} and wait is not null
+      from outcome where ${STILL_OURS} and wait >= 0
     ), died as (
-      delete from deliveries as d using outcome where ${STILL_OURS} and wait is null
+      delete from deliveries as d using outcome where ${STILL_OURS} and wait < 0
       returning outcome.*
     ), announced as (
       insert into notices (tenant_pk, event_type, payload)
@@ -68,12 +72,7 @@ const RECORD_FAILED: Statement = {
 
 /** Ends the deliveries. Gives those of their subscriptions that had been failing. */
 export async function recordDelivered(database: Queryable, outcomes: Outcome[]): Promise<number[]> {
-  const now = performance.now();
-  const failing = await database.query<{ pk: number }>(RECORD_DELIVERED, [
-    ...keysOf(outcomes.map(({ delivery }) => delivery)),
-    JSON.stringify(outcomes.map((outcome) => attemptRow(outcome, now))),
-    [...new Set(outcomes.map(({ delivery }) => delivery.subscriptionPk))],
-  ]);
+  const failing = await database.query<{ pk: number }>(RECORD_DELIVERED, attemptColumns(outcomes));
   return failing.map(({ pk }) => pk);
 }
 
@@ -82,33 +81,29 @@ export async function recordFailed(
   database: Queryable,
   failures: JudgedFailure[],
 ): Promise<Set<number>> {
-  const now = performance.now();
-  const rows = failures.map((outcome) => ({
-    ...attemptRow(outcome, now),
-    ...(outcome.verdict.dead
-      ? { cause: outcome.failure.cause, notice: outcome.notice }
-      : { wait: outcome.verdict.waitMs, spent: outcome.verdict.spent }),
-  }));
   const dead = await database.query<{ pk: number }>(RECORD_FAILED, [
-    ...keysOf(failures.map(({ delivery }) => delivery)),
-    JSON.stringify(rows),
+    ...attemptColumns(failures),
+    plainArray(failures.map(({ verdict }) => (verdict.dead ? -1 : verdict.waitMs))),
+    plainArray(failures.map(({ verdict }) => (verdict.dead ? 0 : verdict.spent))),
+    textArray(failures.map(({ failure }) => failure.cause)),
+    textArray(failures.map(({ notice }) => notice)),
   ]);
   return new Set(dead.map(({ pk }) => pk));
 }
 
-function attemptRow(outcome: Outcome, now: number): object {
-  const { delivery } = outcome;
-  return {
-    event: delivery.eventPk,
-    delivery: delivery.pk,
-    claim: delivery.lease.token,
-    tenant: delivery.tenantPk,
-    subscription: delivery.subscriptionPk,
-    number: delivery.attempts + 1,
-    age: Math.floor(now - outcome.endedAt),
-    took: Math.round(outcome.durationMs),
-    status: outcome.statusCode,
-    response: outcome.response,
-    error: outcome.failure?.message,
-  };
+function attemptColumns(outcomes: Outcome[]): unknown[] {
+  const now = performance.now();
+  const deliveries = outcomes.map(({ delivery }) => delivery);
+  return [
+    ...keysOf(deliveries),
+    plainArray(deliveries.map(({ lease }) => lease.token)),
+    plainArray(deliveries.map(({ tenantPk }) => tenantPk)),
+    plainArray(deliveries.map(({ subscriptionPk }) => subscriptionPk)),
+    plainArray(deliveries.map(({ attempts }) => attempts + 1)),
+    plainArray(outcomes.map(({ endedAt }) => Math.floor(now - endedAt))),
+    plainArray(outcomes.map(({ durationMs }) => Math.round(durationMs))),
+    plainArray(outcomes.map(({ statusCode }) => statusCode ?? 0)),
+    textArray(outcomes.map(({ response }) => response)),
+    textArray(outcomes.map(({ failure }) => failure?.message)),
+  ];
 }

@@ -29,6 +29,8 @@ export class Recorder {
   private readonly batcher = new Batcher<Outcome>({
     concurrency: 1,
     share: () => 1 / BATCH,
+    // Under load a commit is worth sharing. A quiet service records at once, so a crash repeats less.
+    lingerMs: (written) => (written >= 8 ? 15 : 0),
     write: (outcomes) => this.write(outcomes),
   });
 
@@ -37,8 +39,8 @@ export class Recorder {
   }
 
   /** Recording the same outcome again changes nothing. */
-  record(outcome: Outcome): Promise<void> {
-    return this.batcher.add(outcome);
+  record(outcome: Outcome, hurry = true): Promise<void> {
+    return this.batcher.add(outcome, hurry);
   }
 
   private async write(outcomes: Outcome[]): Promise<void> {

@@ -3,32 +3,32 @@ import type { Database, Queryable } from '../platform/database';
 
 type Periods = Pick<Config, 'PAYLOAD_RETENTION' | 'HISTORY_RETENTION'>;
 
-/** Removes from `table`, in the order of `key`, what is old enough and that nothing needs any more. */
-interface Sweep {
-  keepMs: number;
+/** The rows of `table`, numbered by their event's `key`, go once no row of `neededBy` has that event. */
+interface Rule {
   table: string;
   key: string;
-  remove: string;
+  neededBy: string[];
+  /** What goes with them. */
+  followers: string[];
 }
 
-const BATCH = 1000;
-
-const lacks = (table: string, key: string): string =>
-  `not exists (select from ${table} as other where other.event_pk = ${key} offset 0)`;
-
-const REMOVE_PAYLOADS = `
-  delete from payloads where event_pk = any($1)
-    and ${lacks('deliveries', 'payloads.event_pk')} and ${lacks('dead_letters', 'payloads.event_pk')}`;
-
+const PAYLOADS: Rule = {
+  table: 'payloads',
+  key: 'event_pk',
+  neededBy: ['deliveries', 'dead_letters'],
+  followers: [],
+};
 // An event that is still needed still has its payload.
-const REMOVE_EVENTS = `
-  with removed as (
-    delete from events where pk = any($1) and ${lacks('payloads', 'events.pk')} and ${lacks('expiries', 'events.pk')}
-    returning pk
-  ), their_attempts as (
-    delete from attempts where event_pk = any(array(select pk from removed))
-  )
-  delete from actions where event_pk = any(array(select pk from removed))`;
+const EVENTS: Rule = {
+  table: 'events',
+  key: 'pk',
+  neededBy: ['payloads', 'expiries'],
+  followers: ['attempts', 'actions'],
+};
+
+const BATCH = 1000;
+/** Looking again at old rows that were still needed takes at most a hundredth of the time. */
+const REST_FACTOR = 100;
 
 /** Removes old payloads and old history, a small batch at a time and on one instance at a time. */
 export class Retention {
@@ -36,7 +36,6 @@ export class Retention {
   readonly intervalMs: number;
 
   private readonly sweeps: Sweep[];
-  private position = { sweep: 0, after: 0 };
 
   constructor(
     private readonly database: Database,
@@ -44,59 +43,99 @@ export class Retention {
   ) {
     const shorter = Math.min(periods.PAYLOAD_RETENTION, periods.HISTORY_RETENTION);
     this.intervalMs = Math.min(Math.max(shorter / 10, 1000), 60_000);
-    this.sweeps = [
-      { keepMs: shorter, table: 'payloads', key: 'event_pk', remove: REMOVE_PAYLOADS },
-      { keepMs: periods.HISTORY_RETENTION, table: 'events', key: 'pk', remove: REMOVE_EVENTS },
-    ].filter(({ keepMs }) => keepMs !== Infinity);
+    const sweeps = [new Sweep(PAYLOADS, shorter), new Sweep(EVENTS, periods.HISTORY_RETENTION)];
+    this.sweeps = sweeps.filter(({ keepMs }) => keepMs !== Infinity);
   }
 
-  /** A chore: one batch. True until both sweeps have reached what is too young. */
+  /** A chore: one batch of each sweep. True until both have reached what is too young. */
   async step(): Promise<boolean> {
-    const { sweep: index, after } = this.position;
-    const sweep = this.sweeps[index];
-    this.position = { sweep: 0, after: 0 };
-    if (!sweep) return this.removeOldCounts();
-
-    const last = await this.database.transaction(async (transaction) => {
-      const turn = await transaction.query(
-        "select where pg_try_advisory_xact_lock(hashtext('postrider.retention'))",
-      );
-      return turn.length > 0 ? this.removeBatch(transaction, sweep, after) : 'busy';
-    });
-    if (last === 'busy') return false;
-    this.position =
-      last === undefined ? { sweep: index + 1, after: 0 } : { sweep: index, after: last };
-    return true;
+    let more = false;
+    for (const sweep of this.sweeps) {
+      const found = await this.database.transaction(async (transaction) => {
+        const turn = await transaction.query(
+          "select where pg_try_advisory_xact_lock(hashtext('postrider.retention'))",
+        );
+        return turn.length > 0 && sweep.removeBatch(transaction);
+      });
+      more ||= found;
+    }
+    if (!more && this.periods.HISTORY_RETENTION !== Infinity) await this.removeOldCounts();
+    return more;
   }
 
-  /** Events are numbered as they are received, so the old ones come first. Gives where to go on. */
-  private async removeBatch(
-    transaction: Queryable,
-    { table, key, keepMs, remove }: Sweep,
-    after: number,
-  ): Promise<number | undefined> {
-    const old = await transaction.query<{ pk: number }>(
-      `select pk from (select ${key} as pk from ${table} where ${key} > $1 order by 1 limit ${BATCH}) as next
-       where (select received_at from events where pk = next.pk) < now() - $2 * interval '1 millisecond'`,
-      [after, keepMs],
-    );
-    if (old.length === 0) return undefined;
-    // Locked first and removed by a later statement, which so sees the deliveries of any replay before it.
-    const locked = await transaction.query<{ pk: number }>(
-      `select ${key} as pk from ${table} where ${key} = any($1) for update skip locked`,
-      [old.map(({ pk }) => pk)],
-    );
-    await transaction.query(remove, [locked.map(({ pk }) => pk)]);
-    return Math.max(...old.map(({ pk }) => pk));
-  }
-
-  private async removeOldCounts(): Promise<false> {
-    if (this.periods.HISTORY_RETENTION === Infinity) return false;
+  private async removeOldCounts(): Promise<void> {
     await this.database.query(
       `delete from activity where tenant_pk = any(array(select pk from tenants))
          and minute < now() - interval '1 minute' - $1 * interval '1 millisecond'`,
       [this.periods.HISTORY_RETENTION],
     );
-    return false;
+  }
+}
+
+/** Walks one table from its oldest row. Events are numbered as they are received, so the old come first. */
+class Sweep {
+  private after = 0;
+  private startedOverAt = 0;
+  private fruitlessMs = 0;
+
+  constructor(
+    private readonly rule: Rule,
+    readonly keepMs: number,
+  ) {}
+
+  /** True if there were old rows, so that more may follow. */
+  async removeBatch(transaction: Queryable): Promise<boolean> {
+    const { table, key } = this.rule;
+    const startedAt = performance.now();
+    const old = await transaction.query<{ pk: number; free: boolean }>(
+      `select pk, ${this.unneeded('next.pk')} as free
+       from (select ${key} as pk from ${table} where ${key} > $1 order by 1 limit ${BATCH}) as next
+       where (select received_at from events where pk = next.pk) < now() - $2 * interval '1 millisecond'`,
+      [this.after, this.keepMs],
+    );
+    const free = old.filter((row) => row.free).map(({ pk }) => pk);
+    if (free.length > 0) await this.remove(transaction, free);
+    if (old.length === 0) {
+      this.startOverIfRested();
+      return false;
+    }
+    if (2 * free.length < BATCH && old.length === BATCH)
+      this.fruitlessMs += performance.now() - startedAt;
+    this.after = Math.max(...old.map(({ pk }) => pk));
+    return true;
+  }
+
+  /** Locked first and removed by a later statement, which so sees the deliveries of any replay before it. */
+  private async remove(transaction: Queryable, pks: number[]): Promise<void> {
+    const { table, key, followers } = this.rule;
+    const locked = await transaction.query<{ pk: number }>(
+      `select ${key} as pk from ${table} where ${key} = any($1) for update skip locked`,
+      [pks],
+    );
+    const removed = await transaction.query<{ pk: number }>(
+      `delete from ${table} where ${key} = any($1) and ${this.unneeded(`${table}.${key}`)} returning ${key} as pk`,
+      [locked.map(({ pk }) => pk)],
+    );
+    for (const follower of followers) {
+      await transaction.query(`delete from ${follower} where event_pk = any($1)`, [
+        removed.map(({ pk }) => pk),
+      ]);
+    }
+  }
+
+  private startOverIfRested(): void {
+    if (performance.now() - this.startedOverAt < REST_FACTOR * this.fruitlessMs) return;
+    this.after = 0;
+    this.startedOverAt = performance.now();
+    this.fruitlessMs = 0;
+  }
+
+  private unneeded(eventPk: string): string {
+    return this.rule.neededBy
+      .map(
+        (table) =>
+          `not exists (select from ${table} where ${table}.event_pk = ${eventPk} offset 0)`,
+      )
+      .join(' and ');
   }
 }

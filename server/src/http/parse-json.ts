@@ -1,12 +1,15 @@
 import { isObject } from '../platform/errors';
 import { scanJson } from './json-scanner';
-import { isPublish, type BodyKind } from './limits';
+import { isPublish, MAX_NESTING, MAX_VALUES, type BodyKind } from './limits';
 
 /** `{"eventPayload":…}` and `{"events":[{"eventPayload":…}]}` */
 const PAYLOAD_DEPTH = { event: 1, batch: 3 };
 
-/** The value of a body. An inline payload is never parsed: it becomes its own source text. */
+/** The value of a body. An inline payload becomes its own source text. */
 export function parseJson(text: string, kind?: BodyKind): unknown {
+  const plain = isPublish(kind) ? parsePlainPublish(text, kind) : undefined;
+  if (plain) return plain;
+
   const spans = scanJson(text, isPublish(kind) ? PAYLOAD_DEPTH[kind] : undefined);
   if (spans.length === 0) return JSON.parse(text);
 
@@ -19,11 +22,34 @@ export function parseJson(text: string, kind?: BodyKind): unknown {
   }
   const body: unknown = JSON.parse(outline + text.slice(from));
 
-  const events = kind === 'batch' && isObject(body) ? body.events : [body];
-  for (const event of Array.isArray(events) ? events : []) {
+  for (const event of eventsOf(body, kind)) {
     if (!isObject(event) || typeof event.eventPayload !== 'number') continue;
     const span = spans[event.eventPayload];
     if (span) event.eventPayload = text.slice(span.start, span.end);
   }
   return body;
+}
+
+/** Most publishes need no scan: they are too short to hold too many values, and their payloads are strings. */
+function parsePlainPublish(text: string, kind: BodyKind): unknown {
+  if (text.length > 2 * MAX_VALUES) return undefined;
+  try {
+    const body: unknown = JSON.parse(text);
+    const isPlain = (event: unknown): boolean =>
+      isObject(event) && typeof event.eventPayload === 'string';
+    return eventsOf(body, kind).every(isPlain) && isShallow(body, MAX_NESTING) ? body : undefined;
+  } catch {
+    // The scan will say what is wrong, without quoting the text.
+    return undefined;
+  }
+}
+
+function isShallow(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return true;
+  return levels > 0 && Object.values(value).every((inner) => isShallow(inner, levels - 1));
+}
+
+function eventsOf(body: unknown, kind: BodyKind): unknown[] {
+  const events = kind === 'batch' && isObject(body) ? body.events : [body];
+  return Array.isArray(events) ? events : [];
 }

@@ -7,6 +7,8 @@ export interface BatcherOptions<Item> {
   concurrency: number;
   /** The share of a full batch that an item takes, from 0 to 1. */
   share: (item: Item) => number;
+  /** How long the next write may wait for more items, given this one's. A hurried item ends the wait. */
+  lingerMs?: (written: number) => number;
 }
 
 interface Waiting<Item> {
@@ -16,20 +18,24 @@ interface Waiting<Item> {
 }
 
 /**
- * Gathers items into batches without a timer: whatever arrives while the writes are busy goes into
+ * Gathers items into batches: whatever arrives while the writes are busy goes into
  * the next one. An idle service so adds no delay, and a busy one pays for few commits.
  */
 export class Batcher<Item> {
   private readonly waiting: Waiting<Item>[] = [];
   private readonly writers = new Set<Promise<void>>();
   private scheduled = false;
+  private hurried = false;
+  private endLinger: (() => void) | undefined;
 
   constructor(private readonly options: BatcherOptions<Item>) {}
 
   /** Resolves once the item is written. */
-  add(item: Item): Promise<void> {
+  add(item: Item, hurry = false): Promise<void> {
     return new Promise((resolve, reject) => {
       this.waiting.push({ item, resolve, reject });
+      this.hurried ||= hurry;
+      if (hurry) this.endLinger?.();
       this.schedule();
     });
   }
@@ -54,7 +60,7 @@ export class Batcher<Item> {
 
   private flush(): void {
     while (this.waiting.length > 0 && this.writers.size < this.options.concurrency) {
-      const writer = this.write(this.takeBatch()).then(() => {
+      const writer = this.writeAndLinger(this.takeBatch()).then(() => {
         this.writers.delete(writer);
         if (this.waiting.length > 0) this.schedule();
       });
@@ -66,6 +72,18 @@ export class Batcher<Item> {
     let filled = 0;
     const end = this.waiting.findIndex(({ item }) => (filled += this.options.share(item)) > 1);
     return this.waiting.splice(0, end < 0 ? this.waiting.length : Math.max(1, end));
+  }
+
+  private async writeAndLinger(batch: Waiting<Item>[]): Promise<void> {
+    // Items that did not fit are a reason to go straight on.
+    this.hurried = this.waiting.length > 0;
+    await this.write(batch);
+    const ms = this.options.lingerMs?.(batch.length) ?? 0;
+    if (ms === 0 || this.hurried) return;
+    await new Promise<void>((resolve) => {
+      this.endLinger = resolve;
+      setTimeout(resolve, ms);
+    });
   }
 
   private async write(batch: Waiting<Item>[]): Promise<void> {

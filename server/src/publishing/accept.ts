@@ -11,7 +11,7 @@ import type { Registry } from '../registry/registry';
 import type { Tenant } from '../registry/tenant';
 import { toAcceptedEvent } from './accepted-event';
 import type { PayloadSchemas } from './payload-schema';
-import { MAX_BATCH_EVENTS, type Event } from './schemas';
+import type { Event } from './schemas';
 import type { AcceptedEvent, Ingest, Transport } from './transport';
 
 export interface AcceptParts {
@@ -29,6 +29,7 @@ export interface AcceptParts {
 /** Where an event stands in its request, as the start of a property's path. */
 export type Place = (index: number) => string;
 
+const BATCH_EVENTS = 400;
 const BATCH_BYTES = 4 * 1024 * 1024;
 const ANSWER_WITHIN_MS = 4500;
 
@@ -39,7 +40,9 @@ export class Accept {
 
   constructor(private readonly parts: AcceptParts) {
     this.accepted = new Batcher({
-      concurrency: 2,
+      concurrency: 1,
+      // Under load, the publishers that were just answered are about to send again.
+      lingerMs: (requests) => (requests >= 8 ? 3 : 0),
       share,
       write(requests) {
         const events = requests.flat();
@@ -142,7 +145,7 @@ export class Accept {
 
 function share(events: AcceptedEvent[]): number {
   const bytes = events.reduce((sum, { payload }) => sum + payload.length, 0);
-  return Math.max(events.length / MAX_BATCH_EVENTS, bytes / BATCH_BYTES);
+  return Math.max(events.length / BATCH_EVENTS, bytes / BATCH_BYTES);
 }
 
 function logFields({ tenant, id, requestId }: AcceptedEvent): Record<string, string | undefined> {

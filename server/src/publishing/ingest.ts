@@ -2,11 +2,13 @@ import type { Claim } from '../delivery/claim';
 import type { Dispatcher } from '../delivery/dispatcher';
 import { newLease, type Lease } from '../delivery/leases';
 import type { Database } from '../platform/database';
-import { Unavailable } from '../platform/errors';
+import { errorCode, errorMessage, Unavailable } from '../platform/errors';
+import type { Logger } from '../platform/logger';
 import type { Registry } from '../registry/registry';
 import type { Tenant } from '../registry/tenant';
 import { wasPurged } from '../registry/tenants';
 import { fanOut } from './fan-out';
+import { RightOfWay } from './right-of-way';
 import { storeEvents, type PlannedEvent, type StoredBatch } from './store-events';
 import type { AcceptedEvent, Ingest } from './transport';
 
@@ -14,6 +16,7 @@ interface Parts {
   database: Database;
   registry: Registry;
   dispatcher: Dispatcher;
+  logger: Logger;
 }
 
 const RETRY_AT_ONCE_MS = 1000;
@@ -23,17 +26,41 @@ const RETRY_AT_ONCE_MS = 1000;
  * Deliveries that this instance has room for are stored as already claimed, and sent from memory.
  */
 export function createIngest(parts: Parts): Ingest {
+  const rightOfWay = new RightOfWay();
   return async (events) => {
+    await rightOfWay.yieldWhile(() => feedsCrowdedOutlet(parts, events), events.length);
     const started = performance.now();
     try {
       await ingest(parts, events);
     } catch (error) {
       // A quick failure is mostly a connection that died while idle, and publishers may not retry.
       const quick = performance.now() - started < RETRY_AT_ONCE_MS;
-      if (!(error instanceof Unavailable && quick)) throw error;
-      await ingest(parts, events);
+      if (!(error instanceof Unavailable && quick)) blame(error, parts.logger);
+      await ingest(parts, events).catch((second: unknown) => blame(second, parts.logger));
     }
   };
+}
+
+function feedsCrowdedOutlet(
+  { registry, dispatcher }: Parts,
+  events: readonly AcceptedEvent[],
+): boolean {
+  return events.some(({ tenant, eventType }) =>
+    registry
+      .cached(tenant)
+      ?.subscribersOf(eventType)
+      .some(({ pk }) => dispatcher.isCrowded(pk)),
+  );
+}
+
+/** Only bad data is an event's fault. After anything else, such as a revoked grant, it must be kept. */
+function blame(error: unknown, logger: Logger): never {
+  if (error instanceof Unavailable || /^(22|23|54|UNKNOWN_TENANT)/.test(errorCode(error) ?? ''))
+    throw error;
+  logger.error(`Could not store events: ${errorMessage(error)}`);
+  throw new Unavailable("Events cannot be stored just now; the service's log has the cause", {
+    cause: error,
+  });
 }
 
 async function ingest(parts: Parts, events: readonly AcceptedEvent[]): Promise<void> {
@@ -73,7 +100,8 @@ async function ingest(parts: Parts, events: readonly AcceptedEvent[]): Promise<v
 async function checkTenantsExisted(parts: Parts, events: readonly AcceptedEvent[]): Promise<void> {
   for (const [id, name] of new Map(events.map((event) => [event.tenantId, event.tenant]))) {
     if (parts.registry.cached(name)?.id === id || (await wasPurged(parts.database, id))) continue;
-    throw new Error(`Tenant ${name} with id ${id} is not known to this database`);
+    const error = new Error(`Tenant ${name} with id ${id} is not known to this database`);
+    throw Object.assign(error, { code: 'UNKNOWN_TENANT' });
   }
 }
 

@@ -29,7 +29,7 @@ export interface AcceptedEvent {
 
 /**
  * Stores events in the order given, with their deliveries, in one transaction. It is idempotent and
- * drops the events of a purged tenant. It rejects with Unavailable while PostgreSQL is down; any
+ * drops the events of a purged tenant. It rejects with Unavailable while it cannot store; any
  * other error means that one of the events can never be stored.
  */
 export type Ingest = (events: readonly AcceptedEvent[]) => Promise<void>;

@@ -1,0 +1,27 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+const SAMPLE_MS = 100;
+const SATURATED = 0.6;
+const MOST_MS_PER_EVENT = 0.25;
+const STEP_MS = 2;
+
+/**
+ * While this process is short of CPU, deliveries go before ingest. Otherwise it would spend itself
+ * on accepting, and each delivery would cost a second write and a read to come back from the backlog.
+ * With CPU to spare nothing waits, so no subscriber ever sets the publishers' pace.
+ */
+export class RightOfWay {
+  private sample = performance.eventLoopUtilization();
+  private saturated = false;
+
+  /** Waits, briefly, for as long as the outlets that a batch will feed are `crowded`. */
+  async yieldWhile(crowded: () => boolean, events: number): Promise<void> {
+    const since = performance.eventLoopUtilization(this.sample);
+    if (since.active + since.idle > SAMPLE_MS) {
+      this.sample = performance.eventLoopUtilization();
+      this.saturated = since.utilization > SATURATED;
+    }
+    const until = performance.now() + events * MOST_MS_PER_EVENT;
+    while (this.saturated && performance.now() + STEP_MS < until && crowded()) await sleep(STEP_MS);
+  }
+}
