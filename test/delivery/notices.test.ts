@@ -84,6 +84,23 @@ describeTransports('notices', (transport) => {
     );
   });
 
+  test('an event that was taken in time calls nobody back', async () => {
+    const publisher = await startSubscriber();
+    const { tenant } = await subscribed(service);
+    const publisherCallback = { endpoint: publisher.url };
+    const taken = await tenant.publish('LOAN', 'x', { eventTTL: 60, publisherCallback });
+    await untilDelivery(tenant, taken, { status: 'delivered' });
+    await service.database.query(
+      `update postrider.expiries set due_at = now() - interval '1 second'
+       where event_pk = (select pk from postrider.events where id = $1)`,
+      [taken],
+    );
+    const missed = await tenant.publish('FINE', 'x', { eventTTL: 0, publisherCallback });
+
+    expect((await publisher.waitFor(1))[0].text).toContain(missed);
+    expect(await stored(tenant, 'pubsub.event.expired')).toHaveLength(1);
+  });
+
   test('a publisher may ask for an event of its own type instead', async () => {
     const { tenant, subscriber } = await subscribed(service, { eventType: 'LOAN_EXPIRED' });
     const publisherCallback = { eventType: 'LOAN_EXPIRED' };

@@ -33,6 +33,21 @@ describeTransports('a replay', (transport) => {
     expect(other.subscriber.received).toHaveLength(1);
   });
 
+  test.each([false, true])('lets live events go first (ordered: %s)', async (ordered) => {
+    const { tenant, subscriber, path } = await subscribed(service, { ordered, concurrency: 1 });
+    const eventIds = await publishLoans(tenant, 3);
+    await subscriber.waitFor(3);
+    await untilDrained(tenant, path);
+    await tenant.patch(path).send({ state: 'paused' }).expect(200);
+    await tenant.post(`${path}/replay`).send({ eventIds }).expect(200, { count: 3 });
+    await untilStatus(tenant, await tenant.publish('LOAN', 'live'), 'pending');
+    await tenant.patch(path).send({ state: 'active' }).expect(200);
+
+    // The first replayed event of an ordering key already has its turn.
+    const expected = ordered ? ['0', 'live', '1', '2'] : ['live', '0', '1', '2'];
+    expect(textsOf((await subscriber.waitFor(7)).slice(3))).toEqual(expected);
+  });
+
   test('by time takes what the subscription would have, also from before it existed', async () => {
     const tenant = service.tenant();
     const stored = async (type: string, payload: object) =>

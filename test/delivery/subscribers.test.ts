@@ -1,8 +1,11 @@
 import dns from 'node:dns';
-import type { Socket } from 'node:net';
+import { createServer, type Socket } from 'node:net';
 import {
   deadLetters,
+  eventually,
   freePort,
+  listen,
+  stopLater,
   startPostrider,
   startSubscriber,
   subscribed,
@@ -151,4 +154,15 @@ describe('a subscriber at a URL that', () => {
     const { subscriber } = await attemptsUntil('dead', (_, response) => void response.destroy());
     expect(subscriber.received.map(({ attempt }) => attempt)).toEqual([1, 2]);
   });
+});
+
+test('a peer that never finishes its TLS handshake times out, and is left no socket', async () => {
+  const sockets: Socket[] = [];
+  const silent = createServer((socket) => sockets.push(socket.on('error', () => {}).resume()));
+  stopLater(async () => void silent.close());
+  const callbackAddress = `https://127.0.0.1:${await listen(silent)}/`;
+  const { attempts } = await attemptsUntil('dead', 204, { callbackAddress, timeout: '500ms' });
+
+  expect(attempts).toMatchObject(Array(2).fill({ error: expect.stringContaining('timeout') }));
+  await eventually(() => expect(sockets.map(({ closed }) => closed)).toEqual([true, true]));
 });

@@ -38,6 +38,18 @@ describeKafka('consuming', (brokers) => {
     expect(await texts(1)).toEqual(['before the first fetch']);
   });
 
+  it('keeps events in the topic while PostgreSQL refuses all of them', async () => {
+    const service = await startOnKafka();
+    const { publish, texts } = await subscribedTenant(service);
+    await service.database.query('alter table postrider.payloads rename to elsewhere');
+    await publish('kept');
+    await eventually(() => expect(logged(service, /^Could not store events/)).not.toEqual([]));
+    await service.database.query('alter table postrider.elsewhere rename to payloads');
+
+    expect(await texts(1)).toEqual(['kept']);
+    expect(await metric(service, 'kafka_quarantined_total')).toBe(0);
+  });
+
   it('commits and leaves when it stops, and repeats nothing when its offsets are reset', async () => {
     const first = await startOnKafka();
     const { tenant, publish, texts, topic } = await subscribedTenant(first);

@@ -1,5 +1,5 @@
-import type { LookupFunction } from 'node:net';
-import { Client } from 'undici';
+import { Socket, type LookupFunction } from 'node:net';
+import { buildConnector, Client } from 'undici';
 
 /** One keep-alive connection. undici's own pool cannot say whether a socket was used before. */
 export class Connection {
@@ -8,22 +8,28 @@ export class Connection {
   reused = false;
   idleSince = 0;
 
-  // Destroying a client leaves a socket that is still connecting alone.
-  private readonly closing = new AbortController();
+  // Destroying a client leaves a socket that is still connecting alone, so it is kept to hand.
+  private socket: unknown;
 
   constructor(origin: string, lookup: LookupFunction | undefined) {
     // An exchange has one deadline of its own, so undici's separate timers are off.
+    const connect: (...args: Parameters<buildConnector.connector>) => unknown = buildConnector({
+      timeout: 0,
+      ...(lookup && { lookup }),
+    });
     this.client = new Client(origin, {
       headersTimeout: 0,
       bodyTimeout: 0,
-      connect: { timeout: 0, signal: this.closing.signal, ...(lookup && { lookup }) },
+      connect: (options, callback) => {
+        this.socket = connect(options, callback);
+      },
     });
     this.client.on('disconnect', () => (this.reused = false));
   }
 
   close(): void {
     this.client.destroy(() => undefined);
-    this.closing.abort();
+    if (this.socket instanceof Socket) this.socket.destroy(new Error('The connection was closed'));
   }
 }
 

@@ -58,9 +58,9 @@ class Exchange implements Dispatcher.DispatchHandler {
     this.send();
   }
 
-  // undici tells its handler styles apart by this method.
+  // Only now is it known whether the socket that was idle is the one that carries the request.
   onRequestStart(): void {
-    return;
+    this.reused = this.connection.reused;
   }
 
   onResponseStart(
@@ -91,7 +91,9 @@ class Exchange implements Dispatcher.DispatchHandler {
     if (this.ended) return;
     // The subscriber closed an idle connection as we wrote to it. That is no attempt.
     const atOnce = performance.now() - this.startedAt < CROSSING_MS;
-    if (this.reused && atOnce && !this.answer && CLOSED_UNDER_US.has(errorCode(error) ?? '')) {
+    // undici reports an unasked-for 100 Continue as a closed socket too, with this message.
+    const closed = CLOSED_UNDER_US.has(errorCode(error) ?? '') && error.message !== 'bad response';
+    if (this.reused && atOnce && closed && !this.answer) {
       this.connection.close();
       this.connection = this.connections.open(this.request.origin);
       this.send();
@@ -102,7 +104,7 @@ class Exchange implements Dispatcher.DispatchHandler {
 
   private send(): void {
     const { path, headers, body } = this.request;
-    this.reused = this.connection.reused;
+    this.reused = false;
     this.connection.client.dispatch({ method: 'POST', path, headers, body }, this);
   }
 

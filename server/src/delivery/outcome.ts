@@ -17,11 +17,13 @@ export interface Attempted {
   secrets: () => string[];
 }
 
+export type Reading = Pick<Outcome, 'statusCode' | 'response' | 'failure'>;
+
 /** What the result of an exchange means for its delivery. */
 export function readResult(
   result: Result,
   { delivery, target, timeoutMs, secrets }: Attempted,
-): Pick<Outcome, 'statusCode' | 'response' | 'failure'> {
+): Reading {
   const fail = (cause: string, reason: string): Failure =>
     failure(delivery, target.url, cause, reason);
   if ('timedOut' in result) {

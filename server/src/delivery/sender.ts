@@ -1,6 +1,7 @@
 import type { AddressPolicy } from '../access/address-policy';
 import type { SecretBox } from '../access/secret-box';
 import type { Config } from '../platform/config';
+import { errorMessage } from '../platform/errors';
 import type { Logger } from '../platform/logger';
 import { resolveCallback, type Target } from '../registry/callback';
 import type { Subscription } from '../registry/tenant';
@@ -8,8 +9,8 @@ import type { Claim, Outcome } from './claim';
 import { Connections } from './connections';
 import { exchange } from './exchange';
 import type { OkapiTokens } from './okapi-tokens';
-import { failure, readResult } from './outcome';
-import { requestHeaders, secretsSent, type Addressee } from './request-headers';
+import { failure, readResult, type Reading } from './outcome';
+import { requestHeaders, secretsSent } from './request-headers';
 
 export interface SenderParts {
   config: Pick<Config, 'OKAPI_URL'>;
@@ -30,37 +31,25 @@ export class Sender {
     this.toOthers = new Connections(parts.addressPolicy.lookup);
   }
 
-  /** Undefined if no attempt could be made, because the system user cannot log in. */
+  /** Undefined if no attempt could be made, because the system user cannot log in. Never rejects. */
   async send(claim: Claim, subscription: Subscription): Promise<Outcome | undefined> {
-    const { config, secrets, systemUser } = this.parts;
-    // A publisher's callback has its address in the event.
-    const ownAddress =
-      subscription.internal && claim.callback ? secrets.open(claim.callback) : undefined;
-    const target = ownAddress
-      ? resolveCallback(ownAddress, { configured: config.OKAPI_URL, declared: undefined })
-      : subscription.target;
-
-    let token = target?.viaOkapi ? systemUser?.token(subscription.tenant.name) : undefined;
-    if (typeof token === 'object') {
-      token = await token.catch(() => undefined);
-      if (token === undefined) return undefined;
-    }
-
     const startedAt = performance.now();
-    const address = ownAddress ?? subscription.callback ?? '';
-    const result = target
-      ? await this.post(claim, { subscription, target, token })
-      : {
-          failure: failure(
-            claim,
-            address,
-            'no OKAPI_URL',
-            'the callback is a path and OKAPI_URL is not set',
-          ),
-        };
+    let target: Target | undefined;
+    let result: Reading | undefined;
+    try {
+      target = this.targetOf(claim, subscription);
+      result = target
+        ? await this.post(claim, subscription, target)
+        : noGateway(claim, subscription);
+    } catch (error) {
+      result = {
+        failure: failure(claim, target?.url ?? 'its callback', 'not sent', errorMessage(error)),
+      };
+    }
+    if (!result) return undefined;
     const endedAt = performance.now();
     const outcome = { delivery: claim, endedAt, durationMs: endedAt - startedAt, ...result };
-    this.log(outcome, subscription, target?.url ?? address);
+    this.log(outcome, subscription, target);
     return outcome;
   }
 
@@ -69,11 +58,30 @@ export class Sender {
     this.toOthers.closeIdle(olderThanMs);
   }
 
-  private async post(claim: Claim, addressee: Addressee): Promise<ReturnType<typeof readResult>> {
-    const { subscription, target, token } = addressee;
+  /** A publisher's callback has its address in the event. */
+  private targetOf(claim: Claim, subscription: Subscription): Target | undefined {
+    if (!subscription.internal || !claim.callback) return subscription.target;
+    const gateways = { configured: this.parts.config.OKAPI_URL, declared: undefined };
+    return resolveCallback(this.parts.secrets.open(claim.callback), gateways);
+  }
+
+  private async post(
+    claim: Claim,
+    subscription: Subscription,
+    target: Target,
+  ): Promise<Reading | undefined> {
     const refusal = this.refusalOf(target);
     if (refusal) return { failure: failure(claim, target.url, 'ADDRESS_REFUSED', refusal) };
 
+    let token = target.viaOkapi
+      ? this.parts.systemUser?.token(subscription.tenant.name)
+      : undefined;
+    if (typeof token === 'object') {
+      token = await token.catch(() => undefined);
+      if (token === undefined) return undefined;
+    }
+
+    const addressee = { subscription, target, token };
     const { timeoutMs } = subscription;
     const result = await exchange(target.viaOkapi ? this.toOkapi : this.toOthers, {
       origin: target.origin,
@@ -102,7 +110,7 @@ export class Sender {
     return refusal;
   }
 
-  private log({ delivery, failure }: Outcome, subscription: Subscription, url: string): void {
+  private log({ delivery, failure }: Outcome, subscription: Subscription, target?: Target): void {
     const { logger } = this.parts;
     if (!failure && !logger.debugging) return;
     const { eventType, eventId } = delivery;
@@ -114,6 +122,17 @@ export class Sender {
       attempt: delivery.attempts + 1,
     };
     if (failure) logger.warn(failure.message, fields);
-    else logger.debug(`Delivered ${eventType} event with id '${eventId}' to ${url}`, fields);
+    else
+      logger.debug(
+        `Delivered ${eventType} event with id '${eventId}' to ${target?.url ?? ''}`,
+        fields,
+      );
   }
+}
+
+function noGateway(claim: Claim, { callback }: Subscription): Reading {
+  const reason = 'the callback is a path and OKAPI_URL is not set';
+  return {
+    failure: failure(claim, callback ?? "its publisher's callback", 'no OKAPI_URL', reason),
+  };
 }

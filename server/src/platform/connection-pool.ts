@@ -27,6 +27,7 @@ export interface PoolOptions {
 
 const CONNECT_TIMEOUT_MS = 3000;
 const QUERY_CANCELED = '57014';
+const TOO_MANY_CONNECTIONS = '53300';
 
 const types = new pg.TypeOverrides();
 types.setTypeParser(pg.types.builtins.INT8, Number);
@@ -136,8 +137,9 @@ export class ConnectionPool {
   private async connect(): Promise<pg.PoolClient> {
     for (;;) {
       const client = await this.native.connect().catch((error: unknown) => {
-        // The pool's words for a wait behind other queries, which says nothing about the server.
-        if (errorMessage(error) === 'timeout exceeded when trying to connect') {
+        // Neither a wait behind other queries (in the pool's words) nor a pool that may not grow is an outage.
+        const waited = errorMessage(error) === 'timeout exceeded when trying to connect';
+        if (waited || (errorCode(error) === TOO_MANY_CONNECTIONS && this.native.totalCount > 0)) {
           throw new Unavailable('Every connection to PostgreSQL is busy');
         }
         this.noteFailure(error);

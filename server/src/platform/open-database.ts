@@ -59,6 +59,11 @@ async function checkServer(database: Database): Promise<void> {
 function externalConnection(settings: SettingValues): pg.ClientConfig | undefined {
   const ssl = settings.DB_SERVER_PEM && { ssl: { ca: settings.DB_SERVER_PEM } };
   if (settings.DATABASE_URL) {
+    if (ssl && /[?&]sslcert=/.test(settings.DATABASE_URL)) {
+      throw new StartError(
+        'DB_SERVER_PEM cannot be used with sslcert in DATABASE_URL: name the certificate to trust there too, as sslrootcert',
+      );
+    }
     // pg lets a URL's ssl parameters replace the certificate that it was given.
     const url = ssl
       ? settings.DATABASE_URL.replace(/(?<=[?&])ssl\w*=[^&]*&?/g, '')

@@ -1,0 +1,55 @@
+import { Batcher } from '../../server/src/platform/batcher';
+import { Unavailable } from '../../server/src/platform/errors';
+
+function batcherOf(write: (items: string[]) => void, lingerMs?: () => number) {
+  const batches: string[][] = [];
+  const batcher = new Batcher<string>({
+    concurrency: 1,
+    share: () => 1 / 4,
+    lingerMs,
+    async write(items) {
+      batches.push(items);
+      write(items);
+    },
+  });
+  const outcomes = async (...items: string[]) =>
+    (await Promise.allSettled(items.map((item) => batcher.add(item)))).map(({ status }) => status);
+  return { batcher, batches, outcomes };
+}
+
+test('items that arrive together are written together, in order, a full batch at a time', async () => {
+  const { batches, outcomes } = batcherOf(() => {});
+  await outcomes('a', 'b', 'c', 'd', 'e');
+  expect(batches).toEqual([['a', 'b', 'c', 'd'], ['e']]);
+});
+
+test('one bad item does not fail its neighbours', async () => {
+  const { outcomes } = batcherOf((items) => {
+    if (items.includes('bad')) throw new Error('bad data');
+  });
+  expect(await outcomes('a', 'bad', 'c')).toEqual(['fulfilled', 'rejected', 'fulfilled']);
+});
+
+test('a store that is down fails all that waits, with one try', async () => {
+  const { batches, outcomes } = batcherOf(() => {
+    throw new Unavailable('down');
+  });
+  expect(await outcomes('a', 'b', 'c', 'd', 'e')).toEqual(Array(5).fill('rejected'));
+  expect(batches).toHaveLength(1);
+});
+
+test('a hurried item ends a linger, and takes the patient ones along', async () => {
+  jest.useFakeTimers({ doNotFake: ['setImmediate'] });
+  const { batcher, batches } = batcherOf(
+    () => {},
+    () => 60_000,
+  );
+  await batcher.add('first');
+  const patient = batcher.add('patient');
+  await new Promise(setImmediate);
+  expect(batches).toEqual([['first']]);
+
+  await Promise.all([patient, batcher.add('hurried', true)]);
+  expect(batches).toEqual([['first'], ['patient', 'hurried']]);
+  jest.useRealTimers();
+});
