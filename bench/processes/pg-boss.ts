@@ -10,7 +10,7 @@ async function main(): Promise<void> {
   for (let worker = 0; worker < 4; worker++) {
     await boss.work<Published>(
       'webhooks',
-      { batchSize: 1000, pollingIntervalSeconds: 0.5 },
+      { batchSize: 1000, pollingIntervalSeconds: 0.5, priority: false },
       async (jobs) => {
         await Promise.all(jobs.map(({ data }) => deliver(data)));
       },

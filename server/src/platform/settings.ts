@@ -193,7 +193,7 @@ export const SETTINGS = {
   ENCRYPTION_KEY: {
     type: types.text,
     secret: true,
-    meaning: 'Encrypts signing secrets, header values and URL passwords at rest',
+    meaning: 'Encrypts signing secrets, header values and callback addresses at rest',
   },
   CALLBACK_ALLOWED_NETWORKS: {
     type: types.listOf(types.network),
