@@ -30,7 +30,7 @@ export class Recorder {
     concurrency: 1,
     share: () => 1 / BATCH,
     // Under load a commit is worth sharing. A quiet service records at once, so a crash repeats less.
-    lingerMs: (written) => (written >= 8 ? 15 : 0),
+    lingerMs: (written) => (written >= 8 ? 25 : 0),
     write: (outcomes) => this.write(outcomes),
   });
 

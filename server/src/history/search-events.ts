@@ -26,10 +26,12 @@ export const EVENT_STATUS = `case
   when ${has('attempts')} then 'closed'
   else 'unrouted' end`;
 
-// The status itself is in no index. Each of these narrows the search to a few rows that may have it.
+// The status itself is in no index. Each of these narrows the search to rows that may have it.
 const CANDIDATES: Partial<Record<EventStatus, string>> = {
   refused: 'e.rejection is not null and (e.published_at is null) = true',
   unrouted: 'e.rejection is not null and (e.published_at is null) = false',
+  delivered: `e.created_at <= interval '1 second' + (
+    select at from attempts where tenant_pk = :tenant and delivered order by at desc limit 1)`,
   dead: 'e.pk in (select event_pk from dead_letters where tenant_pk = :tenant)',
   closed: `e.pk in (
     select event_pk from attempts where tenant_pk = :tenant and closed
