@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { loadService } from './lazy';
 import { examples } from './options';
@@ -23,6 +24,8 @@ export function addServe(program: Command): void {
 
 async function serve({ port, host }: { port?: string; host?: string }): Promise<void> {
   const { requested } = watchForStop();
+  // Where memory is plentiful, V8 lets the heap grow to four times what is live before it collects.
+  setFlagsFromString('--heap-growing-percent=150');
   const env = { ...process.env, ...(port && { PORT: port }), ...(host && { HOST: host }) };
   const abandoned = requested.then(() => sleep(START_GRACE_MS, undefined, { ref: false }));
   const service = await Promise.race([loadService().startService({ env }), abandoned]);
