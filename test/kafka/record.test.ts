@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { chunks } from '../../server/src/publishing/kafka/chunks';
+import { chunks } from '../../server/src/platform/chunks';
 import { crc32c } from '../../server/src/publishing/kafka/patches/crc32c';
 import { decodeRecord, encodeRecord } from '../../server/src/publishing/kafka/record';
 

@@ -1,4 +1,5 @@
 import { dateOf } from '../http/fields';
+import { chunks } from '../platform/chunks';
 import type { Database } from '../platform/database';
 import { invalid, Refusal } from '../platform/errors';
 import { matchesEventType } from '../registry/event-type-patterns';
@@ -16,7 +17,7 @@ interface Candidate {
 }
 
 const BATCH = 500;
-const FILTER_BYTES = 4 * 1024 * 1024;
+const FILTER_LIMIT = { count: BATCH, bytes: 4 * 1024 * 1024 };
 
 // The lock keeps retention from removing a payload just as it is needed again.
 const REPLAY = `
@@ -86,18 +87,16 @@ async function matching(
   { eventType, filter }: Subscription,
   candidates: Candidate[],
 ): Promise<number[]> {
-  const rest = candidates.filter(
+  const ofType = candidates.filter(
     (one) => one.size !== null && matchesEventType(eventType, one.eventType),
   );
-  if (!filter) return rest.map(({ pk }) => pk);
+  if (!filter) return ofType.map(({ pk }) => pk);
 
   const pks: number[] = [];
-  while (rest.length > 0) {
-    let bytes = 0;
-    const over = rest.findIndex(({ size }) => (bytes += size ?? 0) > FILTER_BYTES);
+  for (const run of chunks(ofType, FILTER_LIMIT, ({ size }) => size ?? 0)) {
     const payloads = await database.query<{ pk: number; body: Buffer }>(
       'select event_pk as pk, body from payloads where event_pk = any($1)',
-      [rest.splice(0, over < 0 ? rest.length : over + 1).map(({ pk }) => pk)],
+      [run.map(({ pk }) => pk)],
     );
     pks.push(
       ...payloads

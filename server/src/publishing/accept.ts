@@ -10,6 +10,7 @@ import { actingModule } from '../registry/module-id';
 import type { Registry } from '../registry/registry';
 import type { Tenant } from '../registry/tenant';
 import { toAcceptedEvent } from './accepted-event';
+import { shareOf } from './batch-share';
 import type { PayloadSchemas } from './payload-schema';
 import type { Event } from './schemas';
 import type { AcceptedEvent, Ingest, Transport } from './transport';
@@ -29,8 +30,7 @@ export interface AcceptParts {
 /** Where an event stands in its request, as the start of a property's path. */
 export type Place = (index: number) => string;
 
-const BATCH_EVENTS = 400;
-const BATCH_BYTES = 4 * 1024 * 1024;
+const share = shareOf({ count: 400, bytes: 4 * 1024 * 1024 });
 const ANSWER_WITHIN_MS = 4500;
 
 /** The first step of the pipeline: checks events, and resolves once they are durable. */
@@ -141,11 +141,6 @@ export class Accept {
       if (!(error instanceof Unavailable)) throw error;
     });
   }
-}
-
-function share(events: AcceptedEvent[]): number {
-  const bytes = events.reduce((sum, { payload }) => sum + payload.length, 0);
-  return Math.max(events.length / BATCH_EVENTS, bytes / BATCH_BYTES);
 }
 
 function logFields({ tenant, id, requestId }: AcceptedEvent): Record<string, string | undefined> {

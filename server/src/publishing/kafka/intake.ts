@@ -1,5 +1,6 @@
 import { Batcher } from '../../platform/batcher';
 import { errorCode, errorMessage, Unavailable } from '../../platform/errors';
+import { shareOf } from '../batch-share';
 import type { AcceptedEvent, Ingest } from '../transport';
 import type { KafkaRecord, Quarantine, Source } from './quarantine';
 import { decodeRecord, UnreadableRecord } from './record';
@@ -19,10 +20,7 @@ export class Intake {
   private readonly batcher = new Batcher<AcceptedEvent[]>({
     write: (runs) => this.parts.ingest(runs.flat()),
     concurrency: 2,
-    share: (events) => {
-      const bytes = events.reduce((sum, { payload }) => sum + payload.length, 0);
-      return Math.max(events.length / INGEST_LIMIT.count, bytes / INGEST_LIMIT.bytes);
-    },
+    share: shareOf(INGEST_LIMIT),
   });
 
   constructor(private readonly parts: { ingest: Ingest; quarantine: Quarantine; topics: Topics }) {}

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { Consumer, EachBatchPayload } from 'kafkajs';
 import { Unavailable } from '../../platform/errors';
 import type { Metrics } from '../../platform/metrics';
-import { chunks } from './chunks';
+import { chunks } from '../../platform/chunks';
 import { REQUEST_TIMEOUT_MS, type Client } from './client';
 import { groupSettings, HEARTBEAT_MS, REBALANCE_MS } from './group-settings';
 import { INGEST_LIMIT, type Intake } from './intake';
