@@ -6,8 +6,17 @@ import * as access from './005-access';
 import * as quarantine from './006-quarantine';
 import * as modPubsubImport from './007-import';
 
-/** In the order in which they run. A released migration and its name never change. */
-export const MIGRATIONS: readonly { name: string; up: string }[] = [
+export interface Migration {
+  name: string;
+  /** SQL that can run inside a transaction. */
+  up: string;
+}
+
+/**
+ * In the order in which they run. A released migration and its name never change. A new one must
+ * leave the release before it working, because the two run side by side during an upgrade.
+ */
+export const MIGRATIONS: readonly Migration[] = [
   { name: '001-registry', up: registry.up },
   { name: '002-pipeline', up: pipeline.up },
   { name: '003-lanes', up: lanes.up },
