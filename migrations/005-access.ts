@@ -1,7 +1,8 @@
+/** API keys, and what ties the database to its ENCRYPTION_KEY. */
 export const up = `
 create table api_keys (
   pk integer generated always as identity primary key,
-  id uuid not null unique default gen_random_uuid(),
+  id uuid not null unique,
   tenant_pk integer not null references tenants on delete cascade,
   -- SHA-256 of the key. A key is 256 random bits, so a slow hash would add nothing.
   hash bytea not null unique,

@@ -1,6 +1,15 @@
 import { createHash } from 'node:crypto';
-import { bodyOf, describeKafka, eventually, startProxy, startSubscriber } from '../support';
-import { createDatabase, type Postrider } from '../support';
+import {
+  addSubscriber,
+  bodyOf,
+  createDatabase,
+  describeKafka,
+  eventually,
+  idsOf,
+  pagesOf,
+  startProxy,
+  type Postrider,
+} from '../support';
 import { adminOf, bearer, issueKey, startWithKeys } from './keys-mode';
 
 let service: Postrider;
@@ -33,11 +42,11 @@ describe('an API key', () => {
   test('is listed page by page', async () => {
     const admin = adminOf(service);
     for (const name of ['a', 'b', 'c']) await issueKey(service, admin, { name });
-    const first = await bodyOf(admin.get('/pubsub/keys?limit=2'));
-    const second = await bodyOf(admin.get(`/pubsub/keys?limit=2&cursor=${first.nextCursor}`));
-    expect([...first.keys, ...second.keys].map(({ name }) => name)).toEqual(['a', 'b', 'c']);
-    expect(second.nextCursor).toBeUndefined();
-    await admin.get('/pubsub/keys?cursor=x').expect(400);
+    expect(await pagesOf(admin, '/pubsub/keys', 'keys', { limit: 2 })).toMatchObject([
+      [{ name: 'a' }, { name: 'b' }],
+      [{ name: 'c' }],
+    ]);
+    await admin.get('/pubsub/keys?cursor=x').expect(400, /nextCursor/);
   });
 
   test.each([
@@ -122,9 +131,8 @@ describeKafka('keys while PostgreSQL is away', () => {
     const proxy = await startProxy(database.url);
     const env = { DATABASE_URL: proxy.url };
     const onKafka = await startWithKeys({ transport: 'kafka', database, env });
-    const subscriber = await startSubscriber();
     const { api } = await issueKey(onKafka, adminOf(onKafka));
-    await api.subscribe('mod-a', { eventType: 'LOAN', callbackAddress: subscriber.url });
+    const { subscriber } = await addSubscriber(api, 'mod-a');
     await api.publish('LOAN');
     await subscriber.waitFor(1);
 
@@ -138,6 +146,6 @@ describeKafka('keys while PostgreSQL is away', () => {
     const id = await api.publish('LOAN');
     proxy.cut();
     proxy.restore();
-    await eventually(() => expect(subscriber.received.map(({ eventId }) => eventId)).toContain(id));
+    await eventually(() => expect(idsOf(subscriber.received)).toContain(id));
   });
 });

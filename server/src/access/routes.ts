@@ -1,10 +1,11 @@
-import { dateOf, Fields, Uuid } from '../http/fields';
+import { dateOf, Fields, PageQuery, Uuid } from '../http/fields';
 import { routesOf } from '../http/route';
 import { formatDate } from '../platform/dates';
 import { invalid, Refusal, type Violation } from '../platform/errors';
+import { pageOf, readCursor, rowsToRead } from '../platform/page';
 import type { ApiKeys, StoredKey } from './api-keys';
 import { covers, delegate } from './permissions';
-import { IssuedKey, KeyPage, KeyQuery, KeyRequest, type KeyView } from './schemas';
+import { IssuedKey, KeyPage, KeyRequest, type KeyView } from './schemas';
 
 interface KeyServices {
   keys: ApiKeys;
@@ -42,16 +43,15 @@ export const keyRoutes = [
     summary: "List the tenant's API keys",
     interface: 'pubsub-keys',
     permission: 'pubsub.keys.collection.get',
-    query: KeyQuery,
+    query: Fields(PageQuery),
     status: 200,
     answer: KeyPage,
     async handle({ tenant, caller, query }, { keys }) {
-      const { limit = 100, cursor = '0' } = query;
+      const [afterPk = 0] = readCursor(query, 1) ?? [];
       const { moduleName } = caller;
-      const found = await keys.list(tenant, { moduleName, afterPk: +cursor, limit: limit + 1 });
-      const page = found.slice(0, limit);
-      const nextCursor = found.length > limit ? page.at(-1)?.pk.toString() : undefined;
-      return { keys: page.map(viewOf), nextCursor };
+      const found = await keys.list(tenant, { moduleName, afterPk, limit: rowsToRead(query) });
+      const { rows, nextCursor } = pageOf(query, found, ({ pk }) => [pk]);
+      return { keys: rows.map(viewOf), nextCursor };
     },
   }),
 
@@ -66,7 +66,7 @@ export const keyRoutes = [
     refusals: { 404: 'The tenant has no such key' },
     async handle({ tenant, caller, params }, { keys }) {
       const key = await keys.find(tenant, params.id);
-      if (!key) throw new Refusal(404, `There is no key ${params.id}`);
+      if (!key) throw new Refusal(404, `This tenant has no key with id ${params.id}`);
       if (caller.moduleName !== undefined && caller.moduleName !== key.moduleName) {
         throw new Refusal(403, `This key may revoke the keys of ${caller.moduleName} only`);
       }

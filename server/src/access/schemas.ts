@@ -1,5 +1,5 @@
 import { Type, type Static } from '@sinclair/typebox';
-import { DateInput, Fields, Name, NextCursor, PageQuery, Timestamp, Uuid } from '../http/fields';
+import { DateInput, Fields, Name, NextCursor, Timestamp, Uuid } from '../http/fields';
 
 export const KeyRequest = Fields(
   {
@@ -29,10 +29,5 @@ export const KeyView = Fields(
   'ApiKey',
 );
 export type KeyView = Static<typeof KeyView>;
-
-export const KeyQuery = Fields({
-  limit: PageQuery.limit,
-  cursor: Type.Optional(Type.String({ pattern: '^\\d{1,15}$' })),
-});
 
 export const KeyPage = Fields({ keys: Type.Array(KeyView), ...NextCursor });
