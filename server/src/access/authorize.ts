@@ -38,6 +38,7 @@ function authorizeByKey({ config, keys }: Options): Authorize {
   return (route, headers, tenant) => {
     if (route.permission === undefined && !route.adminOnly) return ANONYMOUS;
     const key = bearerKey(headers);
+    // Node gives each byte of a header as one character.
     if (isSameSecret(Buffer.from(key, 'latin1'), adminKey)) return ADMIN;
     const holder = keys.holderOf(key);
     return holder instanceof Promise

@@ -15,6 +15,7 @@ const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 30_000;
 /** A wrong password does not mend itself, and FOLIO counts each try against the user. */
 const LONGEST_PAUSE_WHEN_WRONG_MS = 300_000;
+/** After this long without another, refusals and failures are forgotten. */
 const QUIET_MS = 120_000;
 
 /** The system user's token in one tenant. It decides when to log in, and does so once at a time. */
@@ -49,10 +50,8 @@ export class TenantLogin {
     if (this.current?.token !== token || this.refusals.token === token) return;
     const now = this.options.now();
     const count = now - this.refusals.heededAt > QUIET_MS ? 0 : this.refusals.count;
-    const heededAt = Math.max(
-      now,
-      count && this.refusals.heededAt + pause(count, LONGEST_PAUSE_MS),
-    );
+    const earliest = count === 0 ? now : this.refusals.heededAt + pause(count, LONGEST_PAUSE_MS);
+    const heededAt = Math.max(now, earliest);
     this.refusals = { count: count + 1, heededAt, token };
     this.current.dropAt = Math.min(this.current.dropAt, heededAt);
   }

@@ -3,7 +3,7 @@ import { Fields, OneOf } from '../http/fields';
 import type { Config } from '../platform/config';
 import type { PartState } from '../platform/health';
 
-const Part = Fields(
+const PartView = Fields(
   { state: OneOf('up', 'down', 'off'), detail: Type.Optional(Type.String()) },
   'PartState',
 );
@@ -12,9 +12,9 @@ export const Readiness = Fields(
   {
     ready: Type.Boolean({ description: 'Whether a publish would be accepted now' }),
     stopping: Type.Boolean(),
-    database: Part,
-    kafka: Part,
-    systemUser: Part,
+    database: PartView,
+    kafka: PartView,
+    systemUser: PartView,
   },
   'Readiness',
 );

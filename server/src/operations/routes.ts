@@ -7,9 +7,9 @@ import { Reply, routesOf } from '../http/route';
 import { ANSWER_EXAMPLES } from './api-examples';
 import { ASSETS, pageFile } from './pages';
 import { Readiness, readinessOf } from './readiness';
-import { scrape, type Scraped } from './scrape';
+import { scrape, type ScrapeParts } from './scrape';
 
-const route = routesOf<Scraped & { routes: readonly DescribedRoute[] }>();
+const route = routesOf<ScrapeParts & { routes: readonly DescribedRoute[] }>();
 
 const JSON_TYPE = { 'Content-Type': 'application/json; charset=utf-8' };
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Counter, Gauge, Registry as Exposition } from 'prom-client';
-import { readBacklogs } from '../history/backlogs';
+import { readBacklogs, type BacklogRow } from '../history/backlogs';
 import type { Database } from '../platform/database';
 import { Unavailable } from '../platform/errors';
 import type { Metrics } from '../platform/metrics';
@@ -9,30 +9,30 @@ import type { Registry } from '../registry/registry';
 import type { Subscription } from '../registry/tenant';
 import { readinessOf, type Parts, type Readiness } from './readiness';
 
-export interface Scraped extends Parts {
+export interface ScrapeParts extends Parts {
   database: Database;
   metrics: Metrics;
   registry: Registry;
 }
 
-type Backlogs = Awaited<ReturnType<typeof readBacklogs>>;
+type Backlogs = Map<number, BacklogRow>;
 
 /** Well inside the 10 s that Prometheus waits by default. */
 const BACKLOG_DEADLINE_MS = 4000;
 const STATES = ['active', 'paused', 'disabled'] as const;
 
 /** The pipeline's counters, and gauges that are read now: between scrapes they cost nothing. */
-export async function scrape(services: Scraped): Promise<string> {
+export async function scrape(services: ScrapeParts): Promise<string> {
   const subscriptions = services.registry.tenants().flatMap((tenant) => tenant.subscriptions);
   const backlogs = await backlogsIfAvailable(services.database, subscriptions);
 
-  const now = new Exposition();
-  addStates(now, readinessOf(services));
-  addSubscriptions(now, subscriptions);
+  const snapshot = new Exposition();
+  addStates(snapshot, readinessOf(services));
+  addSubscriptions(snapshot, subscriptions);
   // Left out when unknown: a zero would say that all is well.
-  if (backlogs) addBacklogs(now, subscriptions, backlogs);
-  addProcess(now);
-  return Exposition.merge([services.metrics.registry, now]).metrics();
+  if (backlogs) addBacklogs(snapshot, subscriptions, backlogs);
+  addProcess(snapshot);
+  return Exposition.merge([services.metrics.registry, snapshot]).metrics();
 }
 
 async function backlogsIfAvailable(
@@ -50,30 +50,34 @@ async function backlogsIfAvailable(
   }
 }
 
-function addStates(now: Exposition, readiness: Readiness): void {
-  gauge(now, 'ready', 'Whether a publish would be accepted').set(Number(readiness.ready));
-  const up = gauge(now, 'part_up', 'Whether a part that is in use works', 'part');
+function addStates(snapshot: Exposition, readiness: Readiness): void {
+  gauge(snapshot, 'ready', 'Whether a publish would be accepted').set(Number(readiness.ready));
+  const up = gauge(snapshot, 'part_up', 'Whether a part that is in use works', 'part');
   for (const part of ['database', 'kafka', 'systemUser'] as const) {
     const { state } = readiness[part];
     if (state !== 'off') up.set({ part }, Number(state === 'up'));
   }
 }
 
-function addSubscriptions(now: Exposition, subscriptions: Subscription[]): void {
+function addSubscriptions(snapshot: Exposition, subscriptions: Subscription[]): void {
   const declared = subscriptions.filter(({ internal }) => !internal);
-  const total = gauge(now, 'subscriptions', 'Subscriptions of all tenants', 'state');
+  const total = gauge(snapshot, 'subscriptions', 'Subscriptions of all tenants', 'state');
   for (const state of STATES) {
     total.set({ state }, declared.filter((one) => one.state === state).length);
   }
   const open = subscriptions.filter(({ circuitOpen }) => circuitOpen);
-  gauge(now, 'circuits_open', 'Subscriptions whose circuit is open').set(open.length);
+  gauge(snapshot, 'circuits_open', 'Subscriptions whose circuit is open').set(open.length);
 }
 
 /** By the subscription's state, so that a deliberate pause need not raise an alert. */
-function addBacklogs(now: Exposition, subscriptions: Subscription[], backlogs: Backlogs): void {
-  const pending = gauge(now, 'backlog', 'Deliveries that are not finished', 'state');
-  const age = gauge(now, 'backlog_age_seconds', 'Age of the oldest of them', 'state');
-  const dead = gauge(now, 'dead_letters', 'Dead letters that wait for a redrive or a discard');
+function addBacklogs(
+  snapshot: Exposition,
+  subscriptions: Subscription[],
+  backlogs: Backlogs,
+): void {
+  const pending = gauge(snapshot, 'backlog', 'Deliveries that are not finished', 'state');
+  const age = gauge(snapshot, 'backlog_age_seconds', 'Age of the oldest of them', 'state');
+  const dead = gauge(snapshot, 'dead_letters', 'Dead letters that wait for a redrive or a discard');
   for (const state of STATES) {
     let [count, oldestMs] = [0, 0];
     for (const { pk } of subscriptions.filter((one) => one.state === state)) {
@@ -89,8 +93,8 @@ function addBacklogs(now: Exposition, subscriptions: Subscription[], backlogs: B
 }
 
 /** Not prom-client's defaults: those sample the event loop every 10 ms, also when it is idle. */
-function addProcess(now: Exposition): void {
-  const registers = [now];
+function addProcess(snapshot: Exposition): void {
+  const registers = [snapshot];
   const counter = (name: string, help: string): Counter =>
     new Counter({ name: `postrider_${name}`, help, registers });
   const { user, system } = process.cpuUsage();
@@ -98,14 +102,14 @@ function addProcess(now: Exposition): void {
   const { active } = performance.eventLoopUtilization();
   counter('process_cpu_seconds_total', 'CPU time, user and system').inc((user + system) / 1e6);
   counter('event_loop_busy_seconds_total', 'Time that the event loop was busy').inc(active / 1000);
-  gauge(now, 'process_resident_memory_bytes', 'Resident memory').set(rss);
-  gauge(now, 'process_heap_used_bytes', 'JavaScript heap in use').set(heapUsed);
-  gauge(now, 'process_start_time_seconds', 'Unix time of the start').set(
+  gauge(snapshot, 'process_resident_memory_bytes', 'Resident memory').set(rss);
+  gauge(snapshot, 'process_heap_used_bytes', 'JavaScript heap in use').set(heapUsed);
+  gauge(snapshot, 'process_start_time_seconds', 'Unix time of the start').set(
     performance.timeOrigin / 1000,
   );
-  gauge(now, 'build_info', 'The version that runs', 'version').set({ version: VERSION }, 1);
+  gauge(snapshot, 'build_info', 'The version that runs', 'version').set({ version: VERSION }, 1);
 }
 
-function gauge(now: Exposition, name: string, help: string, ...labelNames: string[]): Gauge {
-  return new Gauge({ name: `postrider_${name}`, help, labelNames, registers: [now] });
+function gauge(snapshot: Exposition, name: string, help: string, ...labelNames: string[]): Gauge {
+  return new Gauge({ name: `postrider_${name}`, help, labelNames, registers: [snapshot] });
 }

@@ -21,19 +21,26 @@ interface Run {
   report: ImportReport;
 }
 
+const FIND_DECLARED = {
+  PUBLISHER: 'select from publishers where tenant_pk = $1 and module_name = $2',
+  // A deleted subscription counts too: its module must not get it back.
+  SUBSCRIBER:
+    'select from subscriptions where tenant_pk = $1 and module_name = $2 and not internal',
+};
+
 /** Adds what Postrider has never had. Whatever has been declared, deleted or purged here stands. */
 export async function applyPlan(
   transaction: Queryable,
   secrets: SecretBox,
   plan: Plan,
 ): Promise<ImportReport> {
-  const report = { ...emptyReport(true, false), notes: [...plan.notes] };
+  const report = { ...emptyReport({ found: true, dryRun: false }), notes: [...plan.notes] };
   const run = { transaction, secrets, report };
   for (const descriptor of plan.eventTypes) await importEventType(run, descriptor);
   for (const declaration of plan.declarations) {
     const reason = await importDeclaration(run, declaration);
-    if (reason)
-      report.notes.push({ outcome: 'kept', subject: describeDeclaration(declaration), reason });
+    const subject = describeDeclaration(declaration);
+    if (reason) report.notes.push({ outcome: 'kept', subject, reason });
   }
   return report;
 }
@@ -57,14 +64,13 @@ async function importDeclaration(run: Run, declaration: Declaration): Promise<st
   const { name } = parseModuleId(moduleId);
   const purged = 'select from tenants where name = $1 and retired_at is not null';
   if ((await transaction.query(purged, [tenant])).length > 0) return 'the tenant has been purged';
-  if (!(await markImported(transaction, role, tenant, name)))
+  if (!(await markImported(transaction, role, tenant, name))) {
     return 'an earlier import has seen it';
+  }
 
   // From here the tenant is locked, so no declaration slips in between the look and the write.
   const tenantPk = await touchTenant(transaction, tenant);
-  const table = role === 'PUBLISHER' ? 'publishers where' : 'subscriptions where not internal and';
-  const declared = `select from ${table} tenant_pk = $1 and module_name = $2 limit 1`;
-  if ((await transaction.query(declared, [tenantPk, name])).length > 0) {
+  if ((await transaction.query(FIND_DECLARED[role], [tenantPk, name])).length > 0) {
     return 'the module has declared itself here';
   }
 
@@ -73,13 +79,13 @@ async function importDeclaration(run: Run, declaration: Declaration): Promise<st
     entries.map(({ eventType }) => eventType),
   );
   if (role === 'PUBLISHER') await savePublishers(transaction, tenantPk, moduleId, entries);
-  else await saveSubscribers(run, tenantPk, declaration);
+  else await importSubscriptions(run, tenantPk, declaration);
   report[role === 'PUBLISHER' ? 'publishers' : 'subscriptions'] += entries.length;
   if (!report.tenants.includes(tenant)) report.tenants.push(tenant);
   return undefined;
 }
 
-async function saveSubscribers(
+async function importSubscriptions(
   { transaction, secrets }: Run,
   tenantPk: number,
   { moduleId, entries }: Declaration,

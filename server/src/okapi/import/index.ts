@@ -22,9 +22,9 @@ export async function importAtFirstStart({
 }: ImportParts): Promise<void> {
   if (!(await hasOldTables(database))) return;
   const report = await database.transaction(async (transaction) => {
-    await lock(transaction);
+    await lockImports(transaction);
     const earlier = await transaction.query('select from imports where at_start');
-    return earlier.length > 0 ? undefined : run(transaction, secrets, 'at start');
+    return earlier.length > 0 ? undefined : importAndRecord(transaction, secrets, 'at start');
   });
   if (!report) return;
   for (const note of report.notes) {
@@ -42,11 +42,11 @@ export async function importRegistry({
   logger,
   dryRun = false,
 }: ImportParts & { dryRun?: boolean }): Promise<ImportReport> {
-  if (!(await hasOldTables(database))) return emptyReport(false, dryRun);
+  if (!(await hasOldTables(database))) return emptyReport({ found: false, dryRun });
   const report = await database.transaction(async (transaction) => {
-    await lock(transaction);
+    await lockImports(transaction);
     await transaction.query('savepoint untouched');
-    const result = await run(transaction, secrets, 'by hand');
+    const result = await importAndRecord(transaction, secrets, 'by hand');
     if (dryRun) await transaction.query('rollback to savepoint untouched');
     return { ...result, dryRun };
   });
@@ -55,11 +55,11 @@ export async function importRegistry({
 }
 
 /** An instance that starts beside another waits here, and so never serves half a registry. */
-async function lock(transaction: Queryable): Promise<void> {
+async function lockImports(transaction: Queryable): Promise<void> {
   await transaction.query("select pg_advisory_xact_lock(hashtext('postrider.import'))");
 }
 
-async function run(
+async function importAndRecord(
   transaction: Queryable,
   secrets: SecretBox,
   when: 'at start' | 'by hand',

@@ -42,7 +42,9 @@ export function planImport(old: OldRegistry): Plan {
       continue;
     }
     const key = `${row.tenant} ${row.role} ${parseModuleId(row.moduleId).name}`;
-    modules.set(key, [row, ...(modules.get(key) ?? [])]);
+    const rows = modules.get(key);
+    if (rows) rows.push(row);
+    else modules.set(key, [row]);
   }
   const declarations = [...modules.values()].map((rows) => newestDeclaration(rows, notes));
   return { eventTypes, declarations, notes };
@@ -107,10 +109,11 @@ function readRow(row: OldModuleRow, checks: Checks): Row | string {
 function newestDeclaration(rows: [Row, ...Row[]], notes: ImportNote[]): Declaration {
   const version = (row: Row): string | undefined => parseModuleId(row.moduleId).version;
   const { tenant, role, moduleId } = rows.reduce((newest, row) =>
-    compareVersions(version(row), version(newest)) > 0 ? row : newest,
+    compareVersions(version(row), version(newest)) >= 0 ? row : newest,
   );
   const entries = new Map<string, Row>();
-  for (const row of rows.toReversed().sort((one, other) => +other.activated - +one.activated)) {
+  const activatedFirst = rows.toSorted((one, other) => +other.activated - +one.activated);
+  for (const row of activatedFirst) {
     const note = (outcome: ImportNote['outcome'], reason: string): void => {
       notes.push({ outcome, subject: `${describeDeclaration(row)} for ${row.eventType}`, reason });
     };
@@ -120,8 +123,9 @@ function newestDeclaration(rows: [Row, ...Row[]], notes: ImportNote[]): Declarat
     else if (twin) note('skipped', 'it stands there twice, with different callbacks');
     else {
       entries.set(row.eventType, row);
-      if (role === 'SUBSCRIBER' && !row.activated)
+      if (role === 'SUBSCRIBER' && !row.activated) {
         note('changed', 'not activated, so it is paused');
+      }
     }
   }
   return { tenant, role, moduleId, entries: [...entries.values()] };

@@ -21,7 +21,10 @@ export interface ImportReport {
   notes: ImportNote[];
 }
 
-export function emptyReport(found: boolean, dryRun: boolean): ImportReport {
+export function emptyReport({
+  found,
+  dryRun,
+}: Pick<ImportReport, 'found' | 'dryRun'>): ImportReport {
   return { found, dryRun, tenants: [], eventTypes: 0, publishers: 0, subscriptions: 0, notes: [] };
 }
 

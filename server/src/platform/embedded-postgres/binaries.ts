@@ -1,5 +1,15 @@
-import { chmodSync, cpSync, existsSync, mkdirSync, mkdtempSync } from 'node:fs';
-import { readdirSync, readFileSync, renameSync, rmSync, symlinkSync } from 'node:fs';
+import {
+  chmodSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+} from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, relative } from 'node:path';
 import { errorCode, errorMessage, StartError } from '../errors';
@@ -58,7 +68,7 @@ function sharedCopy(root: string): string {
   const { version } = JSON.parse(manifest) as { version: string };
   const copy = join(SHARED_COPIES, `postgres-${version}-${PLATFORM}`);
   try {
-    if (!existsSync(copy)) publish(join(root, 'native'), copy);
+    if (!existsSync(copy)) createSharedCopy(join(root, 'native'), copy);
   } catch (error) {
     // Another start may have been quicker.
     if (!existsSync(copy)) {
@@ -70,7 +80,8 @@ function sharedCopy(root: string): string {
   return join(copy, 'bin');
 }
 
-function publish(source: string, copy: string): void {
+/** Built aside and renamed when it is whole, so that no start runs half a copy. */
+function createSharedCopy(source: string, copy: string): void {
   if (mkdirSync(SHARED_COPIES, { recursive: true })) chmodSync(SHARED_COPIES, 0o755);
   const draft = mkdtempSync(`${copy}.`);
   try {

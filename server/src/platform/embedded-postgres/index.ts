@@ -66,7 +66,7 @@ async function start({ dataDir, logger, parameters }: EmbeddedOptions): Promise<
   const unlock = await lockDataDir(dataDir);
   try {
     const password = await prepareCluster(cluster);
-    const { postmaster, port } = await listen({
+    const { postmaster, port } = await startPostmaster({
       cluster,
       parameters: { ...PARAMETERS, ...parameters },
       logFile: join(dataDir, 'postgres.log'),
@@ -84,7 +84,7 @@ async function start({ dataDir, logger, parameters }: EmbeddedOptions): Promise<
   }
 }
 
-async function listen(
+async function startPostmaster(
   options: PostmasterOptions,
 ): Promise<{ postmaster: Postmaster; port: number }> {
   const fixedPort = options.parameters.port;

@@ -14,6 +14,7 @@ export interface Job {
 }
 
 export type Verdict =
+  /** With `source` if the schema is small enough to be compiled on the service's own thread. */
   | { violations: Violation[]; source?: Source; cost: Cost }
   /** Why the schema could not be compiled, or not be run to its end. */
   | { failure: string };
@@ -28,6 +29,8 @@ const COMPILE_LIMIT_MS = 5000;
 const VALIDATE_LIMIT_MS = 1000;
 /** How many times its limit a task may take by the clock on a busy machine. */
 const MAX_STRETCH = 10;
+/** A task that got this much of its limit in processor time was not starved. */
+const FAIR_SHARE = 0.7;
 /** A longer payload could have errors by the hundred thousand. */
 const ALL_ERRORS_LENGTH = 65_536;
 /** A larger schema would hold up the service's own thread while it is compiled there. */
@@ -91,7 +94,7 @@ function within<T>(limitMs: number, task: () => T): T {
       if (errorCode(cause) !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw cause;
       const { user, system } = process.cpuUsage(before);
       const share = (user + system) / 1000 / limitMs;
-      if (share > 0.7 || timeout >= limitMs * MAX_STRETCH) {
+      if (share > FAIR_SHARE || timeout >= limitMs * MAX_STRETCH) {
         throw new Error(`it takes more than ${limitMs} ms`, { cause });
       }
       timeout = Math.min(Math.ceil(timeout / share), limitMs * MAX_STRETCH);

@@ -19,7 +19,7 @@ export function readSource(text: string): Source {
   if (schema.$async) throw new Error('$async is not supported');
 
   let complaint = '$schema must name draft-07 or 2020-12';
-  for (const dialect of DIALECTS.filter((candidate) => names(uri, candidate))) {
+  for (const dialect of DIALECTS.filter((candidate) => allowsDialect(uri, candidate))) {
     const checker = (checkers[dialect] ??= createAjv(dialect));
     if (checker.validateSchema(schema) === true) return { schema, dialect };
     complaint = checker.errorsText(checker.errors?.slice(0, 1), { dataVar: '#' });
@@ -27,6 +27,6 @@ export function readSource(text: string): Source {
   throw new Error(complaint);
 }
 
-function names(uri: unknown, dialect: Dialect): boolean {
+function allowsDialect(uri: unknown, dialect: Dialect): boolean {
   return uri === undefined || (typeof uri === 'string' && DIALECT_URIS[dialect].test(uri));
 }
