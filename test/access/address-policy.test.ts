@@ -1,5 +1,5 @@
 import dns from 'node:dns';
-import { bodyOf, eventually, startPostrider, startSubscriber } from '../support';
+import { deadLetters, eventually, startPostrider, startSubscriber } from '../support';
 import type { Postrider, Subscriber, TenantApi } from '../support';
 
 // Every address here is that of a mock on loopback.
@@ -16,8 +16,7 @@ const declare = (tenant: TenantApi, callbackAddress: string) =>
 async function expectRefusedAttempt(tenant: TenantApi) {
   await tenant.publish('LOAN');
   await eventually(async () => {
-    const { deadLetters } = await bodyOf(tenant.get('/pubsub/dead-letters'));
-    expect(deadLetters).toMatchObject([
+    expect(await deadLetters(tenant)).toMatchObject([
       { lastError: expect.stringContaining('CALLBACK_ALLOWED_NETWORKS') },
     ]);
   });

@@ -1,5 +1,5 @@
 import { ROUTES } from '../../server/src/routes';
-import { bodyOf, eventually, startSubscriber, type TenantApi } from '../support';
+import { bodyOf, deadLetters, eventually, startSubscriber, type TenantApi } from '../support';
 import { adminOf, issueKey, startWithKeys } from './keys-mode';
 
 describe('a key bound to mod-a, with every permission', () => {
@@ -23,10 +23,8 @@ describe('a key bound to mod-a, with every permission', () => {
     await admin.declarePublisher('mod-b-1.0.0', 'LOAN');
     foreignEvent = await admin.publish('LOAN', { patron: 'somebody' });
     for (const side of [own, foreign]) {
-      const path = `/pubsub/dead-letters?subscriptionId=${side.subscription}`;
-      side.deadLetter = await eventually(
-        async () => (await bodyOf(admin.get(path))).deadLetters[0].id,
-      );
+      const query = { subscriptionId: side.subscription };
+      side.deadLetter = await eventually(async () => (await deadLetters(admin, query))[0].id);
     }
   });
 

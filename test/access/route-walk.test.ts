@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { ROUTES } from '../../server/src/routes';
-import { bodyOf, eventually, type Postrider, type TenantApi } from '../support';
+import { bodyOf, deadLetters, eventually, type Postrider, type TenantApi } from '../support';
 import { adminOf, bearer, issueKey, startWithKeys } from './keys-mode';
 
 const named = ROUTES.map((route) => ({ ...route, title: `${route.method} ${route.path}` }));
@@ -85,9 +85,7 @@ describe("one tenant's ids, used by another that has the same modules and event 
     };
     const failed = await publishAndPull();
     await bodyOf(owner.post(`${path}/nack`).send({ receipts: [failed.receipt] }), 204);
-    const deadLetter = await eventually(
-      async () => (await bodyOf(owner.get('/pubsub/dead-letters'))).deadLetters[0].id,
-    );
+    const deadLetter = await eventually(async () => (await deadLetters(owner))[0].id);
     const { receipt } = await publishAndPull();
     const key = (await issueKey(service, owner)).id;
     ids = { subscription, event: failed.event.id, key, deadLetter, receipt };

@@ -1,5 +1,5 @@
 import { Webhook } from 'standardwebhooks';
-import { bodyOf, startPostrider, startSubscriber, type Postrider, type Received } from '../support';
+import { bodyOf, startPostrider, subscribed, type Postrider, type Received } from '../support';
 
 let service: Postrider;
 
@@ -16,24 +16,30 @@ function verifies(secret: string, { body, headers }: Pick<Received, 'body' | 'he
   }
 }
 
-async function subscribed() {
-  const tenant = service.tenant();
-  const subscriber = await startSubscriber();
-  const definition = { eventType: 'LOAN', callbackAddress: subscriber.url, retrySchedule: ['1ms'] };
-  const [{ id }] = await tenant.subscribe('mod-a-1.0.0', definition);
-  const path = `/pubsub/subscriptions/${id}/secret`;
-  const { secret } = await bodyOf(tenant.get(path));
+async function signedSubscription() {
+  const { tenant, subscriber, subscription, path } = await subscribed(service, {
+    retrySchedule: ['1ms'],
+  });
+  const readSecret = async () => (await bodyOf(tenant.get(`${path}/secret`))).secret;
   const deliver = async (payload = '{"title":"Žluťoučký 書 📚","n":1.10}') => {
     const count = subscriber.received.length;
     await tenant.publish('LOAN', payload);
     return (await subscriber.waitFor(count + 1))[count];
   };
-  const rotate = async () => (await bodyOf(tenant.post(`${path}/rotate`))).secret;
-  return { id, tenant, subscriber, definition, path, secret, deliver, rotate };
+  const rotate = async () => (await bodyOf(tenant.post(`${path}/secret/rotate`))).secret;
+  return {
+    tenant,
+    subscriber,
+    subscription,
+    secret: await readSecret(),
+    readSecret,
+    deliver,
+    rotate,
+  };
 }
 
 test("a delivery verifies with its subscription's secret, and only as it was sent", async () => {
-  const [{ secret, deliver }, other] = [await subscribed(), await subscribed()];
+  const [{ secret, deliver }, other] = [await signedSubscription(), await signedSubscription()];
   const delivery = await deliver();
   expect(secret).toMatch(/^whsec_/);
   expect(verifies(secret, delivery)).toBe(true);
@@ -44,14 +50,14 @@ test("a delivery verifies with its subscription's secret, and only as it was sen
 });
 
 test.each(['', 'plain text \0'])('the payload %j is signed as it is', async (payload) => {
-  const { secret, deliver } = await subscribed();
+  const { secret, deliver } = await signedSubscription();
   const { eventId, headers } = await deliver(payload);
   const time = new Date(Number(headers['webhook-timestamp']) * 1000);
   expect(headers['webhook-signature']).toBe(new Webhook(secret).sign(eventId, time, payload));
 });
 
 test("a retry is signed too, under the event's id", async () => {
-  const { tenant, subscriber, secret } = await subscribed();
+  const { tenant, subscriber, secret } = await signedSubscription();
   subscriber.answer(({ attempt }) => (attempt === 1 ? 500 : 204));
   const id = await tenant.publish('LOAN', { loan: 1 });
   const attempts = await subscriber.waitFor(2);
@@ -62,16 +68,19 @@ test("a retry is signed too, under the event's id", async () => {
 });
 
 test('the secret survives an upgrade of its module', async () => {
-  const { tenant, definition, secret, deliver } = await subscribed();
-  await tenant.subscribe('mod-a-2.0.0', definition);
+  const { tenant, subscriber, secret, deliver } = await signedSubscription();
+  await tenant.subscribe('mod-reader-2.0.0', {
+    eventType: 'LOAN',
+    callbackAddress: subscriber.url,
+  });
   expect(verifies(secret, await deliver())).toBe(true);
 });
 
 test('after a rotation the old secret signs too, for 24 hours', async () => {
-  const { id, tenant, path, secret: first, deliver, rotate } = await subscribed();
+  const { subscription, secret: first, readSecret, deliver, rotate } = await signedSubscription();
   const second = await rotate();
   expect(second).not.toBe(first);
-  expect(await bodyOf(tenant.get(path))).toEqual({ secret: second });
+  expect(await readSecret()).toBe(second);
 
   const signersAfter = async (interval: string) => {
     await service.database.query(
@@ -79,7 +88,7 @@ test('after a rotation the old secret signs too, for 24 hours', async () => {
          update subscriptions set previous_secret_until = previous_secret_until - $2::interval
          where id = $1 returning tenant_pk
        ) update tenants set revision = revision + 1 where pk = (select tenant_pk from aged)`,
-      [id, interval],
+      [subscription.id, interval],
     );
     const delivery = await deliver();
     return [first, second].filter((secret) => verifies(secret, delivery));

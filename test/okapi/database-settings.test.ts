@@ -5,12 +5,14 @@ import type pg from 'pg';
 import { query, scratchFolder, start } from '../embedded/helpers';
 import {
   createDatabase,
+  idsOf,
   startPostrider,
   startSubscriber,
   stopAfterEachTest,
-  stopLater,
+  subscribed,
   type Postrider,
 } from '../support';
+import { createUser } from './database-user';
 
 function settingsOf({ host, port, user, password, database }: pg.ClientConfig) {
   return {
@@ -24,8 +26,7 @@ function settingsOf({ host, port, user, password, database }: pg.ClientConfig) {
 }
 
 async function deliverOne(service: Postrider): Promise<void> {
-  const [tenant, subscriber] = [service.tenant(), await startSubscriber()];
-  await tenant.subscribe('mod-a', { eventType: 'LOAN', callbackAddress: subscriber.url });
+  const { tenant, subscriber } = await subscribed(service);
   const eventId = await tenant.publish('LOAN');
   expect(await subscriber.waitFor(1)).toMatchObject([{ eventId }]);
 }
@@ -36,12 +37,9 @@ describe('the DB_ settings', () => {
   /** A user who is no superuser, and whom PostgreSQL refuses a sixth connection. */
   async function limitedUser() {
     const database = await createDatabase();
-    const [user, password] = [`${database.name}_user`, ' p@ss/word: #100% '];
-    await database.query(`create user ${user} password '${password}' connection limit 5;
+    const { name: user, password } = await createUser(database, ' p@ss/word: #100% ');
+    await database.query(`alter user ${user} connection limit 5;
       grant create on database ${database.name} to ${user}`);
-    stopLater(
-      async () => void (await database.query(`drop owned by ${user} cascade; drop user ${user}`)),
-    );
     const { hostname: host, port } = new URL(database.url);
     const env = settingsOf({ host, port: Number(port), user, password, database: database.name });
     return { database, env: { ...env, DB_MAXPOOLSIZE: '5' } };
@@ -60,7 +58,7 @@ describe('the DB_ settings', () => {
     };
     const ids = (await Promise.all(Array.from({ length: 12 }, work))).flat();
     const received = await subscriber.waitFor(ids.length);
-    expect(received.map(({ eventId }) => eventId).sort()).toEqual(ids.sort());
+    expect(idsOf(received).sort()).toEqual(ids.sort());
     expect(service.logs.filter(({ message }) => message.includes('too many connections'))).toEqual(
       [],
     );

@@ -7,10 +7,10 @@ import {
   createDatabase,
   startPostrider,
   stopAfterEachTest,
-  stopLater,
   type Postrider,
   type TestDatabase,
 } from '../support';
+import { createUser } from './database-user';
 import { addOldRows, createOldDatabase, snapshotOldTables, type OldRow } from './old-database';
 import { recordingLogger } from './recording-logger';
 
@@ -150,13 +150,9 @@ test('an import that fails at its last step leaves nothing, and the next start d
 
 test('old tables that we may not read stop the start, and the right to read them is enough', async () => {
   const database = await createOldDatabase({ LOAN }, ROWS);
-  const user = `${database.name}_user`;
-  await database.query(
-    `create user ${user} password 'plain'; grant create on database ${database.name} to ${user}`,
-  );
-  stopLater(async () => void (await database.query(`drop owned by ${user}; drop user ${user}`)));
-  const url = Object.assign(new URL(database.url), { username: user, password: 'plain' });
-  const options = { database, env: { DATABASE_URL: url.href } };
+  const { name: user, url } = await createUser(database);
+  await database.query(`grant create on database ${database.name} to ${user}`);
+  const options = { database, env: { DATABASE_URL: url } };
   await expect(startPostrider(options)).rejects.toThrow(
     /pubsub_config cannot be read .* grant this user/,
   );

@@ -1,7 +1,13 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SYSTEM_USER_PERMISSIONS } from '../../server/src/okapi/permissions';
-import { describeTransports, describeWithFolioData, eventually, startPostrider } from '../support';
+import {
+  describeTransports,
+  describeWithFolioData,
+  eventually,
+  startPostrider,
+  statesOf,
+} from '../support';
 import { MockOkapi } from '../support/mock-okapi';
 import { okapiSettings, SYSTEM_USER } from './folio';
 import { createOldDatabase, snapshotOldTables, type OldRow } from './old-database';
@@ -49,7 +55,7 @@ describeWithFolioData("with FOLIO's real descriptors", (data) => {
       });
 
       await eventually(async () => {
-        const states = (await diku.history({ eventId })).map(({ state }) => state);
+        const states = await statesOf(diku, eventId);
         expect(states).toEqual(['CREATED', 'PUBLISHED', 'RECEIVED', 'DELIVERED', 'DELIVERED']);
       });
       const delivered = okapi.delivered('diku');

@@ -1,4 +1,11 @@
-import { bodyOf, eventually, startPostrider, startSubscriber, type Postrider } from '../support';
+import {
+  bodyOf,
+  deadLetters,
+  eventually,
+  startPostrider,
+  startSubscriber,
+  type Postrider,
+} from '../support';
 import { MockOkapi } from '../support/mock-okapi';
 import { ENABLE, okapiSettings, okapiTenant, SYSTEM_USER } from './folio';
 
@@ -70,9 +77,7 @@ test('a subscriber that always answers 403 gets six attempts and causes no login
   const began = performance.now();
   const eventId = await tenant.publish('LOAN');
   await eventually(async () => {
-    expect((await bodyOf(tenant.get('/pubsub/dead-letters'))).deadLetters).toMatchObject([
-      { attempts: 6 },
-    ]);
+    expect(await deadLetters(tenant)).toMatchObject([{ attempts: 6 }]);
   });
   const history = await tenant.history({ eventId });
   expect(history.filter(({ state }) => state === 'REJECTED')).toHaveLength(6);

@@ -1,17 +1,10 @@
 import { execFileSync } from 'node:child_process';
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { ROUTES } from '../../server/src/routes';
-import {
-  bodyOf,
-  eventually,
-  PROJECT_ROOT,
-  startPostrider,
-  type Postrider,
-  type TenantApi,
-} from '../support';
+import { adminOf, startWithKeys } from '../access/keys-mode';
+import { bodyOf, eventually, PROJECT_ROOT, type Postrider, type TenantApi } from '../support';
 import { DocumentedApi } from './documented-api';
 
-const ADMIN_API_KEY = randomBytes(24).toString('hex');
 const ALL_ROUTES = ROUTES.map(({ method, path }) => `${method} ${path}`).sort();
 
 let service: Postrider;
@@ -20,8 +13,8 @@ let api: DocumentedApi;
 
 beforeAll(async () => {
   execFileSync(process.execPath, ['scripts/build-console.mjs'], { cwd: PROJECT_ROOT });
-  service = await startPostrider({ env: { AUTH: 'keys', ADMIN_API_KEY } });
-  tenant = service.tenant(undefined, { Authorization: `Bearer ${ADMIN_API_KEY}` });
+  service = await startWithKeys();
+  tenant = adminOf(service);
   api = new DocumentedApi(await bodyOf(service.tenant().get('/openapi.json')), tenant);
 });
 

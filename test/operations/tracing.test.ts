@@ -1,9 +1,9 @@
 import {
+  addSubscriber,
   bodyOf,
   describeTransports,
   eventually,
   startPostrider,
-  startSubscriber,
   type Postrider,
 } from '../support';
 
@@ -19,10 +19,8 @@ describeTransports('following a request', (transport) => {
 
   async function subscribed(headers: Record<string, string>, failures: number) {
     const tenant = service.tenant(undefined, headers);
-    const subscriber = await startSubscriber(() => (failures-- > 0 ? 500 : 204));
-    const definition = { eventType: 'LOAN', callbackAddress: subscriber.url };
-    const [subscription] = await tenant.subscribe('mod-a-1.0.0', definition);
-    return { tenant, subscriber, subscription };
+    const answer = () => (failures-- > 0 ? 500 : 204);
+    return { tenant, ...(await addSubscriber(tenant, 'mod-a-1.0.0', {}, answer)) };
   }
 
   test('traceparent reaches the subscriber on the first attempt, a retry and a redrive', async () => {
