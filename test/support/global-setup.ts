@@ -1,10 +1,8 @@
-import { chmod, mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { startEmbeddedPostgres } from '../../server/src/platform/embedded-postgres';
 import { createLogger } from '../../server/src/platform/logger';
 import { canStartBroker, startBroker } from './kafka/broker';
 import { stopRunServers, stopWithRun } from './run-servers';
+import { createScratchFolder } from './scratch-folder';
 
 const NO_KAFKA = 'To run them, install Java 17 and Maven, or name a broker in KAFKA_BROKERS.';
 
@@ -19,12 +17,10 @@ export default async function globalSetup(): Promise<void> {
 }
 
 async function providePostgres(): Promise<void> {
-  const dataDir = await mkdtemp(join(tmpdir(), 'postrider-tests-'));
-  stopWithRun(() => rm(dataDir, { recursive: true, force: true }));
-  // Under root, PostgreSQL runs as another user, who has to get through this folder.
-  await chmod(dataDir, 0o755);
+  const folder = await createScratchFolder('tests');
+  stopWithRun(() => folder.remove());
   const postgres = await startEmbeddedPostgres({
-    dataDir,
+    dataDir: folder.path,
     logger: createLogger({ LOG_LEVEL: 'warn', LOG_FORMAT: 'pretty' }),
     // No test crashes the machine, so waiting for the disk would prove nothing.
     parameters: { max_connections: '500', fsync: 'off', full_page_writes: 'off' },

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { createScratchFolder } from '../scratch-folder';
 import { kafkaClassPath } from './jars';
-import { removeOnDeath, startJava, type Java } from './java';
+import { startJava, type Java } from './java';
 import { freePort, isFree } from './ports';
 import {
   formatProperties,
@@ -73,8 +73,8 @@ export async function startBroker(options: BrokerOptions = {}): Promise<Broker> 
     throw new Error(`Port ${options.port} is in use`);
   }
   const classPath = await kafkaClassPath();
-  const folder = await mkdtemp(join(tmpdir(), 'postrider-kafka-'));
-  const release = removeOnDeath(folder);
+  const scratch = await createScratchFolder('kafka');
+  const folder = scratch.path;
   const logging = join(folder, 'log4j2.properties');
   await writeFile(logging, formatProperties(LOG4J_PROPERTIES));
   const java = (flags: readonly string[], ...args: string[]): Java =>
@@ -88,8 +88,7 @@ export async function startBroker(options: BrokerOptions = {}): Promise<Broker> 
   );
   const stop = async (): Promise<void> => {
     await Promise.all(nodes.map((node) => node.kill()));
-    await rm(folder, { recursive: true, force: true });
-    release();
+    await scratch.remove();
   };
 
   const formatArgs = ['kafka.tools.StorageTool', 'format', ...clusterArgs(options)];

@@ -55,13 +55,3 @@ export function startJava(args: string[]): Java {
       }),
   };
 }
-
-/** Removes the folder if this process ends first. Returns the function that calls that off. */
-export function removeOnDeath(folder: string): () => void {
-  const watcher = spawn('sh', ['-c', 'read _ || { sleep 1; rm -rf "$0"; }', folder], {
-    detached: true,
-    stdio: ['pipe', 'ignore', 'ignore'],
-  });
-  watcher.stdin.on('error', () => undefined);
-  return () => void watcher.stdin.end('\n');
-}
