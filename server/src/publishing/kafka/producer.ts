@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import type { Message, PartitionerArgs, Producer as KafkaProducer, TopicMessages } from 'kafkajs';
-import type { AcceptedEvent } from '../transport';
 import { chunks } from '../../platform/chunks';
+import type { AcceptedEvent } from '../transport';
 import type { Client } from './client';
 import { answerOf, asRefusal } from './failures';
 import { Link } from './link';

@@ -12,6 +12,7 @@ const REPLICATION_TIMEOUT_MS = 30_000;
 const NAME_OVERHEAD = 6;
 const BATCH_OVERHEAD = 69;
 const RECORD_OVERHEAD = 23;
+const MOST_BYTES_A_CHARACTER = 3;
 
 /**
  * kafkajs allocates two buffers for each record and copies each batch several times, which is the
@@ -34,7 +35,7 @@ export function encodeInOnePass(): void {
 }
 
 /** The body of a Produce request, which is the same in versions 3 to 7. */
-function encodeProduce({ acks, topicData }: ProduceRequest): Buffer {
+export function encodeProduce({ acks, topicData }: ProduceRequest): Buffer {
   const out = Buffer.allocUnsafe(roomFor(topicData));
   let at = out.writeInt16BE(NONE); // transactional id
   at = out.writeInt16BE(acks, at);
@@ -58,8 +59,9 @@ function roomFor(topicData: ProduceRequest['topicData']): number {
   for (const { topic, partitions } of topicData) {
     room += NAME_OVERHEAD + Buffer.byteLength(topic) + BATCH_OVERHEAD * partitions.length;
     for (const { messages } of partitions) {
-      for (const { key, value } of messages)
-        room += RECORD_OVERHEAD + 3 * key.length + value.length;
+      for (const { key, value } of messages) {
+        room += RECORD_OVERHEAD + MOST_BYTES_A_CHARACTER * key.length + value.length;
+      }
     }
   }
   return room;
@@ -81,6 +83,7 @@ function writeBatch(out: Buffer, start: number, records: Records): number {
   records.forEach(({ key, value }, index) => {
     const keyBytes = Buffer.byteLength(key);
     const varints = varintBytes(index) + varintBytes(keyBytes) + varintBytes(value.length);
+    // The 3 are the attributes, the timestamp delta and the count of headers.
     at = writeVarint(out, at, 3 + varints + keyBytes + value.length);
     at = out.writeInt16BE(0, at); // attributes and timestamp delta
     at = writeVarint(out, at, index);
