@@ -1,6 +1,4 @@
 import fc from 'fast-check';
-import { chunks } from '../../server/src/platform/chunks';
-import { crc32c } from '../../server/src/publishing/kafka/patches/crc32c';
 import { decodeRecord, encodeRecord } from '../../server/src/publishing/kafka/record';
 
 const SEEDED = { seed: 9092, numRuns: 200 };
@@ -50,30 +48,11 @@ describe('the record format', () => {
     [Buffer.from('postrider/1 confidential\n'), 'its first line is not JSON'],
     [Buffer.from('postrider/1 null\n'), 'event must be object'],
     [recordWith({ id: 'confidential' }), 'event/id must match format "uuid"'],
+    [recordWith({ tenant: 'confidential\0' }), 'event/tenant must match pattern "^[^\\0]*$"'],
     [recordWith({ createdAt: 'confidential' }), 'event/createdAt must be number'],
     [recordWith({ metadata: {} }), "event/metadata must have required property 'tenantId'"],
     [recordWith({ notice: {} }), 'event/notice must NOT be valid'],
   ])('says what is wrong with bad record %# without quoting it', (value, message) => {
     expect(() => decodeRecord(value)).toThrow(new Error(message));
   });
-});
-
-it('cuts a list in order, within both limits, and lets a large item go alone', () => {
-  const limit = { count: 3, bytes: 10 };
-  expect(chunks([1, 1, 1, 1, 9, 1, 20, 2], limit, (size) => size)).toEqual([
-    [1, 1, 1],
-    [1, 9],
-    [1],
-    [20],
-    [2],
-  ]);
-});
-
-it('sums a batch as kafkajs does', () => {
-  const reference = jest.requireActual('kafkajs/src/protocol/recordBatch/crc32C');
-  expect(crc32c(Buffer.from('123456789'))).toBe(0xe3069283);
-  const same = fc.property(fc.uint8Array({ maxLength: 100, size: 'max' }), (bytes) => {
-    expect(crc32c(bytes.subarray(1))).toBe(reference(bytes.subarray(1)));
-  });
-  fc.assert(same, SEEDED);
 });

@@ -11,7 +11,8 @@ const NEWLINE = 0x0a;
 
 const Instant = Type.Number({ minimum: 0, maximum: Date.UTC(9999, 11, 31) });
 const Envelope = Type.Object({
-  tenant: Type.String(),
+  // The quarantine looks the tenant up, and PostgreSQL takes no U+0000.
+  tenant: Type.String({ pattern: '^[^\\0]*$' }),
   tenantId: Uuid,
   id: Uuid,
   eventType: Type.String(),
