@@ -150,7 +150,7 @@ describeKafka('consuming', (brokers) => {
 
     postgres.cut();
     // Each of these is counted a heartbeat after the one before, so together they outlast a session.
-    const waiting = Array.from({ length: 11 }, (_, n) => `waiting ${n}`);
+    const waiting = Array.from({ length: 12 }, (_, n) => `waiting ${n}`);
     for (const payload of waiting) {
       await publish(payload);
       const lag = (await kafka.count(topic)) - ingested;
@@ -160,7 +160,7 @@ describeKafka('consuming', (brokers) => {
     expect(await members()).toMatchObject([{ memberId }]);
 
     postgres.restore();
-    expect(await texts(12)).toEqual(['before', ...waiting]);
+    expect(await texts(13)).toEqual(['before', ...waiting]);
     await eventually(async () => expect(await metric(service, 'kafka_lag')).toBe(0));
   });
 
@@ -198,6 +198,18 @@ describeKafka('consuming', (brokers) => {
     const again = await subscribedTenant(service, gone.tenant.name);
     await again.publish('a new life');
     expect(await again.texts(1)).toEqual(['a new life']);
+  });
+
+  it("says so when Kafka refuses to erase a purged tenant's records", async () => {
+    const service = await startOnKafka();
+    const topic = topicOf(service, 'kept');
+    await kafka.create(topic, { 'cleanup.policy': 'compact' });
+    await kafka.produce({ topic, messages: [{ key: 'key', value: 'value' }] });
+
+    await purge((await subscribedTenant(service, 'kept')).tenant);
+    await eventually(() =>
+      expect(logged(service, /records stay until they expire.*POLICY_VIOLATION/)).toHaveLength(1),
+    );
   });
 
   it('drops events that are in Kafka at a purge, and none from the enable that follows', async () => {

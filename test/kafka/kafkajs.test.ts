@@ -1,6 +1,11 @@
-import { clientFactory } from '../../server/src/publishing/kafka/client';
-import { internal } from '../../server/src/publishing/kafka/patches/internals';
+import { randomUUID } from 'node:crypto';
+import { PassThrough } from 'node:stream';
+import { readConfig } from '../../server/src/platform/config';
 import { createLogger } from '../../server/src/platform/logger';
+import { clientFactory } from '../../server/src/publishing/kafka/client';
+import { Link } from '../../server/src/publishing/kafka/link';
+import { internal } from '../../server/src/publishing/kafka/patches/internals';
+import { Topics } from '../../server/src/publishing/kafka/topics';
 import { describeKafka, eventually, stopAfterEachTest, stopLater } from '../support';
 import { inspect, logged, startOnKafka, subscribedTenant, type Inspector } from './helpers';
 
@@ -12,12 +17,23 @@ describeKafka('the faults of kafkajs', (brokers) => {
   stopAfterEachTest();
   afterEach(() => jest.restoreAllMocks());
 
-  async function connectAdmin() {
-    const logger = createLogger({ LOG_LEVEL: 'error', LOG_FORMAT: 'json' });
-    const security = { tls: undefined, sasl: undefined };
-    const client = clientFactory({ brokers, security, logger })();
+  const logger = createLogger(
+    { LOG_LEVEL: 'error', LOG_FORMAT: 'json' },
+    new PassThrough().resume(),
+  );
+
+  function newClient() {
+    const client = clientFactory({
+      brokers,
+      security: { tls: undefined, sasl: undefined },
+      logger,
+    })();
     stopLater(async () => client.cut());
-    const admin = client.kafka.admin();
+    return client;
+  }
+
+  async function connectAdmin() {
+    const admin = newClient().kafka.admin();
     await admin.connect();
     return admin;
   }
@@ -38,6 +54,43 @@ describeKafka('the faults of kafkajs', (brokers) => {
     expect(await kafka.admin.listTopics()).toContain(topic);
   });
 
+  it('has new partitions assigned by a leader that fetches none itself', async () => {
+    const topic = randomUUID();
+    await kafka.create(topic);
+    const quick = { metadataMaxAge: 100, maxWaitTimeInMs: 100 };
+    const leader = await eventually(async () => {
+      const consumer = newClient().kafka.consumer({ groupId: topic, ...quick });
+      await consumer.subscribe({ topic });
+      return consumer;
+    });
+    stopLater(() => leader.stop());
+    const assignments: number[][] = [];
+    leader.on(leader.events.GROUP_JOIN, ({ payload }) => {
+      assignments.push(payload.memberAssignment[topic]);
+      leader.pause([{ topic }]);
+    });
+    await leader.run({ eachBatch: async () => undefined });
+    await eventually(() => expect(assignments).toEqual([[0]]));
+
+    await kafka.admin.createPartitions({ topicPartitions: [{ topic, count: 2 }] });
+    await eventually(() => expect(assignments.at(-1)?.toSorted()).toEqual([0, 1]));
+  });
+
+  it('checks the settings of a topic that had no leader at the first look', async () => {
+    const link = new Link(newClient, (client) => {
+      const admin = client.admin();
+      jest
+        .spyOn(admin, 'fetchTopicMetadata')
+        .mockRejectedValueOnce({ type: 'LEADER_NOT_AVAILABLE' });
+      return admin;
+    });
+    const topic = randomUUID();
+    await kafka.create(topic, { 'cleanup.policy': 'compact' });
+
+    const topics = new Topics(readConfig({}), link, logger);
+    await expect(topics.ensure(topic)).rejects.toThrow('cleanup.policy=compact');
+  });
+
   it('sends again after a lost acknowledgement, and delivers once', async () => {
     const { publish, texts, topic } = await subscribedTenant(await startOnKafka());
     await publish('before');
@@ -56,7 +109,7 @@ describeKafka('the faults of kafkajs', (brokers) => {
     expect(await texts(3)).toEqual(['before', 'twice in the topic', 'after']);
   });
 
-  it('replaces a consumer that has crashed, and skips nothing', async () => {
+  it('replaces a consumer that has crashed, warns when it keeps crashing, and skips nothing', async () => {
     const service = await startOnKafka();
     const { publish, texts, topic } = await subscribedTenant(service);
     await publish('before');
@@ -65,7 +118,7 @@ describeKafka('the faults of kafkajs', (brokers) => {
     await kafka.produce({ topic, messages: [{ value: 'not ours' }] });
     await publish('behind');
     await eventually(() =>
-      expect(JSON.stringify(service.logs)).toMatch(/Cannot consume: relation .*quarantine/),
+      expect(logged(service, /^Cannot consume: relation .*quarantine/)).toHaveLength(1),
     );
 
     await service.database.query('alter table elsewhere rename to quarantine');

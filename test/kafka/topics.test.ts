@@ -150,6 +150,28 @@ describeKafka('topics', (brokers) => {
     await eventually(() => expect(logged(service, RegExp(`${setting}=${value}`))).toHaveLength(1));
   });
 
+  it("answers 503 to nobody but an unfit topic's tenant, without the fallback", async () => {
+    const service = await startOnKafka();
+    await kafka.create(topicOf(service, 'unfit'), { 'cleanup.policy': 'compact' });
+    const [fit, unfit] = [
+      await subscribedTenant(service),
+      await subscribedTenant(service, 'unfit'),
+    ];
+    await fit.publish('before');
+
+    // At once, so that they share batches.
+    const tenants = Array.from({ length: 20 }, () => [fit.tenant, unfit.tenant]).flat();
+    const answers = await Promise.all(
+      tenants.map((tenant) => tenant.post('/pubsub/publish').send(tenant.event(TYPE, 'mixed'))),
+    );
+    expect(answers.map(({ status }) => status)).toEqual(
+      tenants.map((tenant) => (tenant === fit.tenant ? 204 : 503)),
+    );
+    expect(answers[1].text).toContain('cleanup.policy=compact');
+    expect(answers[1].headers['retry-after']).toBeDefined();
+    expect(await fit.texts(21)).toHaveLength(21);
+  });
+
   it("names the topic's limit when an event is over it, and stays on Kafka", async () => {
     const service = await startOnKafka();
     await kafka.create(topicOf(service, 'small'), { 'max.message.bytes': '2000' });

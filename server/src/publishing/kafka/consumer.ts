@@ -7,8 +7,10 @@ import { backoff, pause } from './waiting';
 /** A new cluster or a moving leader fails a few tries as a matter of course. */
 const FAILURES_BEFORE_WARNING = 8;
 const LONGEST_BACKOFF_MS = 2000;
+/** Only time shows that a member is sound: one that fails at the same record each time still fetches. */
+const STEADY_MS = 60_000;
 
-export interface ConsumerOptions extends Omit<MemberOptions, 'client' | 'onFetched'> {
+export interface ConsumerOptions extends Omit<MemberOptions, 'client'> {
   newClient: () => Client;
   logger: Logger;
 }
@@ -36,9 +38,7 @@ export class Consumer {
       try {
         await topics.ensure(topic);
         signal.throwIfAborted();
-        const client = this.options.newClient();
-        this.member = new Member({ ...this.options, client, onFetched: () => this.noteFetched() });
-        await this.member.run();
+        await this.runMember();
       } catch (error) {
         if (signal.aborted) return;
         this.noteFailure(error);
@@ -49,15 +49,22 @@ export class Consumer {
     } while (!signal.aborted);
   }
 
+  private async runMember(): Promise<void> {
+    this.member = new Member({ ...this.options, client: this.options.newClient() });
+    const steady = setTimeout(() => this.noteSteady(), STEADY_MS);
+    await this.member.run().finally(() => clearTimeout(steady));
+  }
+
   private async dismissMember(): Promise<void> {
     if (this.member) this.leaving = this.member.leave();
     this.member = undefined;
     await this.leaving;
   }
 
-  private noteFetched(): void {
+  private noteSteady(): void {
     const { topic, logger } = this.options;
-    if (this.failures >= FAILURES_BEFORE_WARNING) logger.info('Consuming again', { topic });
+    if (this.failures >= FAILURES_BEFORE_WARNING)
+      logger.info('Consuming steadily again', { topic });
     this.failures = 0;
   }
 

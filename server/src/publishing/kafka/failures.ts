@@ -15,10 +15,11 @@ const REMEDIES: Record<string, string> = {
   INVALID_TOPIC_EXCEPTION: 'ENV and the tenant must make a topic name that collides with no other',
 };
 
-/** kafkajs wraps an error once for each layer that gave up on it. */
+/** kafkajs wraps an error once for each layer that gave up on it, and lists those of several parts. */
 function rootCause(error: unknown): unknown {
   if (!isObject(error)) return error;
-  const inner: unknown = Array.isArray(error.errors) ? error.errors[0] : error.cause;
+  const parts = error.errors ?? error.partitions;
+  const inner: unknown = Array.isArray(parts) ? parts[0] : (error.cause ?? error.error);
   return inner === undefined ? error : rootCause(inner);
 }
 

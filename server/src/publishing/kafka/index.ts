@@ -1,11 +1,12 @@
 import type { Admin } from 'kafkajs';
 import type { Config } from '../../platform/config';
 import type { Queryable } from '../../platform/database';
-import { Unavailable } from '../../platform/errors';
+import { Refusal, Unavailable } from '../../platform/errors';
 import type { PartState } from '../../platform/health';
 import type { Logger } from '../../platform/logger';
 import type { Metrics } from '../../platform/metrics';
 import type { AcceptedEvent, Ingest, Transport } from '../transport';
+import { Chores } from './chores';
 import { clientFactory } from './client';
 import { Consumers } from './consumers';
 import { describeFailure, KafkaRefusal } from './failures';
@@ -31,6 +32,13 @@ export interface KafkaTransportOptions {
   metrics: Metrics;
 }
 
+/** Events that Kafka may not have. */
+interface Unsent {
+  events: readonly AcceptedEvent[];
+  /** What Kafka refuses, or else why it is taken to be down. */
+  reason: KafkaRefusal | string;
+}
+
 /** Throws a StartError for TLS or SASL settings that cannot work. Connects only in `start`. */
 export function createKafkaTransport(options: KafkaTransportOptions): Transport {
   return new KafkaTransport(options);
@@ -43,41 +51,37 @@ class KafkaTransport implements Transport {
   private readonly topics: Topics;
   private readonly producer: Producer;
   private readonly monitor: Monitor;
+  private readonly intake: Intake;
+  private readonly chores: Chores;
   private readonly consumers: Consumers;
   private tenants: readonly string[] = [];
   private started = false;
   private warnedAt = -Infinity;
 
   constructor(private readonly options: KafkaTransportOptions) {
-    const { config, database, ingest, logger, metrics } = options;
+    const { config, ingest, logger } = options;
     const { brokers } = config;
     const newClient = clientFactory({ brokers, security: readSecurity(config), logger });
     const admin = new Link(newClient, (kafka) => kafka.admin());
     const topics = new Topics(config, admin, logger);
     const intake = new Intake({ ingest, topics, quarantine: new Quarantine(options) });
-    const shared = config.KAFKA_PRODUCER_TENANT_COLLECTION !== undefined;
+    const chores = new Chores(logger);
     const onDown = (): void => this.producer.reset();
 
     this.admin = admin;
     this.topics = topics;
+    this.intake = intake;
+    this.chores = chores;
     this.producer = new Producer(newClient, topics);
     this.monitor = new Monitor({ admin, seeds: brokers.length, logger, onDown });
-    this.consumers = new Consumers({
-      newClient,
-      topics,
-      intake,
-      database,
-      logger,
-      metrics,
-      shared,
-    });
+    this.consumers = new Consumers({ ...options, newClient, topics, intake, chores });
   }
 
   async start(): Promise<void> {
     await this.monitor.start();
     this.started = true;
     this.consumers.follow(this.tenants);
-    this.consumers.retryQuarantined();
+    this.chores.start('retry the quarantine', (signal) => this.intake.retryQuarantined(signal));
   }
 
   follow(tenants: readonly string[]): void {
@@ -91,7 +95,7 @@ class KafkaTransport implements Transport {
     const share = config.KAFKA_FALLBACK ? KAFKA_SHARE_MS : SEND_LIMIT_MS;
     const unsent = await this.produce(events, startedAt + share);
     if (!unsent) return;
-    if (!config.KAFKA_FALLBACK) throw new Unavailable(`Kafka is unavailable: ${unsent.reason}`);
+    if (!config.KAFKA_FALLBACK) throw rejectionOf(unsent);
 
     const late = (): Error => new Unavailable('Neither Kafka nor PostgreSQL answered in time');
     await within(startedAt + SEND_LIMIT_MS - performance.now(), ingest(unsent.events), late);
@@ -109,20 +113,20 @@ class KafkaTransport implements Transport {
 
   async stop(): Promise<void> {
     this.monitor.stop();
-    const consumed = this.consumers.stop();
+    const finished = Promise.all([this.consumers.stop(), this.chores.stop()]);
     this.producer.close();
     this.admin.close();
-    await consumed;
+    await finished;
   }
 
   /**
-   * Gives the events that Kafka may not have. After a failure that is all of them, although it may
-   * have the first ones: ingesting all keeps their order, and their records then add nothing.
+   * After a failure all the events count as unsent, although Kafka may have the first ones:
+   * ingesting all keeps their order, and their records then add nothing.
    */
   private async produce(
     events: readonly AcceptedEvent[],
     deadline: number,
-  ): Promise<{ events: readonly AcceptedEvent[]; reason: string } | undefined> {
+  ): Promise<Unsent | undefined> {
     const { failure } = this.monitor;
     if (failure !== undefined) return { events, reason: failure };
 
@@ -134,10 +138,13 @@ class KafkaTransport implements Transport {
     try {
       await this.producer.send(allowed, deadline);
       this.monitor.noteSent();
-      return refusal && { events: refused, reason: refusal.message };
+      return refusal && { events: refused, reason: refusal };
     } catch (error) {
-      if (error instanceof KafkaRefusal) this.warnSparingly(error.message);
-      else this.monitor.noteSendFailure(error);
+      if (error instanceof KafkaRefusal) {
+        this.warnSparingly(error.message);
+        return { events, reason: error };
+      }
+      this.monitor.noteSendFailure(error);
       return { events, reason: describeFailure(error) };
     }
   }
@@ -151,4 +158,14 @@ class KafkaTransport implements Transport {
     this.warnedAt = performance.now();
     this.options.logger.warn(message);
   }
+}
+
+/**
+ * Both are answered 503. But Unavailable fails every request of a batch, and a refusal is only one
+ * topic's or one record's: after it, each request is sent alone.
+ */
+function rejectionOf({ reason }: Unsent): Error {
+  return reason instanceof KafkaRefusal
+    ? new Refusal(503, reason.message)
+    : new Unavailable(`Kafka is unavailable: ${reason}`);
 }

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import type { Consumer, EachBatchPayload } from 'kafkajs';
+import { chunks } from '../../platform/chunks';
 import { Unavailable } from '../../platform/errors';
 import type { Metrics } from '../../platform/metrics';
-import { chunks } from '../../platform/chunks';
 import { REQUEST_TIMEOUT_MS, type Client } from './client';
+import { Commits } from './commits';
 import { groupSettings, HEARTBEAT_MS, REBALANCE_MS } from './group-settings';
 import { INGEST_LIMIT, type Intake } from './intake';
 import { Lag } from './lag';
@@ -12,7 +13,6 @@ import type { Topics } from './topics';
 import { backoff, pause, within } from './waiting';
 
 const JOIN_LIMIT_MS = REBALANCE_MS + 2 * REQUEST_TIMEOUT_MS;
-const COMMIT_DELAY_MS = 1000;
 const LEAVE_LIMIT_MS = 2500;
 
 export interface MemberOptions extends Omit<Source, 'partition'> {
@@ -20,8 +20,6 @@ export interface MemberOptions extends Omit<Source, 'partition'> {
   intake: Intake;
   topics: Topics;
   metrics: Metrics;
-  /** Called after each fetch that succeeded. */
-  onFetched: () => void;
 }
 
 /** What has happened while one batch waited for ingest. */
@@ -35,11 +33,10 @@ interface Wait {
 export class Member {
   private readonly consumer: Consumer;
   private readonly lag: Lag;
+  private readonly commits = new Commits();
   private readonly ending = new AbortController();
   private joining: Promise<unknown> = Promise.resolve();
   private storing: Promise<unknown> = Promise.resolve();
-  private commitResolved = (): Promise<void> => Promise.resolve();
-  private commitTimer: NodeJS.Timeout | undefined;
   private failure: { error: unknown } | undefined;
 
   constructor(private readonly options: MemberOptions) {
@@ -56,8 +53,8 @@ export class Member {
     consumer.on(consumer.events.REQUEST_TIMEOUT, ({ payload }) =>
       this.fail(new Error(`${payload.broker} did not answer a ${payload.apiName} request`)),
     );
-    consumer.on(consumer.events.FETCH, this.options.onFetched);
-    consumer.on(consumer.events.REBALANCING, () => void this.commit());
+    consumer.on(consumer.events.HEARTBEAT, () => this.commits.noteHeartbeat());
+    consumer.on(consumer.events.REBALANCING, () => void this.commits.commit());
     consumer.on(consumer.events.GROUP_JOIN, () => this.lag.clear());
     this.joining = within(JOIN_LIMIT_MS, this.join()).catch((error: unknown) => this.fail(error));
     await ended;
@@ -67,9 +64,10 @@ export class Member {
   /** Finishes the ingest under way, and hands the partitions over if Kafka still answers. */
   async leave(): Promise<void> {
     this.ending.abort();
-    clearTimeout(this.commitTimer);
     await this.storing.catch(() => undefined);
-    const handOver = this.joining.then(() => this.commit()).then(() => this.consumer.stop());
+    const handOver = this.joining
+      .then(() => this.commits.commit())
+      .then(() => this.consumer.stop());
     await within(LEAVE_LIMIT_MS, handOver).catch(() => undefined);
     this.options.client.cut();
     this.lag.clear();
@@ -79,6 +77,7 @@ export class Member {
 
   private fail(error: unknown): void {
     this.failure ??= { error };
+    this.commits.abandon();
     this.ending.abort();
   }
 
@@ -101,10 +100,11 @@ export class Member {
     const { partition, messages, highWatermark } = fetched.batch;
     const { topic, tenant } = this.options;
     const { signal } = this.ending;
-    this.commitResolved = () => fetched.commitOffsetsIfNecessary(fetched.uncommittedOffsets());
     this.lag.set(partition, Number(messages[0]?.offset), Number(highWatermark));
 
     const wait: Wait = { outage: false };
+    // One that is due goes out beside the ingest. After it, it would hold up the next fetch.
+    this.heartbeat(fetched, wait);
     const timer = setInterval(() => this.keepUp(fetched, wait), HEARTBEAT_MS);
     try {
       for (const records of chunks(messages, INGEST_LIMIT, ({ value }) => value?.length ?? 0)) {
@@ -116,18 +116,21 @@ export class Member {
         }
         if (wait.outage && !(await this.hasKeptPosition(partition))) return;
         const last = Number(records.at(-1)?.offset);
-        fetched.resolveOffset(String(last));
+        this.commits.resolve(fetched, last);
         this.lag.set(partition, last + 1, Number(highWatermark));
-        this.commitSoon();
       }
     } finally {
       clearInterval(timer);
     }
   }
 
+  private heartbeat(fetched: EachBatchPayload, wait: Wait): void {
+    fetched.heartbeat().catch((error: unknown) => (wait.evicted = { error }));
+  }
+
   /** Nothing is fetched while ingest waits, so the session and the lag are kept up from here. */
   private keepUp(fetched: EachBatchPayload, wait: Wait): void {
-    fetched.heartbeat().catch((error: unknown) => (wait.evicted = { error }));
+    this.heartbeat(fetched, wait);
     this.options.topics.endOffsets(this.options.topic).then(
       (ends) => this.lag.extend(ends),
       () => undefined,
@@ -143,7 +146,7 @@ export class Member {
     if (this.ending.signal.aborted) return false;
     const committed = await topics.committedOffsets(topic).catch(() => []);
     if (committed.some((one) => one.partition === partition && one.offset !== '-1')) return true;
-    this.fail(new Error('Its position is in doubt after a wait'));
+    this.fail(new Error('The topic may have been replaced while PostgreSQL was down'));
     return false;
   }
 
@@ -157,19 +160,5 @@ export class Member {
       if (error instanceof Unavailable) return false;
       throw error;
     }
-  }
-
-  /** A commit for each batch would delay the next fetch. A late one costs only a second reading. */
-  private commitSoon(): void {
-    if (this.ending.signal.aborted) return;
-    this.commitTimer ??= setTimeout(() => {
-      this.commitTimer = undefined;
-      void this.commit();
-    }, COMMIT_DELAY_MS);
-  }
-
-  /** Not after a failure: the offsets may be those of a topic that has been replaced. */
-  private async commit(): Promise<void> {
-    if (!this.failure) await this.commitResolved().catch(() => undefined);
   }
 }

@@ -27,6 +27,11 @@ export class Topics {
     private readonly logger: Logger,
   ) {}
 
+  /** Whether all tenants have one topic. */
+  get shared(): boolean {
+    return this.config.KAFKA_PRODUCER_TENANT_COLLECTION !== undefined;
+  }
+
   /** The name of the tenant's topic, and of that topic's consumer group. */
   nameFor(tenant: string): string {
     const { ENV, KAFKA_PRODUCER_TENANT_COLLECTION: collection } = this.config;
@@ -80,16 +85,17 @@ export class Topics {
   private async findOrCreate(admin: Admin, topic: string): Promise<undefined> {
     // Looking first lets a Kafka user without the right to create use topics made for it.
     if (await hasLeaders(admin, topic)) return checkSettings(admin, topic);
-    await this.create(admin, topic);
+    const created = await this.create(admin, topic);
     // kafkajs's own wait gives up when a broker has not heard of the new topic yet.
     for (let polls = 0; !(await hasLeaders(admin, topic)); polls++) {
       if (polls === LEADER_POLLS) throw new Error(`The topic ${topic} has no leader`);
       await pause(backoff(polls - 1, 250));
     }
-    return undefined;
+    return created ? undefined : checkSettings(admin, topic);
   }
 
-  private async create(admin: Admin, topic: string): Promise<void> {
+  /** False if the topic exists after all: it was without a leader, or somebody else was quicker. */
+  private async create(admin: Admin, topic: string): Promise<boolean> {
     const settings = {
       // Room for the largest payload with its first line, and for the producer's fullest request.
       'max.message.bytes': String(Math.max(this.config.MAX_REQUEST_SIZE, 2 ** 20) + 2 ** 16),
@@ -105,6 +111,7 @@ export class Topics {
     };
     const created = await admin.createTopics({ topics: [definition], waitForLeaders: false });
     if (created) this.logger.info('Created a Kafka topic', { topic });
+    return created;
   }
 }
 

@@ -2,6 +2,9 @@ import { setMaxListeners } from 'node:events';
 import { pause } from '../waiting';
 import { internal, type ConsumerGroup } from './internals';
 
+/** With nothing to fetch, the next heartbeat may bring partitions, so it comes sooner. */
+const STANDBY_WAIT_MS = 2500;
+
 /** A consumer would leave its group only after its fetch, and long fetches keep an idle one cheap. */
 export function stopWithoutWaiting(): void {
   const stops = new WeakMap<ConsumerGroup, AbortController>();
@@ -29,8 +32,7 @@ export function stopWithoutWaiting(): void {
     await this.cluster.refreshMetadataIfNecessary();
     const led = this.filterPartitionsByNode(nodeId, this.subscriptionState.active());
     if (signal.aborted || led.every(({ partitions }) => partitions.length === 0)) {
-      // With nothing to fetch, the next heartbeat may bring partitions, so it comes sooner.
-      await pause(this.maxWaitTime / 2, signal);
+      await standBy(this, signal);
       return [];
     }
     return new Promise((resolve, reject) => {
@@ -42,4 +44,15 @@ export function stopWithoutWaiting(): void {
         .finally(() => signal.removeEventListener('abort', giveUp));
     });
   };
+}
+
+async function standBy(group: ConsumerGroup, signal: AbortSignal): Promise<void> {
+  if (signal.aborted) return;
+  try {
+    // Only the group's leader can have new partitions assigned, and it may hold none itself.
+    group.checkForStaleAssignment();
+  } catch (error) {
+    return group.recoverFromFetch(error);
+  }
+  await pause(Math.min(group.maxWaitTime, STANDBY_WAIT_MS), signal);
 }

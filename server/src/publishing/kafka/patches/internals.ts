@@ -26,6 +26,8 @@ export interface ConsumerGroup {
   cluster: { refreshMetadataIfNecessary(): Promise<void> };
   subscriptionState: { active(): unknown };
   filterPartitionsByNode(nodeId: string, assigned: unknown): { partitions: number[] }[];
+  checkForStaleAssignment(): void;
+  recoverFromFetch(error: unknown): Promise<void>;
   fetch: (this: ConsumerGroup, nodeId: string) => Promise<unknown[]>;
 }
 
