@@ -7,7 +7,7 @@ import { CLIENT_ID, patchKafkajs } from './patches';
 import type { Security } from './security';
 
 export const CONNECT_TIMEOUT_MS = 3000;
-export const REQUEST_TIMEOUT_MS = 7000;
+export const REQUEST_TIMEOUT_MS = 9000;
 const KEEP_ALIVE_MS = 30_000;
 
 export interface ClientOptions {

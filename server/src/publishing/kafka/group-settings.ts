@@ -1,10 +1,13 @@
 import type { ConsumerConfig } from 'kafkajs';
 import { INGEST_LIMIT } from './intake';
 
-// kafkajs sends a heartbeat only between fetches, so the two waits together stay well within the session.
-const SESSION_MS = 9000;
-/** Long, so that an idle consumer costs little. A record ends the wait, and so does a stop. */
-const FETCH_WAIT_MS = 5000;
+// kafkajs sends a heartbeat only between fetches, so the two waits together stay within the session.
+const SESSION_MS = 10_000;
+/**
+ * An idle consumer costs one fetch and one heartbeat in this time. A record ends the wait, and so
+ * does a stop. It must stay well below REQUEST_TIMEOUT_MS, to which kafkajs holds a fetch too.
+ */
+const FETCH_WAIT_MS = 7000;
 export const HEARTBEAT_MS = 1000;
 export const REBALANCE_MS = 15_000;
 
