@@ -40,6 +40,8 @@ create table payloads (
   event_pk bigint primary key,
   body bytea not null
 );
+-- ANALYZE would copy payloads into pg_statistic, where retention and a purge do not reach.
+alter table payloads alter body set statistics 0, alter event_pk set statistics 1;
 
 -- Unfinished work only.
 create table deliveries (
@@ -65,7 +67,9 @@ create table deliveries (
 );
 create index deliveries_due on deliveries (subscription_pk, background, due_at, event_pk)
   where due_at is not null;
-create index deliveries_by_age on deliveries (subscription_pk, event_at, event_pk);
+-- Without event_pk: while the queue is empty, the planner would pick this index to look events up,
+-- and then read all of it for each statement once the queue has filled.
+create index deliveries_by_age on deliveries (subscription_pk, event_at);
 create index deliveries_pulled on deliveries (due_at) where pulled_at is not null;
 
 -- Append-only. The claim in the key makes recording an attempt idempotent.

@@ -14,14 +14,17 @@ const DEADLOCK = '40P01';
 
 // A queue is empty when it is analysed and holds millions a minute later. So a plan that reads or
 // sorts all that matches is never the right one to keep: statements must walk an index and stop.
+// Left to itself, PostgreSQL would plan a small batch anew each time, which doubles its cost.
 const SESSION_SETTINGS = `
-  set search_path = postrider; set jit = off;
+  set search_path = postrider; set jit = off; set plan_cache_mode = force_generic_plan;
   set enable_seqscan = off; set enable_bitmapscan = off; set enable_sort = off;
   set default_transaction_isolation = 'read committed';
   set idle_in_transaction_session_timeout = '10s'`;
 
 // A search is planned anew for its values, and sorting a few rows may well be its best plan.
-const BEGIN_SEARCH = 'begin; set local enable_bitmapscan = on; set local enable_sort = on';
+const BEGIN_SEARCH = `
+  begin; set local plan_cache_mode = auto;
+  set local enable_bitmapscan = on; set local enable_sort = on`;
 
 /** The ways to run SQL. A failure to reach PostgreSQL is thrown as Unavailable; a deadlock is tried again. */
 export class Database extends ConnectionPool implements Queryable {
