@@ -37,8 +37,9 @@ export async function openDatabase(settings: SettingValues, logger: Logger): Pro
   } catch (error) {
     await close();
     const source = settings.DATABASE_URL ? 'DATABASE_URL' : external ? 'DB_HOST' : 'DATA_DIR';
-    const reason = errorMessage(error).split(' - ').at(-1) ?? '';
-    throw new StartError(`Cannot use the database of ${source}: ${reason}`, { cause: error });
+    throw new StartError(`Cannot use the database of ${source}: ${errorMessage(error)}`, {
+      cause: error,
+    });
   }
   return { database, connection: server.connection, embedded: !external, close };
 }
