@@ -1,12 +1,11 @@
-import { Batcher } from '../../server/src/platform/batcher';
+import { Batcher, type Linger } from '../../server/src/platform/batcher';
 import { Unavailable } from '../../server/src/platform/errors';
 
-function batcherOf(write: (items: string[]) => void, lingerMs?: () => number) {
+function batcherOf(write: (items: string[]) => void, linger?: () => Linger) {
   const batches: string[][] = [];
   const batcher = new Batcher<string>({
-    concurrency: 1,
     share: () => 1 / 4,
-    lingerMs,
+    linger,
     async write(items) {
       batches.push(items);
       write(items);
@@ -42,7 +41,7 @@ test('a hurried item ends a linger, and takes the patient ones along', async () 
   jest.useFakeTimers({ doNotFake: ['setImmediate'] });
   const { batcher, batches } = batcherOf(
     () => {},
-    () => 60_000,
+    () => ({ ms: 60_000, items: 3 }),
   );
   await batcher.add('first');
   const patient = batcher.add('patient');
@@ -51,5 +50,22 @@ test('a hurried item ends a linger, and takes the patient ones along', async () 
 
   await Promise.all([patient, batcher.add('hurried', true)]);
   expect(batches).toEqual([['first'], ['patient', 'hurried']]);
+  jest.useRealTimers();
+});
+
+test('a linger ends once the company it waits for has come', async () => {
+  jest.useFakeTimers({ doNotFake: ['setImmediate'] });
+  const { batcher, batches } = batcherOf(
+    () => {},
+    () => ({ ms: 60_000, items: 2 }),
+  );
+  await batcher.add('first');
+  const second = batcher.add('second');
+  await new Promise(setImmediate);
+  await new Promise(setImmediate);
+  expect(batches).toEqual([['first']]);
+
+  await Promise.all([second, batcher.add('third')]);
+  expect(batches).toEqual([['first'], ['second', 'third']]);
   jest.useRealTimers();
 });

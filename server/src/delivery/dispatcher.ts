@@ -100,7 +100,8 @@ export class Dispatcher {
       else orphans.push(claim);
       filled.add(outlet);
     }
-    for (const outlet of filled) outlet?.pump();
+    // The publishers get their answers first, and can then prepare more while we send.
+    setImmediate(() => filled.forEach((outlet) => outlet?.pump()));
     if (orphans.length > 0) void this.parts.leases.release(orphans);
   }
 

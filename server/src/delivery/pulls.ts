@@ -33,7 +33,6 @@ const SELECT_PULLED = `
 export class Pulls {
   private readonly arrivals = new EventEmitter().setMaxListeners(0);
   private readonly announcements = new Batcher<number>({
-    concurrency: 1,
     share: () => 0,
     write: async (pks) => {
       for (const pk of new Set(pks)) await notify(this.parts.database, 'due', String(pk));

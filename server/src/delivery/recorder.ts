@@ -25,12 +25,11 @@ const BATCH = 500;
 export class Recorder {
   private readonly breaker: Breaker;
 
-  // One batch at a time, because the breaker reads outcomes in the order in which they ended.
+  // It keeps the order in which outcomes ended, which the breaker needs.
   private readonly batcher = new Batcher<Outcome>({
-    concurrency: 1,
     share: () => 1 / BATCH,
     // Under load a commit is worth sharing. A quiet service records at once, so a crash repeats less.
-    lingerMs: (written) => (written >= 8 ? 25 : 0),
+    linger: (written) => (written >= 8 ? { ms: 25, items: BATCH } : undefined),
     write: (outcomes) => this.write(outcomes),
   });
 

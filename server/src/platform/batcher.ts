@@ -1,14 +1,20 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Unavailable } from './errors';
 
 export interface BatcherOptions<Item> {
   /** Must be idempotent: after an error that may be one item's fault, each item is written alone. */
   write: (items: Item[]) => Promise<void>;
-  /** Writes under way at once. */
-  concurrency: number;
+
   /** The share of a full batch that an item takes, from 0 to 1. */
   share: (item: Item) => number;
-  /** How long the next write may wait for more items, given this one's. A hurried item ends the wait. */
-  lingerMs?: (written: number) => number;
+  /** Whether the next write waits for company, given how many items this one had and how many wait. */
+  linger?: (written: number, waiting: number) => Linger | undefined;
+}
+
+/** A wait that ends after `ms`, when so many `items` have gathered, or when one is in a hurry. */
+export interface Linger {
+  ms: number;
+  items: number;
 }
 
 interface Waiting<Item> {
@@ -18,15 +24,14 @@ interface Waiting<Item> {
 }
 
 /**
- * Gathers items into batches: whatever arrives while the writes are busy goes into
- * the next one. An idle service so adds no delay, and a busy one pays for few commits.
+ * Gathers items into batches, and writes one at a time: whatever arrives during a write goes into
+ * the next. An idle service so adds no delay, and a busy one pays for few commits.
  */
 export class Batcher<Item> {
   private readonly waiting: Waiting<Item>[] = [];
-  private readonly writers = new Set<Promise<void>>();
-  private scheduled = false;
+  private writing: Promise<void> | undefined;
   private hurried = false;
-  private endLinger: (() => void) | undefined;
+  private lingering: { items: number; end: () => void } | undefined;
 
   constructor(private readonly options: BatcherOptions<Item>) {}
 
@@ -35,37 +40,28 @@ export class Batcher<Item> {
     return new Promise((resolve, reject) => {
       this.waiting.push({ item, resolve, reject });
       this.hurried ||= hurry;
-      if (hurry) this.endLinger?.();
-      this.schedule();
+      if (this.lingering && this.isReady(this.lingering.items)) this.lingering.end();
+      this.writing ??= this.writeAll();
     });
   }
 
   /** Resolves once everything added so far has been written or has failed. */
   async drain(): Promise<void> {
-    while (this.waiting.length > 0 || this.writers.size > 0) {
-      this.flush();
-      await Promise.all(this.writers);
-    }
+    await this.writing;
   }
 
-  private schedule(): void {
-    if (this.scheduled || this.writers.size >= this.options.concurrency) return;
-    this.scheduled = true;
-    // The other sockets that are ready in this turn of the event loop get their say first.
-    setImmediate(() => {
-      this.scheduled = false;
-      this.flush();
-    });
-  }
-
-  private flush(): void {
-    while (this.waiting.length > 0 && this.writers.size < this.options.concurrency) {
-      const writer = this.writeAndLinger(this.takeBatch()).then(() => {
-        this.writers.delete(writer);
-        if (this.waiting.length > 0) this.schedule();
-      });
-      this.writers.add(writer);
+  private async writeAll(): Promise<void> {
+    while (this.waiting.length > 0) {
+      // The other sockets that are ready in this turn of the event loop get their say first.
+      await nextTurn();
+      const batch = this.takeBatch();
+      // Items that did not fit are a reason to go straight on.
+      this.hurried = this.waiting.length > 0;
+      await this.write(batch);
+      const linger = this.options.linger?.(batch.length, this.waiting.length);
+      if (linger && !this.isReady(linger.items)) await this.linger(linger);
     }
+    this.writing = undefined;
   }
 
   private takeBatch(): Waiting<Item>[] {
@@ -74,15 +70,19 @@ export class Batcher<Item> {
     return this.waiting.splice(0, end < 0 ? this.waiting.length : Math.max(1, end));
   }
 
-  private async writeAndLinger(batch: Waiting<Item>[]): Promise<void> {
-    // Items that did not fit are a reason to go straight on.
-    this.hurried = this.waiting.length > 0;
-    await this.write(batch);
-    const ms = this.options.lingerMs?.(batch.length) ?? 0;
-    if (ms === 0 || this.hurried) return;
-    await new Promise<void>((resolve) => {
-      this.endLinger = resolve;
-      setTimeout(resolve, ms);
+  private isReady(items: number): boolean {
+    return this.hurried || this.waiting.length >= items;
+  }
+
+  private linger({ ms, items }: Linger): Promise<void> {
+    return new Promise((resolve) => {
+      const end = (): void => {
+        clearTimeout(timer);
+        this.lingering = undefined;
+        resolve();
+      };
+      const timer = setTimeout(end, ms);
+      this.lingering = { items, end };
     });
   }
 

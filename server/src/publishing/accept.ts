@@ -40,9 +40,9 @@ export class Accept {
 
   constructor(private readonly parts: AcceptParts) {
     this.accepted = new Batcher({
-      concurrency: 1,
       // Under load, the publishers that were just answered are about to send again.
-      lingerMs: (requests) => (requests >= 8 ? 3 : 0),
+      linger: (answered, waiting) =>
+        answered >= 8 ? { ms: 3, items: answered + waiting } : undefined,
       share,
       write(requests) {
         const events = requests.flat();
@@ -52,7 +52,6 @@ export class Accept {
       },
     });
     this.refused = new Batcher({
-      concurrency: 1,
       share,
       write: (requests) => parts.ingest(requests.flat()),
     });

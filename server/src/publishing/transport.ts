@@ -39,7 +39,7 @@ export interface Transport {
   readonly name: 'direct' | 'kafka';
   /** Never fails for a store that is down: it keeps trying in the background. */
   start(): Promise<void>;
-  /** Resolves once all the events are durable, in order. Rejects with Unavailable otherwise. */
+  /** Resolves once all the events are durable, in order. Else rejects with Unavailable or a Refusal. */
   send(events: readonly AcceptedEvent[]): Promise<void>;
   /** The names of all live tenants. Called before `start`, and again whenever they change. */
   follow(tenants: readonly string[]): void;

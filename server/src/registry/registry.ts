@@ -29,7 +29,6 @@ export class Registry extends EventEmitter<{ change: [] }> {
 
   // One load at a time, and each begins after its callers asked, so none of them gets an old answer.
   private readonly loads = new Batcher<string>({
-    concurrency: 1,
     share: () => 0,
     write: (names) => this.load(names.includes(ALL) ? undefined : [...new Set(names)]),
   });
