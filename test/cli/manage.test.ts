@@ -1,19 +1,22 @@
 import { randomUUID } from 'node:crypto';
-import { eventually, startPostrider, startSubscriber, type Postrider } from '../support';
-import { commandLine, folderWith } from './run';
+import {
+  addSubscriber,
+  startPostrider,
+  startSubscriber,
+  untilStatus,
+  untilSubscription,
+  type Postrider,
+} from '../support';
+import { commandLine, freshTenant } from './command-line';
+import { folderWith } from './folder';
 
 let service: Postrider;
 beforeAll(async () => {
   service = await startPostrider();
 });
 
-function fresh() {
-  const tenant = service.tenant();
-  return { tenant, cli: commandLine(service.url, tenant.name) };
-}
-
 test("register takes the package's descriptor, name and version; unregister undoes it", async () => {
-  const { tenant, cli } = fresh();
+  const { tenant, cli } = freshTenant(service);
   const subscriber = await startSubscriber();
   const cwd = folderWith({
     'package.json': { name: '@shop/mod-orders', version: '2.1.0' },
@@ -39,15 +42,15 @@ test("register takes the package's descriptor, name and version; unregister undo
 });
 
 test('from a failing subscriber to its cause, and to its events redriven', async () => {
-  const { tenant, cli } = fresh();
-  const subscriber = await startSubscriber({ status: 503, body: 'Disk \x1b[31mfull\u202e\x9b' });
-  const [{ id }] = await tenant.subscribe('mod-a', {
-    eventType: 'A',
-    callbackAddress: subscriber.url,
-    retrySchedule: [],
-  });
+  const { tenant, cli } = freshTenant(service);
+  const { subscriber, subscription, path } = await addSubscriber(
+    tenant,
+    'mod-a',
+    { eventType: 'A', retrySchedule: [] },
+    { status: 503, body: 'Disk \x1b[31mfull\u202e\x9b' },
+  );
   const [first, second] = [await tenant.publish('A', 'one'), await tenant.publish('A', 'two')];
-  await eventually(async () => expect((await tenant.subscriptions())[0].backlog.dead).toBe(2));
+  await untilSubscription(tenant, path, { backlog: { dead: 2 } });
 
   const [stats, events, trace, traceJson, history, letters] = await Promise.all([
     cli.text(['stats']),
@@ -70,13 +73,15 @@ test('from a failing subscriber to its cause, and to its events redriven', async
   subscriber.answer(204);
   const [, letter] = new RegExp(`^(\\d+) .*${first}`, 'm').exec(letters)!;
   expect(await cli.text(['dead-letters', 'discard', letter])).toBe('Discarded 1 dead letter\n');
-  expect(await cli.json(['dead-letters', 'redrive', '--subscription', id])).toEqual({ count: 1 });
+  expect(await cli.json(['dead-letters', 'redrive', '--subscription', subscription.id])).toEqual({
+    count: 1,
+  });
   expect((await subscriber.waitFor(3))[2].text).toBe('two');
   expect((await cli.run(['dead-letters', 'redrive', letter])).code).toBe(1);
 });
 
 test('a subscription is paused, changed, replayed, pulled and deleted', async () => {
-  const { tenant, cli } = fresh();
+  const { tenant, cli } = freshTenant(service);
   const earlier = await tenant.publish('A', 'earlier');
   const [{ id }] = await tenant.subscribe('mod-a', { eventType: 'A', mode: 'pull', rateLimit: 5 });
   const on = (command: string, ...args: string[]) => ['subscriptions', command, id, ...args];
@@ -91,7 +96,7 @@ test('a subscription is paused, changed, replayed, pulled and deleted', async ()
 
   expect(await cli.json(on('replay', earlier))).toEqual({ count: 1 });
   expect(await cli.text(['pull', id])).toBe(`A  ${earlier}  earlier\n`);
-  await eventually(async () => expect((await tenant.trace(earlier)).status).toBe('delivered'));
+  await untilStatus(tenant, earlier, 'delivered');
 
   const rotated = await cli.text(on('secret', '--rotate'));
   expect(rotated).toBe(`${(await tenant.get(`/pubsub/subscriptions/${id}/secret`)).body.secret}\n`);
@@ -100,7 +105,7 @@ test('a subscription is paused, changed, replayed, pulled and deleted', async ()
 });
 
 test('a schema is set, shown, enforced line by line, and deleted', async () => {
-  const { tenant, cli } = fresh();
+  const { tenant, cli } = freshTenant(service);
   await tenant.declarePublisher('mod-a', 'typed');
   const cwd = folderWith({ 'schema.json': { required: ['n'] } });
   await cli.text(['schemas', 'set', 'typed', 'schema.json'], { cwd });

@@ -3,36 +3,29 @@ import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
 import { PubSubClient } from '../../client/src';
 import {
-  eventually,
+  addSubscriber,
   PROJECT_ROOT,
   startPostrider,
   startProxy,
-  startSubscriber,
+  textsOf,
+  untilSubscription,
   type Postrider,
 } from '../support';
-import { commandLine, folderWith, start } from './run';
+import { commandLine, freshTenant } from './command-line';
+import { folderWith } from './folder';
+import { start } from './run';
 
 let service: Postrider;
 beforeAll(async () => {
   service = await startPostrider();
 });
 
-function fresh() {
-  const tenant = service.tenant();
-  return { tenant, cli: commandLine(service.url, tenant.name) };
-}
-
 /** A fresh tenant whose subscriber gets `line` in order. */
 async function withSubscriber() {
-  const { tenant, cli } = fresh();
-  const subscriber = await startSubscriber();
-  await tenant.subscribe('mod-a', {
-    eventType: 'line',
-    callbackAddress: subscriber.url,
-    ordered: true,
-  });
-  const texts = async (count: number) => (await subscriber.waitFor(count)).map(({ text }) => text);
-  return { tenant, cli, texts };
+  const { tenant, cli } = freshTenant(service);
+  const { subscriber } = await addSubscriber(tenant, 'mod-a', { eventType: 'line', ordered: true });
+  const texts = async (count: number) => textsOf(await subscriber.waitFor(count));
+  return { cli, texts };
 }
 
 test('two listeners hear one publish with no other step, and unsubscribe on exit', async () => {
@@ -56,7 +49,7 @@ test('two listeners hear one publish with no other step, and unsubscribe on exit
 });
 
 test('publishing first works too, and the real module can still register the type', async () => {
-  const { tenant, cli } = fresh();
+  const { tenant, cli } = freshTenant(service);
   const id = randomUUID();
   expect(await cli.text(['publish', 'step-1', '{"n": 1}', '--id', id])).toBe(
     `Published step-1 ${id}\n`,
@@ -128,17 +121,15 @@ test('a file or standard input is one payload, or NDJSON if it reads so', async 
 });
 
 test('NDJSON of more than a batch is published with progress', async () => {
-  const { tenant, cli } = fresh();
-  await tenant.subscribe('mod-a', { eventType: 'line', mode: 'pull' });
+  const { tenant, cli } = freshTenant(service);
+  const { path } = await addSubscriber(tenant, 'mod-a', { eventType: 'line', mode: 'pull' });
   const cwd = folderWith({
     'many.ndjson': Array.from({ length: 2500 }, (_, n) => `${n}\n`).join(''),
   });
   const { stdout, stderr } = await cli.run(['publish', 'line', '@many.ndjson'], { cwd });
   expect(stdout).toBe('Published 2500 events of line\n');
   expect(stderr).toContain('1000 events so far');
-  await eventually(async () =>
-    expect((await tenant.subscriptions())[0].backlog.pending).toBe(2500),
-  );
+  await untilSubscription(tenant, path, { backlog: { pending: 2500 } });
 });
 
 test('lines are published as they come, and a broken one says where to go on', async () => {
@@ -163,7 +154,7 @@ test.each([
   [['line', 'x', '--module', 'mod-b'], '', /^mod-b is not registered as PUBLISHER.*\n$/],
   [['two words'], '', /An event type is up to 200/],
 ])('publish %j fails with its cause', async (args, input, message) => {
-  expect(await fresh().cli.run(['publish', ...args], { input })).toEqual({
+  expect(await freshTenant(service).cli.run(['publish', ...args], { input })).toEqual({
     code: 1,
     stdout: '',
     stderr: expect.stringMatching(message),

@@ -1,8 +1,5 @@
 import { spawn } from 'node:child_process';
-import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
-import { rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { eventually, PROJECT_ROOT, stopLater } from '../support';
 
 export interface RunOptions {
@@ -48,35 +45,4 @@ export function start(command: string, args: string[], { cwd, env, input }: RunO
 export function startSource(script: string, args: string[], options?: RunOptions) {
   const loader = ['--require', require.resolve('tsx/cjs')];
   return start(process.execPath, [...loader, join(PROJECT_ROOT, script), ...args], options);
-}
-
-/** The command line, aimed at one tenant of one service. */
-export function commandLine(url: string, tenant?: string, env: RunOptions['env'] = {}) {
-  const begin = (args: string[], options: RunOptions = {}) =>
-    startSource('server/src/cli/main.ts', args, {
-      ...options,
-      env: { POSTRIDER_URL: url, POSTRIDER_TENANT: tenant, ...env, ...options.env },
-    });
-  const run = (args: string[], options?: RunOptions) => begin(args, options).exited;
-  const text = async (args: string[], options?: RunOptions) => {
-    const result = await run(args, options);
-    if (result.code !== 0)
-      throw new Error(`${args.join(' ')} ended with ${result.code}: ${result.stderr}`);
-    return result.stdout;
-  };
-  const json = async (args: string[], options?: RunOptions) =>
-    JSON.parse(await text([...args, '--json'], options));
-  return { start: begin, run, text, json };
-}
-
-/** A new folder with these files, removed when the test file ends. An object is written as JSON. */
-export function folderWith(files: Record<string, string | Buffer | object> = {}): string {
-  const folder = mkdtempSync(join(tmpdir(), 'postrider-test-'));
-  stopLater(() => rm(folder, { recursive: true, force: true }));
-  for (const [name, content] of Object.entries(files)) {
-    const ready = typeof content === 'string' || Buffer.isBuffer(content);
-    mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), ready ? content : JSON.stringify(content, null, 2));
-  }
-  return folder;
 }

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DescriptorError, readDescriptor } from '../../client/src';
-import { folderWith } from '../cli/run';
+import { folderWith } from '../cli/folder';
 import { describeWithFolioData } from '../support';
 
 const NAME = 'MessagingDescriptor.json';

@@ -1,6 +1,6 @@
 import request from 'supertest';
 import { startSource } from '../cli/run';
-import { eventually, startPostrider } from '../support';
+import { startPostrider, untilStatus } from '../support';
 
 test('the example modules register at enable, and an order placed in one is shipped by the other', async () => {
   const service = await startPostrider();
@@ -26,10 +26,6 @@ test('the example modules register at enable, and an order placed in one is ship
   await shipping.printed(
     new RegExp(`Shipping "teapot" for order ${body.orderId} of ${tenant.name}`),
   );
-  await eventually(async () =>
-    expect(await tenant.trace(body.eventId)).toMatchObject({
-      status: 'delivered',
-      event: { eventMetadata: { publishedBy: 'mod-orders-1.0.0' } },
-    }),
-  );
+  const { event } = await untilStatus(tenant, body.eventId, 'delivered');
+  expect(event.eventMetadata.publishedBy).toBe('mod-orders-1.0.0');
 });

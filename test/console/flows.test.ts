@@ -155,9 +155,9 @@ describeBrowser('the console', (open) => {
   });
 
   test('saves the options that were edited, keeps hidden values, and shows a refusal', async () => {
-    const { tenant, subscriber, subscription } = await billingScene(service);
+    const { tenant, subscriber, subscription, path } = await billingScene(service);
     const options = { headers: { 'X-Team': 'billing' }, rateLimit: 50 };
-    await bodyOf(tenant.patch(`/pubsub/subscriptions/${subscription.id}`).send(options));
+    await bodyOf(tenant.patch(path).send(options));
 
     const page = await open(linkTo(tenant, `subscriptions/${subscription.id}`));
     await press(page, 'Edit options');

@@ -1,6 +1,6 @@
 import {
-  eventually,
-  startSubscriber,
+  addSubscriber,
+  untilSubscription,
   type Answer,
   type Postrider,
   type TenantApi,
@@ -15,15 +15,9 @@ export async function billingScene(
   answer: Answer = 204,
   tenant = service.tenant(),
 ) {
-  const subscriber = await startSubscriber(answer);
-  const [subscription] = await tenant.subscribe('mod-billing-1.0.0', {
-    eventType: 'ORDER',
-    callbackAddress: subscriber.url,
-    retrySchedule: [],
-  });
+  const options = { eventType: 'ORDER', retrySchedule: [] };
+  const billing = await addSubscriber(tenant, 'mod-billing-1.0.0', options, answer);
   const backlogIs = (backlog: { pending?: number; dead?: number }) =>
-    eventually(async () =>
-      expect((await tenant.subscriptions())[0].backlog).toMatchObject(backlog),
-    );
-  return { tenant, subscriber, subscription, backlogIs };
+    untilSubscription(tenant, billing.path, { backlog });
+  return { tenant, ...billing, backlogIs };
 }

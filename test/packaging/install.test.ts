@@ -2,7 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, cpSync, existsSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { folderWith, start } from '../cli/run';
+import { folderWith } from '../cli/folder';
+import { start } from '../cli/run';
 import { createDatabase, PROJECT_ROOT, startPostrider } from '../support';
 
 jest.setTimeout(600_000);
