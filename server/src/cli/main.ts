@@ -13,6 +13,7 @@ import { note } from './output';
 import { addPublish } from './publish';
 import { addPull } from './pull';
 import { addRegistryCommands } from './registry';
+import { addSchemas } from './schemas';
 import { addServe } from './serve';
 import { addGlobalOptions } from './session';
 import { addStats } from './stats';
@@ -44,6 +45,7 @@ program.commandsGroup('Manage:');
 addSubscriptions(program);
 addDeadLetters(program);
 addRegistryCommands(program);
+addSchemas(program);
 addKeys(program);
 
 // A reader that has seen enough, such as `head`, closes the pipe. That is no failure.

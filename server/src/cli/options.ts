@@ -1,6 +1,7 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { DURATION_FORMS, parseDuration } from '../platform/duration';
 import { isObject } from '../platform/errors';
+import { parseJson } from './json';
 
 /** The end of a command's help. */
 export function examples(...commands: string[]): string {
@@ -13,12 +14,7 @@ export function wholeNumber(text: string): number {
 }
 
 export function jsonObject(text: string): Record<string, unknown> {
-  let value: unknown;
-  try {
-    value = JSON.parse(text);
-  } catch {
-    // Refused below, with the same message as any other value that is no object.
-  }
+  const value = parseJson(text);
   if (isObject(value)) return value;
   throw new InvalidArgumentError('It must be a JSON object, such as {"status":["Open"]}.');
 }

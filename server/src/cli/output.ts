@@ -1,14 +1,14 @@
 type Cell = string | number | boolean | undefined;
 
 /** Each heading, with how to get its cell from a row. */
-export type Columns<Row> = Record<string, (row: Row) => Cell>;
+type Columns<Row> = Record<string, (row: Row) => Cell>;
 
 /** Control characters, line separators, and the marks that reverse the direction of text. */
 const STEERING = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 const SHORT_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 
 /** Users' text must not start a line of its own or steer the terminal. The escapes are JSON's. */
-export function printable(text: string): string {
+function printable(text: string): string {
   return text.replace(
     STEERING,
     (mark) => SHORT_ESCAPES[mark] ?? `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`,

@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { detectEncoding } from '../../../client/src/encoding';
 import { errorCode, errorMessage, StartError } from '../platform/errors';
+import { isJson } from './json';
 
 export interface Line {
   number: number;
@@ -25,15 +26,6 @@ export async function readInput(source: string, ndjson: boolean | undefined): Pr
     isLines ??= startsAsNdjson(head);
   }
   return { lines: linesOf(head, chunks) };
-}
-
-export function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 /** Undefined until a second line has begun. */

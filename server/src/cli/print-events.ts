@@ -29,18 +29,12 @@ export async function printEvents(
       cutOff = false;
       if (messages.length === 0 && !follow) return;
       if (messages.length === 0) continue;
-      if (
-        !(await output.stream(
-          messages.map(({ event }) => event),
-          lineOf,
-        ))
-      )
-        return;
+      const events = messages.map(({ event }) => event);
+      const hasReader = await output.stream(events, lineOf);
+      if (!hasReader) return;
       left -= messages.length;
-      await subscriptions.ack(
-        subscriptionId,
-        messages.map(({ receipt }) => receipt),
-      );
+      const receipts = messages.map(({ receipt }) => receipt);
+      await subscriptions.ack(subscriptionId, receipts);
     } catch (error) {
       if (stopped()) return;
       if (!follow || !isTransient(error)) throw error;

@@ -1,7 +1,8 @@
 import { ResponseError, type EventOptions, type PubSubClient } from '../../../client/src';
 import { errorMessage, StartError } from '../platform/errors';
+import { isJson } from './json';
 import { counted } from './output';
-import { isJson, type Line } from './payload-input';
+import type { Line } from './payload-input';
 
 const BATCH_EVENTS = 1000;
 

@@ -1,6 +1,6 @@
 import type { SubscriptionChanges } from '../../../client/src';
 import { StartError } from '../platform/errors';
-import { isJson } from './payload-input';
+import { parseJson } from './json';
 
 /** Reads `name=value` words. Names and values are left for the service to judge. */
 export function parseChanges(assignments: string[]): SubscriptionChanges {
@@ -16,6 +16,7 @@ export function parseChanges(assignments: string[]): SubscriptionChanges {
 }
 
 function valueOf(option: string, text: string): unknown {
-  if (isJson(text)) return JSON.parse(text);
+  const value = parseJson(text);
+  if (value !== undefined) return value;
   return option === 'retrySchedule' ? text.split(',').filter(Boolean) : text;
 }

@@ -1,10 +1,15 @@
 import type { Command } from 'commander';
-import type { Subscription } from '../../../client/src';
+import type { ReplaySelection, Subscription } from '../../../client/src';
 import { StartError } from '../platform/errors';
 import { examples, fromOption, toOption } from './options';
 import { counted, details, time } from './output';
 import { clientOf, outputOf } from './session';
 import { parseChanges } from './subscription-changes';
+
+interface Span {
+  from?: string;
+  to?: string;
+}
 
 export function addSubscriptions(program: Command): void {
   const group = program
@@ -14,18 +19,15 @@ export function addSubscriptions(program: Command): void {
       'after',
       examples('subscriptions', 'subscriptions pause $ID', 'subscriptions replay $ID --from 2h'),
     );
-  const onOne = (name: string, description: string, ...uses: string[]): Command =>
+  /** A command on one subscription. Each of `uses` is what follows the id in one example. */
+  const onOne = (name: string, description: string, uses = ['']): Command =>
     group
       .command(name)
       .description(description)
       .argument('<id>', "the subscription's id")
       .addHelpText(
         'after',
-        examples(
-          ...(uses.length > 0 ? uses : ['']).map((use) =>
-            `subscriptions ${name} $ID ${use}`.trim(),
-          ),
-        ),
+        examples(...uses.map((use) => `subscriptions ${name} $ID ${use}`.trim())),
       );
   const show = (subscription: Subscription): void =>
     outputOf(program).result(subscription, describe(subscription));
@@ -64,35 +66,25 @@ export function addSubscriptions(program: Command): void {
     show(await clientOf(program).subscriptions.resume(id)),
   );
 
-  onOne(
-    'set',
-    'change its options',
+  onOne('set', 'change its options', [
     'concurrency=4 retrySchedule=10s,5m',
     `'filter={"country":["BR"]}' rateLimit=null`,
-  )
+  ])
     .argument('<option=value...>', 'null puts an option back to its default')
     .action(async (id: string, assignments: string[]) =>
       show(await clientOf(program).subscriptions.update(id, parseChanges(assignments))),
     );
 
-  onOne('replay', 'deliver stored events again', '--from 2h', '$EVENT_ID')
+  onOne('replay', 'deliver stored events again', ['--from 2h', '$EVENT_ID'])
     .argument('[eventIds...]')
     .addOption(fromOption())
     .addOption(toOption())
-    .action(
-      async (id: string, eventIds: string[], { from, to }: { from?: string; to?: string }) => {
-        if (eventIds.length > 0 ? (from ?? to) : !from) {
-          throw new StartError('Give either event ids, or --from and perhaps --to');
-        }
-        const count = await clientOf(program).subscriptions.replay(
-          id,
-          from ? { from, to } : { eventIds },
-        );
-        outputOf(program).result({ count }, [`Replaying ${counted(count, 'event')}`]);
-      },
-    );
+    .action(async (id: string, eventIds: string[], span: Span) => {
+      const count = await clientOf(program).subscriptions.replay(id, selectionOf(eventIds, span));
+      outputOf(program).result({ count }, [`Replaying ${counted(count, 'event')}`]);
+    });
 
-  onOne('secret', 'print the secret that signs its deliveries', '', '--rotate')
+  onOne('secret', 'print the secret that signs its deliveries', ['', '--rotate'])
     .option('--rotate', 'make a new one; the old one signs too for 24 hours')
     .action(async (id: string, { rotate }: { rotate?: boolean }) => {
       const { subscriptions } = clientOf(program);
@@ -106,6 +98,12 @@ export function addSubscriptions(program: Command): void {
       outputOf(program).result({ id }, [`Deleted ${id}`]);
     },
   );
+}
+
+function selectionOf(eventIds: string[], { from, to }: Span): ReplaySelection {
+  if (eventIds.length > 0 && !from && !to) return { eventIds };
+  if (eventIds.length === 0 && from) return { from, to };
+  throw new StartError('Give either event ids, or --from and perhaps --to');
 }
 
 function stateOf({ state, circuit }: Subscription): string {
