@@ -115,7 +115,8 @@ export class PubSubClient<Events extends object = AnyEvents> {
     subscription: Pattern | { id: string },
     options: PullOptions = {},
   ): AsyncGenerator<PulledMessage<PayloadOf<Events, Pattern>>> {
-    const { id } = typeof subscription === 'string' ? await this.#own(subscription) : subscription;
+    const { id } =
+      typeof subscription === 'string' ? await this.#ownSubscription(subscription) : subscription;
     // The type map is the caller's word for what is published; a payload schema can enforce it.
     type Typed = AsyncGenerator<PulledMessage<PayloadOf<Events, Pattern>>>;
     yield* pullMessages(this.subscriptions, id, options) as Typed;
@@ -155,9 +156,9 @@ export class PubSubClient<Events extends object = AnyEvents> {
     return { tenantId: this.tenant, publishedBy: this.moduleId };
   }
 
-  async #own(eventType: string): Promise<{ id: string }> {
+  async #ownSubscription(eventType: string): Promise<{ id: string }> {
     const own = await this.subscriptions.list({ moduleId: this.moduleId });
-    const found = own.find((entry) => entry.eventType === eventType || entry.id === eventType);
+    const found = own.find((entry) => entry.eventType === eventType);
     if (found) return found;
     throw new PubSubError(`${this.moduleId} has no subscription to ${eventType} in ${this.tenant}`);
   }

@@ -1,6 +1,6 @@
 import { isRecord } from '../errors';
 import type { MessagingDescriptor, Publication, SubscriptionDefinition } from '../types';
-import { Broken, fields, flag, listOf, mapOf, number, optional, rule, text } from './rules';
+import { BrokenRule, fields, flag, listOf, mapOf, number, optional, rule, text } from './rules';
 
 const TYPE = 'up to 200 of A-Z, a-z, 0-9, ".", "_", ":" and "-"';
 const duration = text(
@@ -54,11 +54,11 @@ const descriptor = fields<MessagingDescriptor & { $schema?: string }>({
   $schema: optional(text('text')),
 });
 
-/** Checks a whole descriptor before any of it is registered. Throws Broken. */
+/** Checks a whole descriptor before any of it is registered. Throws BrokenRule. */
 export function checkDescriptor(value: unknown): Required<MessagingDescriptor> {
   const given = descriptor(value, []);
   if (!given.publications && !given.subscriptions) {
-    throw new Broken([], 'must have publications or subscriptions');
+    throw new BrokenRule([], 'must have publications or subscriptions');
   }
   const { publications = [], subscriptions = [] } = given;
   refuseRepeats('publications', publications);
@@ -66,7 +66,7 @@ export function checkDescriptor(value: unknown): Required<MessagingDescriptor> {
   for (const [index, { mode, callbackAddress }] of subscriptions.entries()) {
     if ((mode === 'pull') === (callbackAddress === undefined)) continue;
     const problem = mode === 'pull' ? 'must be left out when mode is pull' : 'is missing';
-    throw new Broken(['subscriptions', index, 'callbackAddress'], problem);
+    throw new BrokenRule(['subscriptions', index, 'callbackAddress'], problem);
   }
   return { publications, subscriptions };
 }
@@ -74,7 +74,8 @@ export function checkDescriptor(value: unknown): Required<MessagingDescriptor> {
 function refuseRepeats(list: string, entries: { eventType: string }[]): void {
   const seen = new Set<string>();
   for (const [index, { eventType }] of entries.entries()) {
-    if (seen.has(eventType)) throw new Broken([list, index, 'eventType'], `repeats ${eventType}`);
+    if (seen.has(eventType))
+      throw new BrokenRule([list, index, 'eventType'], `repeats ${eventType}`);
     seen.add(eventType);
   }
 }

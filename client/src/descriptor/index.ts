@@ -11,7 +11,7 @@ import type {
 } from '../types';
 import { checkDescriptor } from './check';
 import { readJsonFile, type JsonFile } from './json-file';
-import { Broken } from './rules';
+import { BrokenRule } from './rules';
 
 /** The descriptor itself, its file, or the folder that holds MessagingDescriptor.json. */
 export type DescriptorSource = MessagingDescriptor | string | URL;
@@ -58,7 +58,8 @@ function load(json: JsonFile, folder: string): LoadedDescriptor {
       subscriptions,
     };
   } catch (error) {
-    if (error instanceof Broken) throw new DescriptorError(error.message, json.placeOf(error.path));
+    if (error instanceof BrokenRule)
+      throw new DescriptorError(error.message, json.placeOf(error.path));
     throw error;
   }
 }

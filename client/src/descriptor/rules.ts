@@ -2,7 +2,7 @@ import { isRecord } from '../errors';
 import type { JsonPath } from './json-file';
 
 /** A value that breaks a rule. */
-export class Broken extends Error {
+export class BrokenRule extends Error {
   constructor(
     readonly path: JsonPath,
     problem: string,
@@ -12,14 +12,14 @@ export class Broken extends Error {
   }
 }
 
-/** Gives the value in its proper type, or throws Broken. */
+/** Gives the value in its proper type, or throws BrokenRule. */
 export type Rule<T> = (value: unknown, path: JsonPath) => T;
 
 export function rule<T>(expected: string, read: (value: unknown) => T | undefined): Rule<T> {
   return (value, path) => {
     const result = read(value);
     if (result !== undefined) return result;
-    throw new Broken(path, value === undefined ? 'is missing' : `must be ${expected}`);
+    throw new BrokenRule(path, value === undefined ? 'is missing' : `must be ${expected}`);
   };
 }
 
@@ -41,7 +41,7 @@ export const flag = rule('true or false', (value) =>
   [true, false].find((choice) => value === choice || value === String(choice)),
 );
 
-export const object = rule('an object', (value) => (isRecord(value) ? value : undefined));
+const object = rule('an object', (value) => (isRecord(value) ? value : undefined));
 const array = rule<unknown[]>('a list', (value) => (Array.isArray(value) ? value : undefined));
 
 export function optional<T>(inner: Rule<T>): Rule<T | undefined> {
@@ -66,7 +66,7 @@ export function fields<T>(rules: { [Key in keyof Required<T>]: Rule<T[Key]> }): 
     const given = object(value, path);
     const unknown = Object.keys(given).find((key) => !known.includes(key));
     if (unknown !== undefined) {
-      throw new Broken([...path, unknown], `is not known; use ${known.join(', ')}`);
+      throw new BrokenRule([...path, unknown], `is not known; use ${known.join(', ')}`);
     }
     const entries = Object.entries<Rule<unknown>>(rules)
       .map(([key, check]) => [key, check(given[key], [...path, key])])

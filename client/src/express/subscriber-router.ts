@@ -100,15 +100,15 @@ function eventRouter<Events>(
   typePrefix: string,
   gate: RequestHandler,
 ): SubscriberRouter<Events> {
-  const express = Router().use(gate);
+  const plain = Router().use(gate);
   const deliveryOf = (request: Request, pattern: string): Delivery | undefined => {
     const delivery = family.deliveries.get(request);
     return delivery && matchesType(pattern, delivery.eventType) ? delivery : undefined;
   };
 
-  const router: SubscriberRouter<Events> = Object.assign(express, {
+  const router: SubscriberRouter<Events> = Object.assign(plain, {
     on<Payload>(eventType: string, handler: EventHandler<Payload>) {
-      express.use(async (request, response, next) => {
+      plain.use(async (request, response, next) => {
         const delivery = deliveryOf(request, typePrefix + eventType);
         if (!delivery) {
           next();
@@ -132,7 +132,7 @@ function eventRouter<Events>(
         types,
         (request, _response, next) => (deliveryOf(request, `${types}*`) ? next() : next('router')),
       );
-      express.use(byPath ? prefix : '/', nested);
+      plain.use(byPath ? prefix : '/', nested);
       return nested;
     },
   });

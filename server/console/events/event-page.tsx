@@ -49,6 +49,7 @@ export function EventPage({ id }: { id: string }): VNode {
   );
 }
 
+/** Dead deliveries rank above pending ones, and those above the finished. */
 function urgency({ status }: DeliveryTrace): number {
   return ['pending', 'dead'].indexOf(status);
 }

@@ -8,7 +8,7 @@ import type { Polled } from '../lib/use-poll';
 import { OperationDetails } from './operation';
 import { NamedSchemas } from './schema';
 
-const anchorOf = (tag: string): string => tag.toLowerCase().replace(' ', '-');
+const anchorOf = (tag: string): string => tag.toLowerCase().replaceAll(' ', '-');
 
 /** The API reference: /openapi.json, laid out for people. */
 export function Reference(): VNode {

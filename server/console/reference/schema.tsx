@@ -6,7 +6,7 @@ type Named = Record<string, JsonSchema>;
 
 export const NamedSchemas = createContext<Named>({});
 
-export function resolve(schema: JsonSchema, named: Named): JsonSchema {
+function resolve(schema: JsonSchema, named: Named): JsonSchema {
   return named[schema.$ref?.split('/').at(-1) ?? ''] ?? schema;
 }
 
