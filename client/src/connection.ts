@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ConnectionError, isTransient, PubSubError, reasonOf, ResponseError } from './errors';
+import { checkedHeaders, checkedNumber, checkedUrl } from './option-checks';
 import { responseError } from './response-error';
 
 export interface ConnectionOptions {
@@ -35,6 +36,8 @@ type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
 
 const FIRST_WAIT_MS = 250;
 const LONGEST_WAIT_MS = 10_000;
+/** A day. A timer that is set for more than 24 days fires at once. */
+const LONGEST_TIMEOUT_MS = 86_400_000;
 /** A replay or a redrive answers when it is done, and may go through millions of events. */
 const BULK_MS = 240_000;
 
@@ -54,7 +57,7 @@ export class Connection {
 
   constructor({ url, tenant, token, apiKey, headers, retries, timeoutMs }: ConnectionOptions) {
     if (!tenant) throw new PubSubError('tenant must be set');
-    this.#url = baseUrl(url, 'url');
+    this.#url = checkedUrl(url, 'url');
     this.#headers = checkedHeaders({
       ...headers,
       accept: 'application/json, text/plain',
@@ -63,8 +66,8 @@ export class Connection {
       ...(token && { 'x-okapi-token': token }),
       ...(apiKey && { authorization: `Bearer ${apiKey.trim()}` }),
     });
-    this.#retries = retries ?? 5;
-    this.#timeoutMs = timeoutMs ?? 30_000;
+    this.#retries = checkedNumber(retries ?? 5, 'retries', 0, Infinity);
+    this.#timeoutMs = checkedNumber(timeoutMs ?? 30_000, 'timeoutMs', 1, LONGEST_TIMEOUT_MS);
   }
 
   /** Gives the answer's text. */
@@ -152,26 +155,6 @@ export class Connection {
     if (!response.ok) throw responseError(response, text);
     return text;
   }
-}
-
-/** An http(s) URL without its trailing slashes. */
-export function baseUrl(text: string, name: string): string {
-  const url = URL.canParse(text) ? new URL(text) : undefined;
-  if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search) {
-    throw new PubSubError(
-      `${name} must look like http://127.0.0.1:8081, with no password and no query`,
-    );
-  }
-  return url.origin + url.pathname.replace(/\/+$/, '');
-}
-
-/** fetch would refuse a bad value too, but with the value, which may be a key, in its message. */
-function checkedHeaders(headers: Record<string, string>): Record<string, string> {
-  const entries = Object.entries(headers).map(([name, value]): [string, string] => {
-    if (/^[\t -~]*$/.test(value.trim())) return [name.toLowerCase(), value];
-    throw new PubSubError(`The value for the header ${name} must be printable ASCII`);
-  });
-  return Object.fromEntries(entries);
 }
 
 function queryString(query: Query = {}): string {

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
-import { baseUrl, type Connection } from './connection';
+import type { Connection } from './connection';
 import type { LoadedDescriptor } from './descriptor';
 import { EventTypes, Schemas } from './event-types';
+import { checkedUrl } from './option-checks';
 
 /** Every step can be repeated, so a registration that failed midway is completed by the next. */
 export async function register(
@@ -42,7 +43,7 @@ export async function unregister(connection: Connection, moduleId: string): Prom
 
 /** Turns each callback that is a path into a URL under `base`. */
 export function withCallbackBase(descriptor: LoadedDescriptor, base: string): LoadedDescriptor {
-  const prefix = baseUrl(base, 'callbackBase');
+  const prefix = checkedUrl(base, 'callbackBase');
   const subscriptions = descriptor.subscriptions.map((definition) =>
     definition.callbackAddress?.startsWith('/')
       ? { ...definition, callbackAddress: prefix + definition.callbackAddress }

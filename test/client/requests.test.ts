@@ -126,6 +126,46 @@ test("the FOLIO calls use only mod-pubsub's routes and fields", async () => {
   }
 });
 
+test('bytes are sent as they are, whatever holds them', async () => {
+  const { gateway, client } = await behindGateway(204);
+  const { buffer } = new TextEncoder().encode('[café]');
+  const inner = [new DataView(buffer, 1, 5), new Uint8Array(buffer, 1, 5)];
+  for (const payload of [buffer, ...inner]) await client.publish('A', payload);
+  const sent = gateway.received.map(({ text }) => JSON.parse(text).eventPayload);
+  expect(sent).toEqual(['[café]', 'café', 'café']);
+});
+
+test('a payload that JSON would empty or cannot hold is refused', async () => {
+  const { gateway, client } = await behindGateway(204);
+  const refusals = [
+    [Promise.resolve({ n: 1 }), 'not a Promise'],
+    [new Map([['n', 1]]), 'not a Map'],
+    [new Set([1]), 'not a Set'],
+    [new Blob(['x']), 'not a Blob'],
+    [() => ({ n: 1 }), 'not a Function'],
+    [{ n: 1n }, 'BigInt'],
+  ] as const;
+  for (const [payload, cause] of refusals) {
+    await expect(client.publish('A', payload)).rejects.toMatchObject({
+      name: 'PubSubError',
+      message: expect.stringContaining(cause),
+    });
+  }
+  expect(gateway.received).toEqual([]);
+});
+
+test.each([
+  ['retries', NaN],
+  ['retries', -1],
+  ['timeoutMs', NaN],
+  ['timeoutMs', 0],
+  ['timeoutMs', Infinity],
+])('the option %s cannot be %d', async (name, value) => {
+  await expect(behindGateway(204, { [name]: value })).rejects.toThrow(
+    new RegExp(`^${name} must be .*, not ${value}$`),
+  );
+});
+
 test('bad options and arguments are refused before anything is sent', async () => {
   const { gateway, client } = await behindGateway(204);
   const { url } = gateway;
