@@ -135,6 +135,10 @@ test('keys are created, listed and revoked, and POSTRIDER_API_KEY is used', asyn
   expect(await cli.text(['keys', '--api-key', key])).toMatch(
     new RegExp(`^${id} +reader +\\d{4}-\\S+ +pubsub.keys.\\*$`, 'm'),
   );
+  expect(await cli.run(['publish', 'A', '--api-key', key])).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/lacks the permission .*--module/),
+  });
   await cli.text(['keys', 'revoke', id]);
   expect(await cli.run(['keys', '--api-key', key])).toMatchObject({
     code: 1,

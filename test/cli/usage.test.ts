@@ -17,3 +17,13 @@ test('help has examples, and an unknown command fails with a suggestion', async 
     stderr: expect.stringContaining('Did you mean publish?'),
   });
 });
+
+test.each(['subscriptions', 'dead-letters', 'keys'])(
+  'a mistyped command of %s is named',
+  async (group) => {
+    expect(await startCommand([group, 'lsit', '7']).exited).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/^error: unknown command 'lsit'; use list, /),
+    });
+  },
+);

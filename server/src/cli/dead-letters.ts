@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { DeadLetterSelection } from '../../../client/src';
 import { StartError } from '../platform/errors';
+import { listCommand } from './list-command';
 import { examples, limitOption } from './options';
 import { counted, time } from './output';
 import { clientOf, outputOf } from './session';
@@ -15,14 +16,13 @@ export function addDeadLetters(program: Command): void {
     .command('dead-letters')
     .description('list, redrive and discard deliveries that used up their attempts')
     .addHelpText('after', examples('dead-letters list', 'dead-letters redrive --subscription $ID'));
-  const scoped = (name: string, description: string): Command =>
-    group
-      .command(name, { isDefault: name === 'list' })
+  const scoped = (command: Command, description: string): Command =>
+    command
       .description(description)
       .option('--subscription <id>', 'those of this subscription')
       .option('--cause <cause>', 'only those with this cause, such as "HTTP 503"');
 
-  scoped('list', 'list them')
+  scoped(listCommand(group), 'list them')
     .option('--type <type>', 'only this event type')
     .addOption(limitOption())
     .addHelpText('after', examples('dead-letters list --cause timeout'))
@@ -52,7 +52,7 @@ export function addDeadLetters(program: Command): void {
     ['discard', 'give them up for good', 'Discarded'],
   ] as const;
   for (const [action, description, done] of actions) {
-    scoped(action, description)
+    scoped(group.command(action), description)
       .argument('[ids...]', "the dead letters' ids")
       .addHelpText(
         'after',

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { listCommand } from './list-command';
 import { examples, futureTime } from './options';
 import { note, time } from './output';
 import { clientOf, outputOf } from './session';
@@ -16,8 +17,7 @@ export function addKeys(program: Command): void {
     .description("list, create and revoke the tenant's API keys")
     .addHelpText('after', examples('keys', creating));
 
-  group
-    .command('list', { isDefault: true })
+  listCommand(group)
     .description('list them')
     .addHelpText('after', examples('keys list --json'))
     .action(async () => {

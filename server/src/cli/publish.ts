@@ -1,4 +1,5 @@
 import { Option, type Command } from 'commander';
+import { ResponseError } from '../../../client/src';
 import { StartError } from '../platform/errors';
 import { eventTypeName, examples } from './options';
 import { counted } from './output';
@@ -56,7 +57,7 @@ async function publish(
     throw new StartError('--id is for one event, and the input is NDJSON');
 
   const client = clientOf(program, { moduleId: module ?? ownPublisher(eventType) });
-  if (!module) await declareOwnPublisher(client, eventType);
+  if (!module) await declareOwnPublisher(client, eventType).catch(suggestModule);
   if ('whole' in input) {
     const id = await client.publish(eventType, input.whole || undefined, metadata);
     outputOf(program).result({ id }, [`Published ${eventType} ${id}`]);
@@ -64,4 +65,10 @@ async function publish(
     const count = await publishLines(client, input.lines, { ...metadata, eventType });
     outputOf(program).result({ count }, [`Published ${counted(count, 'event')} of ${eventType}`]);
   }
+}
+
+/** A key that may only publish is refused a permission that its holder never asked to use. */
+function suggestModule(error: unknown): never {
+  if (!(error instanceof ResponseError && error.status === 403)) throw error;
+  throw new StartError(`${error.message}. --module publishes as a registered module instead`);
 }

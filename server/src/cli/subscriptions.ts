@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { ReplaySelection, Subscription } from '../../../client/src';
 import { StartError } from '../platform/errors';
+import { listCommand } from './list-command';
 import { examples, fromOption, toOption } from './options';
 import { counted, details, time } from './output';
 import { clientOf, outputOf } from './session';
@@ -32,8 +33,7 @@ export function addSubscriptions(program: Command): void {
   const show = (subscription: Subscription): void =>
     outputOf(program).result(subscription, describe(subscription));
 
-  group
-    .command('list', { isDefault: true })
+  listCommand(group)
     .description('list them with their backlogs')
     .option('--module <id>', 'only this module')
     .option('--type <type>', 'only this event type')
