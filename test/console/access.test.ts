@@ -58,6 +58,22 @@ describeBrowser('the console, when something stands in its way', (open) => {
     await see(page, 'lacks the permission pubsub.subscriptions.patch');
   });
 
+  test("keeps working when a proxy answers in the readiness probe's place", async () => {
+    const page = await open(linkTo(adminOf('north')));
+    await signIn(page, ADMIN_API_KEY);
+    await see(page, 'No subscriber is failing');
+    await page.route('**/admin/ready', (route) =>
+      route.fulfill({ status: 502, json: { message: 'Bad gateway' } }),
+    );
+    await page
+      .getByRole('list', { name: 'State of the service' })
+      .getByText('unknown')
+      .first()
+      .waitFor();
+    await follow(page, 'Subscriptions');
+    await see(page, 'mod-billing-1.0.0');
+  });
+
   test('says that PostgreSQL is down, and that Postrider is', async () => {
     const database = await createDatabase();
     const proxy = await startProxy(database.url);

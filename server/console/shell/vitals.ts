@@ -1,7 +1,7 @@
 import type { Stats } from '../../src/history/schemas';
 import type { Readiness } from '../../src/operations/readiness';
 import type { SubscriptionView } from '../../src/registry/schemas';
-import type { Api } from '../lib/api';
+import { ApiError, type Api } from '../lib/api';
 import type { Session } from '../lib/session';
 import { usePoll, type Polled } from '../lib/use-poll';
 
@@ -31,7 +31,14 @@ export function useVitals({ api, tenant, revision }: Session, period = DEFAULT_P
 
 async function readReadiness(api: Api): Promise<Readiness> {
   const response = await api.fetch('GET', '/admin/ready');
-  return (await response.json()) as Readiness;
+  // Not being ready is a 503 with the same body, so only the body tells it from a proxy's error.
+  const body: unknown = await response.json().catch(() => undefined);
+  if (isReadiness(body)) return body;
+  throw new ApiError(response.status, `HTTP ${response.status} from the readiness probe`);
+}
+
+function isReadiness(body: unknown): body is Readiness {
+  return typeof body === 'object' && body !== null && PART_NAMES.every(([part]) => part in body);
 }
 
 async function readSubscriptions(api: Api, cursor?: string): Promise<SubscriptionView[]> {
