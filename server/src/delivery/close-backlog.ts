@@ -35,7 +35,7 @@ export async function closeBacklogs(database: Queryable): Promise<boolean> {
   const deleted = await database.query<{ pk: number }>({
     name: 'find-deleted-backlogs',
     text: `
-      select subscription_pk as pk from backlogs group by 1
+      select subscription_pk as pk from folded_backlogs group by 1
       having sum(pending + dead) > 0 and exists (
         select from subscriptions join tenants on tenants.pk = tenant_pk
         where subscriptions.pk = subscription_pk and state = 'deleted' and retired_at is null

@@ -65,7 +65,7 @@ export class Retention {
 
   private async removeOldCounts(): Promise<void> {
     await this.database.query(
-      `delete from activity where tenant_pk = any(array(select pk from tenants))
+      `delete from folded_activity where tenant_pk = any(array(select pk from tenants))
          and minute < now() - interval '1 minute' - $1 * interval '1 millisecond'`,
       [this.periods.HISTORY_RETENTION],
     );

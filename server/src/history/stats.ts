@@ -17,7 +17,7 @@ const SERIES = `
     select last - back * step as at from span, generate_series(0, $3 - 1) as back
   ), counts as (
     select date_bin(step, minute, 'epoch') as at, published, delivered, failed, dead
-    from span, (select * from activity union all select * from activity_changes) as minutes
+    from span, activity
     where tenant_pk = $1 and minute >= (select min(at) from points)
     union all select at, 0, 0, 0, 0 from points
   )
