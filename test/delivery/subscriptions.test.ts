@@ -88,6 +88,7 @@ describeTransports('a subscription', (transport) => {
     { headers: { 'X-Note': 'two\r\nlines' } },
     { headers: { 'not a name': 'x' } },
     { headers: { 'Content-Length': '1' } },
+    { headers: { 'X-Key': '***' } },
   ])('refuses the change %j', async (patch) => {
     const { tenant, subscription, path } = await subscribed(service);
     await tenant.patch(path).send(patch).expect(422);
@@ -161,6 +162,46 @@ describeTransports('a subscription', (transport) => {
     expect((await subscriber.waitFor(1))[0].headers).toMatchObject({
       'x-desk': 'north',
       authorization: `Basic ${btoa('us@er:p:ss')}`,
+    });
+  });
+
+  describe('when *** is sent back', () => {
+    const withLogin = async (login: string) => {
+      const scene = await subscribed(service, { headers: { 'X-Key': 'north' } });
+      const at = (login: string, url = scene.subscriber.url) => url.replace('//', `//${login}@`);
+      const patch = (change: object) => scene.tenant.patch(scene.path).send(change);
+      const shown = await bodyOf(patch({ callbackAddress: at(login) }));
+      return { ...scene, at, patch, shown };
+    };
+
+    test.each([
+      ['user:p%3Ass', 'user:p:ss'],
+      ['token', 'token:'],
+    ])('keeps the login %s, also under another path', async (login, sent) => {
+      const { tenant, subscriber, patch, shown } = await withLogin(login);
+      await patch({ callbackAddress: shown.callbackAddress }).expect(200, shown);
+      const callbackAddress = new URL('/moved', shown.callbackAddress).href;
+      expect(await bodyOf(patch({ callbackAddress }))).toMatchObject({ callbackAddress });
+      await tenant.publish('LOAN');
+      expect((await subscriber.waitFor(1))[0].headers.authorization).toBe(`Basic ${btoa(sent)}`);
+    });
+
+    test('refuses it for another origin or user, or where no login is stored', async () => {
+      const { tenant, path, at, patch, shown } = await withLogin('user:pass');
+      const elsewhere = (await startSubscriber()).url;
+      for (const callbackAddress of [at('user:***', elsewhere), at('other:***'), at('***')]) {
+        await patch({ callbackAddress }).expect(422, /must have its real login/);
+      }
+      await tenant.get(path).expect(200, shown);
+      const definition = { eventType: 'LOAN', callbackAddress: shown.callbackAddress };
+      await expect(tenant.subscribe('mod-new', definition)).rejects.toThrow(/422.*real login/);
+    });
+
+    test("keeps a header's value, in whatever case it is named", async () => {
+      const { tenant, subscriber, patch } = await withLogin('user:pass');
+      await patch({ headers: { 'x-key': '***' } }).expect(200);
+      await tenant.publish('LOAN');
+      expect((await subscriber.waitFor(1))[0].headers['x-key']).toBe('north');
     });
   });
 

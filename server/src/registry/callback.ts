@@ -55,6 +55,24 @@ export function hideCredentials(address: string): string {
   return url.href;
 }
 
+/**
+ * Undoes `hideCredentials` in an address that a caller sends back. Undefined if its mask stands for
+ * nothing: a stored login goes to no other origin, and a stored password with no other user.
+ */
+export function restoreCredentials(address: string, stored: string | null): string | undefined {
+  if (address.startsWith('/')) return address;
+  const url = new URL(address);
+  if (url.username !== HIDDEN && url.password !== HIDDEN) return address;
+  if (stored === null || stored.startsWith('/')) return undefined;
+
+  const shown = new URL(hideCredentials(stored));
+  if (url.href === shown.href) return stored;
+  const parts = ['origin', 'username', 'password'] as const;
+  if (parts.some((part) => url[part] !== shown[part])) return undefined;
+  const { username, password } = new URL(stored);
+  return Object.assign(url, { username, password }).href;
+}
+
 /** Throws the 422 for an address that is ill-formed or that the address policy refuses. */
 export function checkCallback(
   key: string,

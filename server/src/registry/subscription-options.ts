@@ -1,6 +1,6 @@
 import { milliseconds } from '../http/fields';
 import { invalid } from '../platform/errors';
-import { HIDDEN, hideCredentials } from './callback';
+import { HIDDEN, restoreCredentials } from './callback';
 import type { Filter, SubscriptionPatch } from './schemas';
 
 /** What a declaration or an operator can set. Null leaves an option to the service's settings. */
@@ -54,9 +54,8 @@ export function changeOptions(
   const options: SubscriptionOptions = {
     state: next('state', change.state, same),
     mode: next('mode', change.mode, same),
-    // What a caller was shown in place of a secret stands for that secret when it comes back.
     callback: next('callback', change.callbackAddress, (address) =>
-      old.callback !== null && address === hideCredentials(old.callback) ? old.callback : address,
+      readCallback(address, old.callback, at),
     ),
     filter: next('filter', change.filter, (filter) => (Object.keys(filter).length ? filter : null)),
     ordered: next('ordered', change.ordered, same),
@@ -84,6 +83,13 @@ export function missingCallback(at = ''): Error {
   return invalid({ key, value: 'null', message: 'must not be null', code: 'required' });
 }
 
+function readCallback(address: string, old: string | null, at: string): string {
+  const restored = restoreCredentials(address, old);
+  if (restored !== undefined) return restored;
+  const message = `must have its real login: ${HIDDEN} stands for a stored one only while the origin and the user stay the same`;
+  throw invalid({ key: `${at}callbackAddress`, message, code: 'hidden' });
+}
+
 function readTimeout(timeout: string, at: string): number {
   const ms = milliseconds(timeout);
   if (ms >= 1 && ms <= LONGEST_TIMEOUT_MS) return ms;
@@ -97,11 +103,17 @@ function readHeaders(
   at: string,
 ): Record<string, string> | null {
   const names = Object.keys(headers).map((name) => name.toLowerCase());
-  const entries = Object.entries(headers).map(([name, value], index): [string, string] => {
-    const message = headerFault(name, value, names.indexOf(name.toLowerCase()) < index);
-    if (message)
-      throw invalid({ key: `${at}headers.${name.slice(0, 256)}`, message, code: 'header' });
-    return [name, value === HIDDEN && old && Object.hasOwn(old, name) ? (old[name] ?? '') : value];
+  const stored = new Map(
+    Object.entries(old ?? {}).map(([name, value]) => [name.toLowerCase(), value]),
+  );
+  const entries = Object.entries(headers).map(([name, given], index): [string, string] => {
+    const key = `${at}headers.${name.slice(0, 256)}`;
+    const fault = headerFault(name, given, names.indexOf(name.toLowerCase()) < index);
+    if (fault) throw invalid({ key, message: fault, code: 'header' });
+    const value = given === HIDDEN ? stored.get(name.toLowerCase()) : given;
+    if (value !== undefined) return [name, value];
+    const message = `must have its real value: ${HIDDEN} stands for a stored one, and this header has none`;
+    throw invalid({ key, message, code: 'hidden' });
   });
   return entries.length > 0 ? Object.fromEntries(entries) : null;
 }
