@@ -95,6 +95,28 @@ describeTransports('a subscription', (transport) => {
     await tenant.get(path).expect(200, subscription);
   });
 
+  test('takes a callback in pull mode only together with a change to push', async () => {
+    const { tenant, subscriber, path } = await subscribed(service, { mode: 'pull' });
+    const change = { callbackAddress: subscriber.url };
+    await tenant
+      .patch(path)
+      .send(change)
+      .expect(422, /set mode to push/);
+    expect(await bodyOf(tenant.patch(path).send({ ...change, mode: 'push' }))).toMatchObject(
+      change,
+    );
+  });
+
+  test('that an operator has set to pull can be declared again by its module', async () => {
+    const { tenant, path } = await subscribed(service);
+    await tenant.patch(path).send({ mode: 'pull' }).expect(200);
+    const definition = { eventType: 'LOAN', callbackAddress: '/upgraded' };
+    expect(await tenant.subscribe('mod-reader-2.0.0', definition)).toMatchObject([
+      { mode: 'pull' },
+    ]);
+    expect(await bodyOf(tenant.patch(path).send({ mode: 'push' }))).toMatchObject(definition);
+  });
+
   test('collects while it is paused, and catches up when it is resumed', async () => {
     const { tenant, subscriber, path } = await subscribed(service);
     await tenant.patch(path).send({ state: 'paused' }).expect(200);

@@ -1,7 +1,7 @@
 import { milliseconds } from '../http/fields';
 import { invalid } from '../platform/errors';
 import { HIDDEN, restoreCredentials } from './callback';
-import type { Filter, SubscriptionPatch } from './schemas';
+import type { Filter, SubscriptionDefinition, SubscriptionPatch } from './schemas';
 
 /** What a declaration or an operator can set. Null leaves an option to the service's settings. */
 export interface SubscriptionOptions {
@@ -34,14 +34,35 @@ const LONGEST_TIMEOUT_MS = 3_600_000;
 const OUR_HEADERS =
   /^(host|connection|keep-alive|upgrade|expect|te|trailer|transfer-encoding|content-length|traceparent|x-event-type|x-delivery-attempt|x-okapi-.*|webhook-(id|timestamp|signature))$/i;
 
-/**
- * The options after a change, which touches only those that it names. `at` is the change's place in
- * the request, for the 422 of a change that cannot be made.
- */
+/** The options after a PATCH, which touches only those that it names. */
 export function changeOptions(
   old: SubscriptionOptions,
   change: SubscriptionPatch,
-  at = '',
+): SubscriptionOptions {
+  const options = mergeOptions(old, change, '');
+  if (options.mode === 'pull' && change.callbackAddress) throw needlessCallback('');
+  return options;
+}
+
+/**
+ * The same after a declaration. `at` is the definition's place in the request, for a 422. A module
+ * cannot know that an operator has set it to pull, so its callback is then kept for the way back.
+ */
+export function declareOptions(
+  old: SubscriptionOptions,
+  definition: SubscriptionDefinition,
+  at: string,
+): SubscriptionOptions {
+  const options = mergeOptions(old, definition, at);
+  if (definition.mode === 'pull' && definition.callbackAddress) throw needlessCallback(at);
+  if (options.mode === 'push' && !definition.callbackAddress) throw missingCallback(at);
+  return options;
+}
+
+function mergeOptions(
+  old: SubscriptionOptions,
+  change: SubscriptionPatch,
+  at: string,
 ): SubscriptionOptions {
   const next = <Name extends keyof SubscriptionOptions, Given>(
     name: Name,
@@ -68,10 +89,6 @@ export function changeOptions(
     headers: next('headers', change.headers, (headers) => readHeaders(headers, old.headers, at)),
   };
 
-  if (change.mode === 'pull' && change.callbackAddress) {
-    const message = 'must be absent when mode is pull';
-    throw invalid({ key: `${at}callbackAddress`, message, code: 'conflict' });
-  }
   const moved = options.callback !== old.callback;
   // A 410 spoke of the old address only.
   if (moved && old.state === 'disabled' && change.state === undefined) options.state = 'active';
@@ -81,6 +98,11 @@ export function changeOptions(
 export function missingCallback(at = ''): Error {
   const key = `${at}callbackAddress`;
   return invalid({ key, value: 'null', message: 'must not be null', code: 'required' });
+}
+
+function needlessCallback(at: string): Error {
+  const message = 'must be absent when mode is pull: leave it out, or set mode to push';
+  return invalid({ key: `${at}callbackAddress`, message, code: 'conflict' });
 }
 
 function readCallback(address: string, old: string | null, at: string): string {

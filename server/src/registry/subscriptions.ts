@@ -1,7 +1,7 @@
 import { invalid } from '../platform/errors';
 import { parseModuleId } from './module-id';
 import type { SubscriberDescriptorBody, SubscriptionDefinition } from './schemas';
-import { changeOptions, DEFAULT_OPTIONS, missingCallback } from './subscription-options';
+import { declareOptions, DEFAULT_OPTIONS } from './subscription-options';
 import type { SubscriptionRows } from './subscription-rows';
 
 export const placeOf = (index: number): string => `subscriptionDefinitions[${index}].`;
@@ -21,13 +21,10 @@ export async function saveSubscriptions(
     stored.filter((old) => !old.internal).map((old) => [old.eventType, old]),
   );
 
-  for (const [index, { eventType, ...change }] of definitions.entries()) {
-    const options = changeOptions(
-      undeclared.get(eventType) ?? DEFAULT_OPTIONS,
-      change,
-      placeOf(index),
-    );
-    if (options.mode === 'push' && !change.callbackAddress) throw missingCallback(placeOf(index));
+  for (const [index, definition] of definitions.entries()) {
+    const { eventType } = definition;
+    const old = undeclared.get(eventType) ?? DEFAULT_OPTIONS;
+    const options = declareOptions(old, definition, placeOf(index));
     await rows.save({ ...options, moduleId, eventType, internal: false, okapiUrl });
     undeclared.delete(eventType);
   }
