@@ -91,6 +91,9 @@ describeTransports('declarations', (transport) => {
       expect(await modules(first)).toEqual(['mod-a-storage-1.0.0', 'other-mod-a-1.0.0']);
     });
 
+    test('is 422 for a version without a name', () =>
+      expect(declare('-1.0', first)).rejects.toThrow(/422.*must have a name before its version/));
+
     test('changes nothing when its list is empty', async () => {
       await declare('mod-a-1.0.0', first);
       await declare('mod-a-2.0.0');
@@ -151,6 +154,8 @@ describeTransports('declarations', (transport) => {
   test.each([
     ['one type twice', [to('/a'), to('/b')]],
     ['no callback', [to()]],
+    ['a callback in pull mode', [{ ...to('/a'), mode: 'pull' }]],
+    ['a type that no subscriber gets', [{ ...to('/a'), eventType: 'pubsub.event.expired' }]],
     ['a path without its slash', [to('a/b')]],
     ['a path with two slashes', [to('//127.0.0.1/a')]],
     ['another scheme', [to('ftp://127.0.0.1/a')]],

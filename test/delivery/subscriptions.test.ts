@@ -83,6 +83,8 @@ describeTransports('a subscription', (transport) => {
     { concurrency: 0 },
     { state: 'asleep' },
     { filter: { a: 'not a list' } },
+    { filter: { a: [2 ** 53] } },
+    { filter: { a: [-(2 ** 53)] } },
     { callbackAddress: null },
     { mode: 'pull', callbackAddress: '/a' },
     { headers: { 'X-Note': 'two\r\nlines' } },

@@ -57,6 +57,7 @@ test.each<[Partial<OldModuleRow>, string]>([
   [{ tenant: 'two words' }, 'tenant'],
   [{ role: null }, 'role'],
   [{ moduleId: '' }, 'module id'],
+  [{ moduleId: '-1.0' }, 'module id'],
   [{ moduleId: 'm'.repeat(257) }, 'module id'],
   [{ eventType: 'TWO WORDS' }, 'event type'],
   [{ eventType: '*' }, 'event type'],

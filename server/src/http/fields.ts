@@ -10,10 +10,12 @@ import { DURATION_FORMS, parseDuration } from '../platform/duration';
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
+const isText = (value: string): boolean => !value.includes('\0') && value.isWellFormed();
+
 /** The `format`s that our schemas use, each with the message for a value that breaks it. */
 export const FORMATS: Record<string, { test: (value: string) => boolean; message: string }> = {
   text: {
-    test: (value) => !value.includes('\0') && value.isWellFormed(),
+    test: isText,
     message: 'must not hold U+0000 or half of a surrogate pair',
   },
   unicode: {
@@ -26,6 +28,11 @@ export const FORMATS: Record<string, { test: (value: string) => boolean; message
     message: `must be ${DURATION_FORMS}`,
   },
   timestamp: { test: (value) => parseDate(value) !== undefined, message: `must be ${DATE_FORMS}` },
+  'module-id': {
+    test: (value) => isText(value) && !/^-\d/.test(value),
+    message:
+      'must have a name before its version, as in mod-audit-2.1.0, and not hold U+0000 or half of a surrogate pair',
+  },
   'event-type': {
     test: (value) => /^[A-Za-z0-9._:-]+$/.test(value),
     message: 'must be made of A-Z, a-z, 0-9, ".", "_", ":" and "-"',
@@ -50,6 +57,7 @@ export function Text(maxLength: number, minLength = 0): TString {
 }
 
 export const Name = Text(256, 1);
+export const ModuleId = Type.String({ ...Name, format: 'module-id' });
 export const Uuid = Type.String({ format: 'uuid' });
 export const Duration = Type.String({ format: 'time-span', examples: ['5s'] });
 export const EventTypeName = Type.String({ format: 'event-type', minLength: 1, maxLength: 200 });

@@ -3,13 +3,14 @@ import type { AddressPolicy } from '../access/address-policy';
 import { Count, Fields, Name } from '../http/fields';
 import { routesOf, type Route, type RouteRequest } from '../http/route';
 import type { Config } from '../platform/config';
-import { checkCallback, declaredGateway, hideCredentials } from './callback';
+import { declaredGateway, hideCredentials } from './callback';
+import { checkDefinitions } from './definitions';
 import { createTemporaryTypes } from './event-types';
 import { actingModule } from './module-id';
 import { checkDescriptors, deletePublishers, savePublishers } from './publishers';
 import type { Registry } from './registry';
 import { MessagingModule, ModuleRole, PublisherDescriptor, SubscriberDescriptor } from './schemas';
-import { deleteSubscriptions, placeOf, saveSubscriptions } from './subscriptions';
+import { deleteSubscriptions, saveSubscriptions } from './subscriptions';
 import type { Tenant } from './tenant';
 
 interface Services {
@@ -70,16 +71,13 @@ export const moduleRoutes = [
       actingModule(caller, body.moduleId);
       const definitions = body.subscriptionDefinitions;
       const declared = declaredGateway(headers['x-okapi-url']);
-      const gateways = { configured: config.OKAPI_URL, declared };
-      for (const [index, { callbackAddress }] of definitions.entries()) {
-        const key = `${placeOf(index)}callbackAddress`;
-        if (callbackAddress) checkCallback(key, callbackAddress, gateways, addressPolicy);
-      }
+      checkDefinitions(definitions, { configured: config.OKAPI_URL, declared }, addressPolicy);
       await registry.declare(tenant, async ({ transaction, subscriptions }) => {
         if (definitions.length === 0) return;
-        await createTemporaryTypes(transaction, [
-          ...new Set(definitions.map((one) => one.eventType)),
-        ]);
+        await createTemporaryTypes(
+          transaction,
+          definitions.map(({ eventType }) => eventType),
+        );
         await saveSubscriptions(subscriptions, body, declared);
       });
     },

@@ -6,6 +6,7 @@ import {
   EventTypePattern,
   Fields,
   Minutes,
+  ModuleId,
   Name,
   OneOf,
   Text,
@@ -26,7 +27,7 @@ export const EventDescriptor = Fields(
 export type EventDescriptor = Static<typeof EventDescriptor>;
 
 export const PublisherDescriptor = Fields(
-  { moduleId: Name, eventDescriptors: Type.Array(EventDescriptor, { maxItems: 1000 }) },
+  { moduleId: ModuleId, eventDescriptors: Type.Array(EventDescriptor, { maxItems: 1000 }) },
   'PublisherDescriptor',
 );
 
@@ -34,6 +35,9 @@ const FilterValue = Type.Unsafe<string | number | boolean | null>({
   type: ['string', 'number', 'boolean', 'null'],
   format: 'text',
   maxLength: 2048,
+  // Past these, neighbouring integers are read as one number, and would match each other.
+  minimum: Number.MIN_SAFE_INTEGER,
+  maximum: Number.MAX_SAFE_INTEGER,
 });
 
 /** Each path into the payload, with the values that it may have. */
@@ -79,7 +83,7 @@ export type SubscriptionDefinition = Static<typeof SubscriptionDefinition>;
 
 export const SubscriberDescriptor = Fields(
   {
-    moduleId: Name,
+    moduleId: ModuleId,
     subscriptionDefinitions: Type.Array(SubscriptionDefinition, { maxItems: 1000 }),
   },
   'SubscriberDescriptor',

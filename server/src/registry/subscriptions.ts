@@ -1,10 +1,8 @@
-import { invalid } from '../platform/errors';
+import { placeOf } from './definitions';
 import { parseModuleId } from './module-id';
-import type { SubscriberDescriptorBody, SubscriptionDefinition } from './schemas';
+import type { SubscriberDescriptorBody } from './schemas';
 import { declareOptions, DEFAULT_OPTIONS } from './subscription-options';
 import type { SubscriptionRows } from './subscription-rows';
-
-export const placeOf = (index: number): string => `subscriptionDefinitions[${index}].`;
 
 /**
  * Replaces what any version of the module has declared. A subscription that it declares again keeps
@@ -15,7 +13,6 @@ export async function saveSubscriptions(
   { moduleId, subscriptionDefinitions: definitions }: SubscriberDescriptorBody,
   okapiUrl: string | null = null,
 ): Promise<void> {
-  refuseRepeatedTypes(definitions);
   const stored = await rows.ofModule(parseModuleId(moduleId).name);
   const undeclared = new Map(
     stored.filter((old) => !old.internal).map((old) => [old.eventType, old]),
@@ -40,17 +37,4 @@ export async function deleteSubscriptions(
   for (const old of await rows.ofModule(moduleName)) {
     if (!old.internal && old.eventType === (eventType ?? old.eventType)) await rows.delete(old);
   }
-}
-
-function refuseRepeatedTypes(definitions: SubscriptionDefinition[]): void {
-  const types = definitions.map(({ eventType }) => eventType);
-  const index = types.findIndex((type, at) => types.indexOf(type) < at);
-  if (index < 0) return;
-  const message = 'must not stand twice in one declaration';
-  throw invalid({
-    key: `${placeOf(index)}eventType`,
-    value: types[index],
-    message,
-    code: 'unique',
-  });
 }

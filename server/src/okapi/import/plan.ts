@@ -1,5 +1,5 @@
 import { Ajv } from 'ajv';
-import { EventTypeName, FORMATS, Name } from '../../http/fields';
+import { EventTypeName, FORMATS, ModuleId } from '../../http/fields';
 import { isObject } from '../../platform/errors';
 import { isCallbackAddress } from '../../registry/callback';
 import { isNoticeType } from '../../registry/event-type-patterns';
@@ -70,7 +70,7 @@ function compileChecks(): {
   return {
     descriptor: ajv.compile<EventDescriptor>(EventDescriptor),
     eventType: (name) => ajv.validate(EventTypeName, name) && !isNoticeType(name),
-    moduleId: ajv.compile(Name),
+    moduleId: ajv.compile(ModuleId),
     callback: (address) => ajv.validate(CallbackAddress, address) && isCallbackAddress(address),
   };
 }
@@ -96,7 +96,8 @@ function readRow(row: OldModuleRow, checks: Checks): Row | string {
   const callback = row.callback?.trim() ?? '';
   if (tenant === null || !TENANT.test(tenant)) return 'its tenant id is not allowed';
   if (role !== 'PUBLISHER' && role !== 'SUBSCRIBER') return 'its role is unknown';
-  if (moduleId === null || !checks.moduleId(moduleId)) return 'its module id is empty or too long';
+  if (moduleId === null || !checks.moduleId(moduleId))
+    return 'its module id has no name or is too long';
   if (eventType === null || !checks.eventType(eventType)) return 'its event type is not allowed';
   if (role === 'SUBSCRIBER' && !checks.callback(callback)) {
     return 'its callback is neither a path that starts with one "/" nor an http or https URL';
