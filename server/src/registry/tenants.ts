@@ -29,6 +29,9 @@ export async function touchKnownTenant(transaction: Queryable, pk: number): Prom
 
 /** For a change to what all tenants share. */
 export async function touchAllTenants(transaction: Queryable): Promise<void> {
+  // The update cannot see a tenant that is being created, which would then stay cached without the
+  // change. The lock puts each creation wholly before or after this transaction, and stops no reader.
+  await transaction.query('lock table tenants in share row exclusive mode');
   await transaction.query('update tenants set revision = revision + 1 where retired_at is null');
   await notify(transaction, 'registry', '');
 }
