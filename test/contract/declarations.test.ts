@@ -166,6 +166,19 @@ describeTransports('declarations', (transport) => {
       .expect(422),
   );
 
+  test('a pattern is listed under its own spelling, and the topology resolves it', async () => {
+    const tenant = service.tenant();
+    const type = uniqueType();
+    await tenant.declarePublisher('mod-a', type);
+    await tenant.subscribe('mod-b', { eventType: '*', callbackAddress: '/a' });
+    expect(await listed(tenant, type, 'subscriber')).toEqual([]);
+    expect(await listed(tenant, '*', 'subscriber')).toEqual(['mod-b']);
+    const { eventTypes } = await bodyOf(tenant.get('/pubsub/topology'));
+    expect(eventTypes.find(({ descriptor }) => descriptor.eventType === type)).toMatchObject({
+      subscribers: [{ moduleId: 'mod-b' }],
+    });
+  });
+
   test('after an upgrade the backlog arrives once, at the new callback', async () => {
     const { tenant, subscriber, subscription, path } = await subscribed(service);
     await tenant.patch(path).send({ state: 'paused' }).expect(200);

@@ -96,7 +96,7 @@ describeTransports('event types', (transport) => {
       await (role === 'publishers'
         ? other.declarePublisher('mod-a', descriptor)
         : subscribe(other));
-      await tenant.delete(path).expect(400);
+      await tenant.delete(path).expect(400, /in this tenant or another/);
       await other.delete(`${path}/${role}?moduleId=mod-a`).expect(204);
       await tenant.delete(path).expect(204);
     },

@@ -96,6 +96,10 @@ describeTransports('history', (transport) => {
     tenant.get(`${HISTORY}?${query}`).expect(400, /(start|end)Date/),
   );
 
+  test('a range that ends before it starts is empty', async () => {
+    expect(await tenant.history({ startDate: '2999-01-01', endDate: '2000-01-01' })).toEqual([]);
+  });
+
   test('both dates are inclusive, to the millisecond', async () => {
     for (const { auditDate } of all) {
       const expected = all.filter((message) => message.auditDate === auditDate);

@@ -84,7 +84,7 @@ export async function deleteEventType(transaction: Queryable, name: string): Pro
   if (declarations.length > 0) {
     throw new Refusal(
       400,
-      `Event type ${name} still has publishers or subscribers: remove them first`,
+      `Event type ${name} still has publishers or subscribers, in this tenant or another: remove them first`,
     );
   }
   await transaction.query('delete from event_types where name = $1', [name]);
