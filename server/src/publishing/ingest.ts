@@ -6,7 +6,7 @@ import { errorCode, errorMessage, Unavailable } from '../platform/errors';
 import type { Logger } from '../platform/logger';
 import type { Registry } from '../registry/registry';
 import type { Tenant } from '../registry/tenant';
-import { wasPurged } from '../registry/tenants';
+import { wasPurged } from '../registry/tenant-rows';
 import { fanOut } from './fan-out';
 import { RightOfWay } from './right-of-way';
 import { storeEvents, type PlannedEvent, type StoredBatch } from './store-events';

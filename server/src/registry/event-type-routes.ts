@@ -7,6 +7,7 @@ import type { PayloadSchemas } from '../publishing/payload-schema';
 import * as eventTypes from './event-types';
 import type { Registry } from './registry';
 import { EventDescriptor, Topology } from './schemas';
+import { topologyOf } from './topology';
 
 const route = routesOf<{
   database: Database;
@@ -164,16 +165,7 @@ export const eventTypeRoutes = [
     answer: Topology,
     async handle(request, { database, registry }) {
       const tenant = await registry.find(request.tenant);
-      const describe = (type: eventTypes.EventType): Topology['eventTypes'][number] => ({
-        ...type,
-        publishers: (tenant?.publishers ?? [])
-          .filter((one) => one.activated && one.eventType === type.descriptor.eventType)
-          .map(({ moduleId }) => moduleId),
-        subscribers: (tenant?.subscribersOf(type.descriptor.eventType) ?? []).map(
-          ({ id, moduleId }) => ({ subscriptionId: id, moduleId }),
-        ),
-      });
-      return { eventTypes: (await eventTypes.listEventTypes(database)).map(describe) };
+      return topologyOf(await eventTypes.listEventTypes(database), tenant);
     },
   }),
 ];

@@ -12,7 +12,7 @@ const LOAD_TENANTS: Statement = {
   name: 'load-tenants',
   timeoutMs: 4000,
   text: `
-    select name, case when revision <> ($3::integer[])[array_position($2::integer[], pk)] is not false then
+    select name, case when revision is distinct from ($3::integer[])[array_position($2::integer[], pk)] then
       json_build_object(
         'pk', pk, 'id', id, 'name', name, 'revision', revision, 'createdAt', created_at,
         'publishers', array(

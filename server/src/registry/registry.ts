@@ -7,7 +7,13 @@ import { Unavailable } from '../platform/errors';
 import { loadTenants } from './load-tenants';
 import { SubscriptionRows } from './subscription-rows';
 import { Tenant, type DeliveryDefaults, type Subscription } from './tenant';
-import { retireTenant, touchAllTenants, touchKnownTenant, touchTenant } from './tenants';
+import {
+  ALL_TENANTS,
+  retireTenant,
+  touchAllTenants,
+  touchKnownTenant,
+  touchTenant,
+} from './tenant-rows';
 
 /** An open change to one tenant's registry. */
 export interface Change {
@@ -15,8 +21,6 @@ export interface Change {
   tenantPk: number;
   subscriptions: SubscriptionRows;
 }
-
-const ALL = '';
 
 /**
  * Every tenant's publishers and subscriptions, in memory. A notification keeps the cache fresh, but
@@ -30,7 +34,7 @@ export class Registry extends EventEmitter<{ change: [] }> {
   // One load at a time, and each begins after its callers asked, so none of them gets an old answer.
   private readonly loads = new Batcher<string>({
     share: () => 0,
-    write: (names) => this.load(names.includes(ALL) ? undefined : [...new Set(names)]),
+    write: (names) => this.load(names.includes(ALL_TENANTS) ? undefined : [...new Set(names)]),
   });
 
   constructor(
@@ -58,7 +62,7 @@ export class Registry extends EventEmitter<{ change: [] }> {
   }
 
   /** Loads one tenant again, or all for an empty name. */
-  refresh(name = ALL): Promise<void> {
+  refresh(name = ALL_TENANTS): Promise<void> {
     return this.loads.add(name);
   }
 
@@ -87,7 +91,7 @@ export class Registry extends EventEmitter<{ change: [] }> {
 
   /** Changes what all tenants share. */
   async changeShared(work: (transaction: Queryable) => Promise<void>): Promise<void> {
-    await this.commit(ALL, async (transaction) => {
+    await this.commit(ALL_TENANTS, async (transaction) => {
       await touchAllTenants(transaction);
       await work(transaction);
     });

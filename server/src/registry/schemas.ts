@@ -13,6 +13,7 @@ import {
   Timestamp,
   Uuid,
 } from '../http/fields';
+import { HIDDEN } from './callback';
 
 export const EventDescriptor = Fields(
   {
@@ -49,7 +50,7 @@ export const Filter = Type.Unsafe<Record<string, Static<typeof FilterValue>[]>>(
 });
 export type Filter = Static<typeof Filter>;
 
-const Headers = Type.Unsafe<Record<string, string>>({
+const HeaderValues = Type.Unsafe<Record<string, string>>({
   type: 'object',
   additionalProperties: Type.String({ maxLength: 4096, writeOnly: true }),
   maxProperties: 50,
@@ -72,7 +73,7 @@ const options = {
   timeout: Type.Optional(Duration),
   concurrency: Type.Optional(Concurrency),
   rateLimit: Type.Optional(RateLimit),
-  headers: Type.Optional(Headers),
+  headers: Type.Optional(HeaderValues),
 };
 
 export const SubscriptionDefinition = Fields(
@@ -138,7 +139,7 @@ export const SubscriptionView = Fields(
     timeout: Duration,
     concurrency: Concurrency,
     rateLimit: Type.Optional(RateLimit),
-    headers: Type.Optional(Type.Record(Type.String(), Type.Literal('***'))),
+    headers: Type.Optional(Type.Record(Type.String(), Type.Literal(HIDDEN))),
     state: State,
     circuit: OneOf('closed', 'open'),
     /** Why the latest attempt failed, until one succeeds. */

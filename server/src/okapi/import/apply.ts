@@ -11,7 +11,7 @@ import { savePublishers } from '../../registry/publishers';
 import type { EventDescriptor } from '../../registry/schemas';
 import { DEFAULT_OPTIONS } from '../../registry/subscription-options';
 import { SubscriptionRows } from '../../registry/subscription-rows';
-import { touchTenant } from '../../registry/tenants';
+import { touchTenant } from '../../registry/tenant-rows';
 import { describeDeclaration, type Declaration, type Plan } from './plan';
 import { emptyReport, quoted, type ImportReport } from './report';
 

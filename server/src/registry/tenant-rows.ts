@@ -1,6 +1,9 @@
 import type { Queryable } from '../platform/database';
 import { notify } from '../platform/listener';
 
+/** In place of a tenant's name, which is never empty. */
+export const ALL_TENANTS = '';
+
 /**
  * Begins a change to a tenant's registry: creates the tenant if need be, locks it against other
  * changes, and raises its revision, so that every instance loads it again. Gives its pk.
@@ -33,7 +36,7 @@ export async function touchAllTenants(transaction: Queryable): Promise<void> {
   // change. The lock puts each creation wholly before or after this transaction, and stops no reader.
   await transaction.query('lock table tenants in share row exclusive mode');
   await transaction.query('update tenants set revision = revision + 1 where retired_at is null');
-  await notify(transaction, 'registry', '');
+  await notify(transaction, 'registry', ALL_TENANTS);
 }
 
 /** Ends a tenant at once. Its events are erased afterwards, in batches. */
