@@ -3,14 +3,14 @@ import type { Refusal } from '../platform/errors';
 import { hungUp } from './failures';
 import type { Reply } from './route';
 
-type Headers = Record<string, string>;
+type HeaderValues = Record<string, string>;
 
 const TEXT = { 'content-type': 'text/plain; charset=utf-8' };
 const JSON_TEXT = {
   'content-type': 'application/json; charset=utf-8',
   'cache-control': 'no-store',
 };
-const BY_STATUS: Record<number, Headers> = {
+const BY_STATUS: Record<number, HeaderValues> = {
   401: { 'www-authenticate': 'Bearer' },
   503: { 'retry-after': '1' },
 };
@@ -55,7 +55,7 @@ export class Answers {
   private send(
     response: ServerResponse,
     status: number,
-    headers: Headers | undefined,
+    headers: HeaderValues | undefined,
     body: string | Buffer,
   ): void {
     const length = status === 204 || status === 304 ? undefined : Buffer.byteLength(body);
@@ -77,10 +77,10 @@ export class Answers {
   private writeHead(
     response: ServerResponse,
     status: number,
-    headers: Headers | undefined,
+    headers: HeaderValues | undefined,
     length?: number,
   ): void {
-    const head: Headers = { 'x-content-type-options': 'nosniff', ...headers };
+    const head: HeaderValues = { 'x-content-type-options': 'nosniff', ...headers };
     if (length !== undefined) head['content-length'] = String(length);
     if (this.shutdown.begun) head.connection = 'close';
     response.writeHead(status, head);

@@ -2,9 +2,10 @@ import type { TSchema } from '@sinclair/typebox';
 import { Refusal, invalid, isObject } from '../platform/errors';
 import { decodeText } from './decode-text';
 import { scanJson } from './json-scanner';
-import type { BodyKind, SizeLimit } from './limits';
+import type { SizeLimit } from './limits';
 import { normalizer, type Shape } from './normalize';
 import { parseJson } from './parse-json';
+import type { BodyKind } from './route';
 import { validator } from './validate';
 
 type BodyParser = (bytes: Buffer, contentType: string | undefined) => unknown;
@@ -33,7 +34,7 @@ function checkDocument(text: string): string {
   return text;
 }
 
-function valueParser(schema: Shape, kind: BodyKind): (text: string) => unknown {
+function valueParser(schema: Shape, kind: BodyKind | undefined): (text: string) => unknown {
   const normalize = normalizer(schema);
   const validate = validator(schema);
   const check = (value: unknown): unknown => {
@@ -46,14 +47,25 @@ function valueParser(schema: Shape, kind: BodyKind): (text: string) => unknown {
   return (text) => {
     const value = isBlank(text) ? null : parseJson(text, kind);
     if (value === null && schema.required?.length) throw missingBody();
-    if (kind !== 'patch' || !isObject(value)) return check(value ?? {});
-
-    const resets = Object.keys(value).filter((name) => value[name] === null);
-    const unknown = resets.filter((name) => !Object.hasOwn(schema.properties ?? {}, name));
-    // In a patch a null does something, so a misspelt name must not pass for an absent one.
-    const body = check({ ...value, ...Object.fromEntries(unknown.map((name) => [name, 'null'])) });
-    return Object.assign(Object.fromEntries(resets.map((name) => [name, null])), body);
+    return kind === 'patch' && isObject(value)
+      ? parsePatch(value, schema, check)
+      : check(value ?? {});
   };
+}
+
+/** Checking drops nulls as absent. In a patch a null resets its option, so they are put back. */
+function parsePatch(
+  patch: Record<string, unknown>,
+  { properties = {} }: Shape,
+  check: (value: unknown) => unknown,
+): unknown {
+  const resets: Record<string, null> = {};
+  for (const name of Object.keys(patch).filter((name) => patch[name] === null)) {
+    if (Object.hasOwn(properties, name)) resets[name] = null;
+    // With any other value, a misspelt name reaches validation and is refused there.
+    else patch[name] = true;
+  }
+  return Object.assign(resets, check(patch));
 }
 
 function isBlank(text: string): boolean {

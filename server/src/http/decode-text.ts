@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
 import { Refusal } from '../platform/errors';
-import { excerpt } from './limits';
+import { excerpt } from './excerpt';
 
 const CHARSET = /;\s*charset\s*=\s*["']?([^\s"';,]+)/i;
 const BOM = '\uFEFF';

@@ -6,12 +6,12 @@ import type { Metrics } from '../platform/metrics';
 import type { Answers } from './answers';
 import { BodyBuffer, type BodyBudget } from './body-buffer';
 import { bodyParser } from './body-parser';
-import { describeFailure, refusalFor } from './failures';
+import { failureLogFields, refusalFor } from './failures';
 import { readRequestId, readTenant } from './headers';
-import { isPublish, sizeLimit } from './limits';
+import { sizeLimit } from './limits';
 import { readBody } from './read-body';
-import { Reply, type Authorize, type Route } from './route';
-import type { Shutdown } from './shutdown';
+import { isPublish, Reply, type Authorize, type DescribedRoute, type Route } from './route';
+import type { HttpShutdown } from './shutdown';
 import { paramsParser, queryParser } from './url-parser';
 
 /** What all the endpoints of one server share. */
@@ -23,11 +23,11 @@ export interface Runtime<Services> {
   metrics: Metrics;
   answers: Answers;
   budget: BodyBudget;
-  shutdown: Shutdown;
+  shutdown: HttpShutdown;
 }
 
 export interface Endpoint {
-  route: Omit<Route<unknown>, 'handle'>;
+  route: DescribedRoute;
   /** Never rejects. */
   serve: (request: IncomingMessage, response: ServerResponse, params: object) => Promise<void>;
 }
@@ -49,7 +49,7 @@ export function createEndpoint<Services>(
     const requestId = readRequestId(headers);
     const buffer = new BodyBuffer(limit, budget);
     let tenant = '';
-    let watch: ReturnType<Shutdown['watch']> | undefined;
+    let watch: ReturnType<HttpShutdown['watch']> | undefined;
     const signal = (): AbortSignal => (watch ??= shutdown.watch(socket)).signal;
     const holdBody = (work: Promise<unknown>): void => buffer.holdUntil(work);
     shutdown.enter();
@@ -68,7 +68,7 @@ export function createEndpoint<Services>(
     } catch (error) {
       const refusal = refusalFor(error);
       if (!refusal)
-        logger.error(`${name} failed`, { tenant, requestId, ...describeFailure(error) });
+        logger.error(`${name} failed`, { tenant, requestId, ...failureLogFields(error) });
       const answer = refusal ?? new Refusal(500, "Internal error; the service's log has the cause");
       if (isPublish(route.bodyKind)) metrics.refused.inc({ status: answer.status });
       answers.refuse(response, answer);

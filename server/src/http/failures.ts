@@ -14,7 +14,7 @@ export function refusalFor(error: unknown): Refusal | undefined {
   return aborted ? new Refusal(503, 'The request was cut short; send it again') : undefined;
 }
 
-export function describeFailure(error: unknown): LogFields {
+export function failureLogFields(error: unknown): LogFields {
   const { name, stack } = isObject(error) ? error : { name: undefined, stack: undefined };
   const message = errorMessage(error);
   const frames = typeof stack === 'string' ? stack.replace(message, '').match(/^ +at .*/gm) : null;

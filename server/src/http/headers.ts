@@ -1,6 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { Refusal } from '../platform/errors';
-import { excerpt } from './limits';
+import { excerpt } from './excerpt';
+
+export const TENANT_ID = /^[\w-]{1,63}$/;
 
 export function readTenant(headers: IncomingHttpHeaders): string {
   const tenant = headers['x-okapi-tenant'];
@@ -8,7 +10,7 @@ export function readTenant(headers: IncomingHttpHeaders): string {
   if (!tenant || typeof tenant !== 'string') {
     throw new Refusal(400, 'Unable to process request Tenant must be set');
   }
-  if (!/^[\w-]{1,63}$/.test(tenant)) {
+  if (!TENANT_ID.test(tenant)) {
     const rule = 'X-Okapi-Tenant must be up to 63 letters, digits, "_" and "-"';
     throw new Refusal(400, `${rule}, not ${JSON.stringify(excerpt(tenant))}`);
   }

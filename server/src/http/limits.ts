@@ -1,5 +1,5 @@
 import { Refusal } from '../platform/errors';
-import type { Route } from './route';
+import type { BodyKind } from './route';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
@@ -18,6 +18,8 @@ export const TIMEOUTS = {
   /** The gateway must be the one to close an idle connection, and some keep theirs ten minutes. */
   keepAlive: 620_000,
   stalledAnswer: 30_000,
+  /** Of silence, before TCP begins to probe for a peer that vanished without closing. */
+  tcpProbe: 30_000,
   /** At stop: lets a request that is already on the wire of an idle connection arrive. */
   lastCall: 200,
   /** At stop: then the connections that remain are cut. */
@@ -25,28 +27,17 @@ export const TIMEOUTS = {
 };
 export type Timeouts = typeof TIMEOUTS;
 
-export type BodyKind = Route<unknown>['bodyKind'];
-
 export interface SizeLimit {
   /** After decompression. */
   bytes: number;
   refusal(): Refusal;
 }
 
-export function sizeLimit(kind: BodyKind, maxRequestSize: number): SizeLimit {
+export function sizeLimit(kind: BodyKind | undefined, maxRequestSize: number): SizeLimit {
   if (kind === 'event') return limit(maxRequestSize, 'an event (MAX_REQUEST_SIZE)');
   if (kind === 'batch') return limit(16 * MIB, 'a batch');
   if (kind === 'document') return limit(256 * KIB, 'a payload schema');
   return limit(MIB, 'this route');
-}
-
-export function isPublish(kind: BodyKind): kind is 'event' | 'batch' {
-  return kind === 'event' || kind === 'batch';
-}
-
-/** Text from a request, cut to a length that a message can quote. */
-export function excerpt(text: string): string {
-  return (text.length > 100 ? `${text.slice(0, 100)}…` : text).toWellFormed();
 }
 
 function limit(bytes: number, subject: string): SizeLimit {

@@ -1,10 +1,9 @@
 import { Type } from '@sinclair/typebox';
 import { invalid } from '../platform/errors';
-import { Count, Fields } from './fields';
+import { Fields } from './fields';
 import type { JsonSchema, SchemaCatalog } from './openapi-schemas';
-import type { Route } from './route';
+import type { DescribedRoute } from './route';
 
-export type DescribedRoute = Omit<Route<unknown>, 'handle'>;
 export type Content = Record<string, { schema: JsonSchema; example?: unknown }>;
 
 export interface ResponseObject {
@@ -35,11 +34,6 @@ const VIOLATION_EXAMPLE = invalid({
   message: 'must not be null',
   code: 'required',
 }).body;
-
-const DescriptorErrors = Fields(
-  { errors: Type.Array(Fields({ message: Type.String() })), total_records: Count },
-  'DescriptorErrors',
-);
 
 /** The route's success, the refusals that follow from its shape, and its own. */
 export function responsesOf(
@@ -84,14 +78,16 @@ function commonRefusals(route: DescribedRoute): [status: string, reason: string]
   return rules.filter(([, applies]) => applies).map(([status, , reason]) => [status, reason]);
 }
 
-/** A refusal is plain text, but for three. */
+/** A refusal is plain text, unless it is a 422 or the route says otherwise. */
 function refusalContent(route: DescribedRoute, status: string, catalog: SchemaCatalog): Content {
   const text = { 'text/plain': { schema: { type: 'string' } } };
   if (status === '422') {
     return { 'application/json': { schema: catalog.add(Violations), example: VIOLATION_EXAMPLE } };
   }
-  if (status === '400' && route.path.endsWith('/declare/publisher')) {
-    return { ...contentOf(DescriptorErrors, catalog), ...text };
+  const own = route.refusalBodies?.[Number(status)];
+  if (own) {
+    const alsoText = commonRefusals(route).some(([common]) => common === status);
+    return { ...contentOf(own, catalog), ...(alsoText && text) };
   }
   if (status === '503' && route.path === '/admin/ready' && route.answer) {
     return contentOf(route.answer, catalog);

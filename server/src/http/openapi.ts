@@ -1,12 +1,8 @@
 import { VERSION } from '../platform/package-info';
-import { isPublish } from './limits';
-import {
-  responsesOf,
-  type Content,
-  type DescribedRoute,
-  type ResponseObject,
-} from './openapi-responses';
+import { TENANT_ID } from './headers';
+import { responsesOf, type Content, type ResponseObject } from './openapi-responses';
 import { SchemaCatalog, withInlinePayloads, withNulls, type JsonSchema } from './openapi-schemas';
+import { isPublish, type DescribedRoute } from './route';
 
 export interface Parameter {
   name: string;
@@ -42,8 +38,8 @@ const TAGS = Object.entries({
   'Dead letters': /^\/pubsub\/dead-letters/,
   Keys: /^\/pubsub\/keys/,
   History: /^\/pubsub\//,
-  Operations: /^\//,
 });
+const OTHER_TAG = 'Operations';
 
 const DESCRIPTION =
   'Register event types, declare who publishes and who subscribes, publish, and follow each ' +
@@ -77,7 +73,7 @@ export function describeApi(
   return {
     openapi: '3.1.0',
     info: { title: 'Postrider', version: VERSION, description: DESCRIPTION },
-    tags: TAGS.map(([name]) => ({ name })),
+    tags: [...TAGS.map(([name]) => ({ name })), { name: OTHER_TAG }],
     paths,
     components: { schemas: catalog.named, securitySchemes: SECURITY_SCHEMES },
   };
@@ -94,7 +90,7 @@ function operationOf(route: DescribedRoute, catalog: SchemaCatalog): Operation {
     operationId: operationId(route),
     summary,
     description: access.join(' ') || undefined,
-    tags: [TAGS.find(([, pattern]) => pattern.test(route.path))?.[0] ?? 'Operations'],
+    tags: [TAGS.find(([, pattern]) => pattern.test(route.path))?.[0] ?? OTHER_TAG],
     // The empty choice is AUTH=none.
     security: access.length > 0 ? [{ apiKey: needs }, { okapiToken: needs }, {}] : [],
     parameters: [
@@ -117,7 +113,7 @@ function operationId({ method, path }: DescribedRoute): string {
 
 function headersOf(route: DescribedRoute): JsonSchema | undefined {
   if (route.tenantless) return undefined;
-  const tenant = { type: 'string', pattern: '^[\\w-]{1,63}$', examples: ['default'] };
+  const tenant = { type: 'string', pattern: TENANT_ID.source, examples: ['default'] };
   const tracing = {
     'X-Okapi-Request-Id': { type: 'string', description: "Shows in the event's log lines" },
     traceparent: { type: 'string', description: 'W3C Trace Context; passed on to each delivery' },

@@ -1,6 +1,7 @@
 import { isObject } from '../platform/errors';
 import { scanJson } from './json-scanner';
-import { isPublish, MAX_NESTING, MAX_VALUES, type BodyKind } from './limits';
+import { MAX_NESTING, MAX_VALUES } from './limits';
+import { isPublish, type BodyKind } from './route';
 
 /** `{"eventPayload":…}` and `{"events":[{"eventPayload":…}]}` */
 const PAYLOAD_DEPTH = { event: 1, batch: 3 };
@@ -32,6 +33,7 @@ export function parseJson(text: string, kind?: BodyKind): unknown {
 
 /** Most publishes need no scan: they are too short to hold too many values, and their payloads are strings. */
 function parsePlainPublish(text: string, kind: BodyKind): unknown {
+  // A value takes at least two characters: itself, and a comma or a bracket.
   if (text.length > 2 * MAX_VALUES) return undefined;
   try {
     const body: unknown = JSON.parse(text);
@@ -49,7 +51,7 @@ function isShallow(value: unknown, levels: number): boolean {
   return levels > 0 && Object.values(value).every((inner) => isShallow(inner, levels - 1));
 }
 
-function eventsOf(body: unknown, kind: BodyKind): unknown[] {
+function eventsOf(body: unknown, kind: BodyKind | undefined): unknown[] {
   const events = kind === 'batch' && isObject(body) ? body.events : [body];
   return Array.isArray(events) ? events : [];
 }

@@ -4,7 +4,7 @@ import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw }
 import { Refusal } from '../platform/errors';
 import type { BodyBuffer } from './body-buffer';
 import { hungUp } from './failures';
-import { excerpt } from './limits';
+import { excerpt } from './excerpt';
 
 const DECOMPRESSORS = new Map<string, (bytes: Buffer) => Transform>([
   ['gzip', () => createGunzip()],

@@ -46,10 +46,22 @@ export class Reply {
   ) {}
 }
 
+/**
+ * How a body is read. `event` and `batch` have the size limits of publishing and turn an inline
+ * payload into its source text. `document` is a payload schema: up to 256 KiB, and handed over as
+ * text. `patch` keeps the nulls at its top level.
+ */
+export type BodyKind = 'event' | 'batch' | 'document' | 'patch';
+
+export function isPublish(kind: BodyKind | undefined): kind is 'event' | 'batch' {
+  return kind === 'event' || kind === 'batch';
+}
+
 type Parsed<Schema> = Schema extends TSchema ? Static<Schema> : undefined;
+type ParsedBody<Schema, Kind> = Kind extends 'document' ? string : Parsed<Schema>;
 type Awaitable<T> = T | Promise<T>;
 
-interface Declaration<Params, Query, Body, Answer> {
+interface Declaration<Params, Query, Body, Answer, Kind> {
   method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
   /** With parameters in braces: `/pubsub/event-types/{name}`. */
   path: string;
@@ -67,22 +79,23 @@ interface Declaration<Params, Query, Body, Answer> {
   query?: Query;
   /** A property that is missing, unknown or ill-formed is 422. */
   body?: Body;
-  /**
-   * How the body is read. `event` and `batch` have the size limits of publishing and turn an inline
-   * payload into its source text. `document` is a payload schema: up to 256 KB, and left untouched.
-   * `patch` keeps the nulls at its top level. Without a kind: up to 1 MiB, and null means absent.
-   */
-  bodyKind?: 'event' | 'batch' | 'document' | 'patch';
+  /** Without a kind: up to 1 MiB, and null means absent. */
+  bodyKind?: Kind;
   /** A body for the API reference. */
   example?: Parsed<Body>;
   status: 200 | 201 | 204;
   answer?: Answer;
   /** When each status that is particular to this route is given. */
   refusals?: Record<number, string>;
+  /** The schema of each of those that is JSON and not text. */
+  refusalBodies?: Record<number, TSchema>;
 }
 
+/** A route without its handler. */
+export type DescribedRoute = Declaration<TObject, TObject, TSchema, TSchema, BodyKind>;
+
 /** One route, declared once. Validation, access, OpenAPI and the ModuleDescriptor derive from it. */
-export interface Route<Services> extends Declaration<TObject, TObject, TSchema, TSchema> {
+export interface Route<Services> extends DescribedRoute {
   handle: (request: RouteRequest, services: Services) => unknown;
 }
 
@@ -92,10 +105,11 @@ export function routesOf<Services>(): <
   Query extends TObject | undefined = undefined,
   Body extends TSchema | undefined = undefined,
   Answer extends TSchema | undefined = undefined,
+  Kind extends BodyKind | undefined = undefined,
 >(
-  route: Declaration<Params, Query, Body, Answer> & {
+  route: Declaration<Params, Query, Body, Answer, Kind> & {
     handle: (
-      request: NoInfer<RouteRequest<Parsed<Params>, Parsed<Query>, Parsed<Body>>>,
+      request: NoInfer<RouteRequest<Parsed<Params>, Parsed<Query>, ParsedBody<Body, Kind>>>,
       services: Services,
     ) => Answer extends TSchema ? Awaitable<Static<Answer> | Reply> : unknown;
   },

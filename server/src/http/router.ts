@@ -3,7 +3,8 @@ import express, { type NextFunction, type Request, type Response } from 'express
 import { Refusal } from '../platform/errors';
 import type { Answers } from './answers';
 import type { Endpoint } from './endpoint';
-import { excerpt, isPublish } from './limits';
+import { excerpt } from './excerpt';
+import { isPublish } from './route';
 
 /** Finds each request's endpoint. */
 export function createRouter(endpoints: readonly Endpoint[], answers: Answers): RequestListener {

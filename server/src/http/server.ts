@@ -11,7 +11,7 @@ import { createEndpoint } from './endpoint';
 import { TIMEOUTS, type Timeouts } from './limits';
 import type { Authorize, Route } from './route';
 import { createRouter } from './router';
-import { Shutdown } from './shutdown';
+import { HttpShutdown } from './shutdown';
 
 export interface HttpServerOptions<Services> {
   routes: readonly Route<Services>[];
@@ -40,13 +40,12 @@ export async function startHttpServer<Services>(
     requestTimeout: timeouts.request,
     keepAliveTimeout: timeouts.keepAlive,
     connectionsCheckingInterval: Math.ceil(timeouts.headers / 4),
-    // TCP probes find a peer that vanished without closing.
     keepAlive: true,
-    keepAliveInitialDelay: timeouts.stalledAnswer,
+    keepAliveInitialDelay: timeouts.tcpProbe,
     // Okapi passes tokens and whole permission lists in headers.
     maxHeaderSize: 64 * 1024,
   });
-  const shutdown = new Shutdown(server, timeouts);
+  const shutdown = new HttpShutdown(server, timeouts);
   const answers = new Answers(shutdown, timeouts.stalledAnswer);
   const runtime = { ...options, shutdown, answers, budget: new BodyBudget() };
   const endpoints = routes.map((route) => createEndpoint(route, runtime));
@@ -69,8 +68,12 @@ async function listen(
     if (code === 'EADDRINUSE') {
       throw new StartError(`PORT ${PORT} is in use on ${HOST}: stop what holds it, or set another`);
     }
-    if (code === 'EACCES') throw new StartError(`PORT ${PORT} is not open to this user`);
-    throw new StartError(`HOST ${HOST} cannot be listened on: ${errorMessage(error)}`);
+    if (code === 'EACCES') {
+      throw new StartError(`PORT ${PORT} is not open to this user: set another, from 1024 up`);
+    }
+    throw new StartError(
+      `HOST ${HOST} cannot be listened on (${errorMessage(error)}): set an address of this machine, or 0.0.0.0 for all`,
+    );
   }
 }
 

@@ -3,7 +3,7 @@ import { Server as TcpServer, type Socket } from 'node:net';
 import type { Timeouts } from './limits';
 
 /** Knows what a server has under way, and stops it without dropping a request. */
-export class Shutdown {
+export class HttpShutdown {
   private readonly sockets = new Set<Socket>();
   private readonly aborts = new Set<() => void>();
   private running = 0;

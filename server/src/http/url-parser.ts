@@ -54,6 +54,7 @@ function checker(schema: TObject, refuse: (problems: string) => Refusal): (of: o
 }
 
 function describe({ key, value, message, code }: Violation): string {
+  // A body's "must not be null" would mislead here: a URL has no null.
   if (code === 'required') return `${key} is required`;
   return `${key} ${message}${value === undefined ? '' : `, not ${JSON.stringify(value)}`}`;
 }

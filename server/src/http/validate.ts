@@ -2,7 +2,7 @@ import type { TSchema } from '@sinclair/typebox';
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
 import { isObject, type Violation } from '../platform/errors';
 import { FORMATS } from './fields';
-import { excerpt } from './limits';
+import { excerpt } from './excerpt';
 
 const MAX_VIOLATIONS = 100;
 const TYPE_NAMES: Record<string, string> = {
@@ -48,6 +48,7 @@ function violationOf(error: ErrorObject): Violation {
   const params: Record<string, unknown> = error.params;
   if (code === 'required') {
     const key = keyOf(instancePath, params.missingProperty);
+    // Word for word what mod-pubsub answers for a body.
     return { key, value: 'null', message: 'must not be null', code };
   }
   if (code === 'additionalProperties') {

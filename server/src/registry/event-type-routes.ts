@@ -119,8 +119,7 @@ export const eventTypeRoutes = [
     example: { type: 'object', required: ['loanId'] },
     status: 204,
     refusals: { ...UNKNOWN, 422: 'The schema cannot be used' },
-    async handle({ params: { name }, body }, { registry, payloadSchemas }) {
-      const schema = String(body);
+    async handle({ params: { name }, body: schema }, { registry, payloadSchemas }) {
       await payloadSchemas.check(schema);
       await registry.changeShared((transaction) =>
         eventTypes.savePayloadSchema(transaction, name, schema),

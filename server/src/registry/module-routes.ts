@@ -9,7 +9,13 @@ import { createTemporaryTypes } from './event-types';
 import { actingModule } from './module-id';
 import { checkDescriptors, deletePublishers, savePublishers } from './publishers';
 import type { Registry } from './registry';
-import { MessagingModule, ModuleRole, PublisherDescriptor, SubscriberDescriptor } from './schemas';
+import {
+  DescriptorErrors,
+  MessagingModule,
+  ModuleRole,
+  PublisherDescriptor,
+  SubscriberDescriptor,
+} from './schemas';
 import { deleteSubscriptions, saveSubscriptions } from './subscriptions';
 import type { Tenant } from './tenant';
 
@@ -39,6 +45,7 @@ export const moduleRoutes = [
     },
     status: 201,
     refusals: { 400: 'An event type is not registered, or is registered with another descriptor' },
+    refusalBodies: { 400: DescriptorErrors },
     async handle({ tenant, caller, body: { moduleId, eventDescriptors } }, { registry }) {
       actingModule(caller, moduleId);
       await registry.declare(tenant, async ({ transaction, tenantPk }) => {

@@ -32,6 +32,12 @@ export const PublisherDescriptor = Fields(
   'PublisherDescriptor',
 );
 
+/** The 400 for a publisher whose descriptors are not the registered ones. */
+export const DescriptorErrors = Fields(
+  { errors: Type.Array(Fields({ message: Type.String() })), total_records: Count },
+  'DescriptorErrors',
+);
+
 const FilterValue = Type.Unsafe<string | number | boolean | null>({
   type: ['string', 'number', 'boolean', 'null'],
   format: 'text',

@@ -1,5 +1,6 @@
 import { Ajv } from 'ajv';
 import { EventTypeName, FORMATS, ModuleId } from '../../http/fields';
+import { TENANT_ID } from '../../http/headers';
 import { isObject } from '../../platform/errors';
 import { isCallbackAddress } from '../../registry/callback';
 import { isNoticeType } from '../../registry/event-type-patterns';
@@ -26,8 +27,6 @@ export interface Plan {
 
 type Row = Omit<Declaration, 'entries'> & Declaration['entries'][number];
 type Checks = ReturnType<typeof compileChecks>;
-
-const TENANT = /^[\w-]{1,63}$/;
 
 export function planImport(old: OldRegistry): Plan {
   const checks = compileChecks();
@@ -94,7 +93,7 @@ function readEventType(row: OldEventType, checks: Checks, notes: ImportNote[]): 
 function readRow(row: OldModuleRow, checks: Checks): Row | string {
   const { tenant, role, moduleId, eventType } = row;
   const callback = row.callback?.trim() ?? '';
-  if (tenant === null || !TENANT.test(tenant)) return 'its tenant id is not allowed';
+  if (tenant === null || !TENANT_ID.test(tenant)) return 'its tenant id is not allowed';
   if (role !== 'PUBLISHER' && role !== 'SUBSCRIBER') return 'its role is unknown';
   if (moduleId === null || !checks.moduleId(moduleId))
     return 'its module id has no name or is too long';
