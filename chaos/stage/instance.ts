@@ -61,7 +61,7 @@ export class Instance {
     const answers = async (): Promise<boolean> =>
       (await this.api.send('/admin/health')).status === 200;
     await until(`${this.name} to listen`, async () => !this.child || (await answers()));
-    if (child.exitCode !== null) throw new Error(`${this.name} did not start`);
+    if (this.child !== child) throw new Error(`${this.name} did not start`);
   }
 
   async stop(): Promise<void> {
