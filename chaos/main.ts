@@ -34,9 +34,11 @@ function checkPlayable(round: Round): void {
     throw new Error('Kafka needs Java 17 and Maven: install them, or pass --transport direct');
   }
   if (round.faults > 0 && kindsOfFault(round).length === 0) {
-    throw new Error(
-      `No fault of --only can run on ${round.transport} with ${round.brokers} brokers: change --transport or --brokers`,
-    );
+    const remedy =
+      round.transport === 'kafka'
+        ? 'with one broker: pass --brokers 3'
+        : 'without Kafka: pass --transport kafka';
+    throw new Error(`No fault of --only can run ${remedy}`);
   }
 }
 

@@ -1,4 +1,4 @@
-import { describe } from './checks/deliveries';
+import { storyOf } from './checks/deliveries';
 import type { Stage } from './stage';
 import { PATIENCE_MS, until } from './until';
 
@@ -15,8 +15,7 @@ export async function awaitArrivals({ ledger }: Stage, limitMs = PATIENCE_MS): P
   const owed = [...ledger.owed];
   const arrived = (): boolean => {
     const [first, ...others] = owed.filter((delivery) => ledger.owed.has(delivery));
-    if (first)
-      throw new Error(`${others.length + 1} deliveries are left, first ${describe(first)}`);
+    if (first) throw new Error(`${others.length + 1} deliveries are left, first ${storyOf(first)}`);
     return true;
   };
   await until('the acknowledged events to arrive', arrived, limitMs);

@@ -38,9 +38,9 @@ export function printVerdict(verdict: Verdict): void {
   console.log(
     `  ${count(inFlight)} requests in flight when interrupted, ${count(repeats)} repeats\n`,
   );
-  for (const { name, counts, findings } of verdict.checks) {
+  for (const { name, findingsAre, findings } of verdict.checks) {
     const mark = findings.length === 0 ? 'ok  ' : 'FAIL';
-    console.log(`  ${mark} ${name.padEnd(10)} ${count(findings.length)} ${counts}`);
+    console.log(`  ${mark} ${name.padEnd(10)} ${count(findings.length)} ${findingsAre}`);
     for (const finding of findings.slice(0, FINDINGS_SHOWN)) console.log(`         ${finding}`);
   }
 }

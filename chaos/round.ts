@@ -35,7 +35,7 @@ export async function playRound(round: Round): Promise<Verdict> {
   const plan = planFaults(kindsOfFault(round), round.faults, random.fork('plan'));
   for (const [index, fault] of plan.entries()) {
     if (ledger.incidents.length > 0) break;
-    await step(fault.name, () => suffer(stage, fault, random.fork(index)));
+    await step(fault.name, () => injectAndRecover(stage, fault, random.fork(index)));
   }
   if (ledger.incidents.length === 0) {
     const limitMs = PATIENCE_MS + (5000 * round.events) / round.rate;
@@ -43,7 +43,7 @@ export async function playRound(round: Round): Promise<Verdict> {
     await step('load', () => until(`${round.events} events`, enough, limitMs));
   }
   for (const sabotage of SABOTAGES.filter(({ name }) => round.sabotage.includes(name))) {
-    await step(`sabotage of ${sabotage.name}`, () => sabotage.commit(stage));
+    await step(`sabotage of ${sabotage.name}`, () => sabotage.inject(stage));
   }
   await step('drain', () => drain(stage));
 
@@ -56,7 +56,7 @@ export async function playRound(round: Round): Promise<Verdict> {
   return judge(ledger, history);
 }
 
-async function suffer(stage: Stage, fault: Fault, random: Random): Promise<void> {
+async function injectAndRecover(stage: Stage, fault: Fault, random: Random): Promise<void> {
   await sleep(random.between(0, 2000));
   const startedAt = Date.now();
   await fault.inject(stage, random);

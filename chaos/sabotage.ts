@@ -8,7 +8,7 @@ import { until } from './until';
 export interface Sabotage {
   /** The check that must catch it. */
   name: string;
-  commit(stage: Stage): Promise<void>;
+  inject(stage: Stage): Promise<void>;
 }
 
 /** A delivery of the unordered subscription that no instance has touched. */
@@ -25,7 +25,7 @@ export const SABOTAGES: Sabotage[] = [
   {
     name: 'recovery',
     // The pause outlasts any limit, so a short one only saves time.
-    commit: (stage) =>
+    inject: (stage) =>
       whilePaused(stage, async () => {
         await awaitEvents(stage, 100);
         await awaitArrivals(stage, 2000);
@@ -33,7 +33,7 @@ export const SABOTAGES: Sabotage[] = [
   },
   {
     name: 'in-flight',
-    async commit(stage) {
+    async inject(stage) {
       const { subscriber, instances } = stage;
       const [victim, other] = instances;
       await other.stop();
@@ -51,7 +51,7 @@ export const SABOTAGES: Sabotage[] = [
   },
   {
     name: 'order',
-    async commit(stage) {
+    async inject(stage) {
       const { subscriber, instances } = stage;
       for (const subscription of ORDERED) {
         await instances[0].api.change(subscription, { ordered: false });
@@ -64,12 +64,12 @@ export const SABOTAGES: Sabotage[] = [
   },
   {
     name: 'lost',
-    commit: (stage) =>
+    inject: (stage) =>
       tamper(stage, `delete from deliveries where (pk, event_pk) in (${UNTOUCHED})`),
   },
   {
     name: 'bytes',
-    commit: (stage) =>
+    inject: (stage) =>
       tamper(
         stage,
         `update payloads set body = body || ' ' where event_pk = (select event_pk from (${UNTOUCHED}) as one)`,
@@ -77,12 +77,12 @@ export const SABOTAGES: Sabotage[] = [
   },
   {
     name: 'attempts',
-    commit: (stage) =>
+    inject: (stage) =>
       tamper(stage, `update deliveries set attempts = 5 where (pk, event_pk) in (${UNTOUCHED})`),
   },
   {
     name: 'duplicates',
-    async commit({ postgres, instances: [{ api }] }) {
+    async inject({ postgres, instances: [{ api }] }) {
       const rows = await postgres.query<{ id: string }>(`${LONG_DELIVERED} order by 2 limit 1`);
       const body = { eventIds: rows.map(({ id }) => id) };
       await api.text(`${await api.pathOf(AUDIT)}/replay`, { body });
@@ -90,7 +90,7 @@ export const SABOTAGES: Sabotage[] = [
   },
   {
     name: 'history',
-    async commit({ postgres }) {
+    async inject({ postgres }) {
       const latest = `select max(event_pk) from (${LONG_DELIVERED}) as done`;
       await postgres.query(`delete from attempts where event_pk = (${latest})`);
     },

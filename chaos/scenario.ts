@@ -30,8 +30,9 @@ export const SUBSCRIPTIONS = [AUDIT, ...ORDERED];
 
 /** Low, so that the limit below is one that a run can reach. */
 export const CONCURRENCY = 8;
-/** What Postrider promises for one subscription on one instance. */
-export const MOST_IN_FLIGHT = 8 * CONCURRENCY;
+/** What Postrider promises: so many times the concurrency, for one subscription on one instance. */
+const IN_FLIGHT_FACTOR = 8;
+export const MOST_IN_FLIGHT = IN_FLIGHT_FACTOR * CONCURRENCY;
 
 export function subscribersOf(eventType: string): Subscription[] {
   return SUBSCRIPTIONS.filter((one) => one.eventType === '*' || one.eventType === eventType);

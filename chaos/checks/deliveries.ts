@@ -29,7 +29,7 @@ export function isMiscounted({ arrivals }: Delivery, inFlight: InFlight): boolea
   return hasGap || sure.some((number, index) => number <= (sure[index - 1] ?? 0));
 }
 
-export function describe({ event, subscription, arrivals }: Delivery): string {
+export function storyOf({ event, subscription, arrivals }: Delivery): string {
   const requests = arrivals.map(
     ({ attempt, sender, answer, at }) =>
       `attempt ${attempt} by ${sender} ${answer} at ${new Date(at).toISOString().slice(11, 23)}`,

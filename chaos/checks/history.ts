@@ -8,6 +8,8 @@ export type Tally = Record<AuditMessage['state'] | 'TIMEOUT', number>;
 export type History = Map<string, Tally>;
 
 const WINDOW_MS = 20_000;
+/** An audit message has no field for the cause. Reworded, a timeout is a REJECTED too many, and fails. */
+const TIMEOUT_WORDS = 'timeout: no answer';
 
 export function emptyTally(): Tally {
   return { CREATED: 0, PUBLISHED: 0, RECEIVED: 0, DELIVERED: 0, REJECTED: 0, TIMEOUT: 0 };
@@ -26,7 +28,7 @@ export async function readHistory(api: Api, since: number): Promise<History> {
     );
     for (const { eventId, state, errorMessage } of auditMessages) {
       const tally = history.get(eventId) ?? emptyTally();
-      tally[errorMessage.includes('timeout: no answer') ? 'TIMEOUT' : state]++;
+      tally[errorMessage.includes(TIMEOUT_WORDS) ? 'TIMEOUT' : state]++;
       history.set(eventId, tally);
     }
   }
@@ -57,15 +59,17 @@ function expectedTally(
   { deliveries }: LedgerEvent,
   inFlight: InFlight,
 ): [state: keyof Tally, least: number, most: number][] {
-  let [leastDelivered, mostDelivered, leastRejected, mostRejected, frozen] = [0, 0, 0, 0, 0];
+  const delivered = { least: 0, most: 0 };
+  const rejected = { least: 0, most: 0 };
+  let frozen = 0;
   const sure = (arrivals: Arrival[]): number => arrivals.filter((one) => !inFlight.has(one)).length;
   for (const delivery of deliveries) {
     const accepted = delivery.arrivals.filter(({ answer }) => answer === 'accepted');
     const refused = delivery.arrivals.filter(({ answer }) => answer === 'refused');
-    leastDelivered += Math.max(sure(accepted), Math.min(accepted.length, 1));
-    mostDelivered += accepted.length;
-    leastRejected += sure(refused);
-    mostRejected += refused.length;
+    delivered.least += Math.max(sure(accepted), Math.min(accepted.length, 1));
+    delivered.most += accepted.length;
+    rejected.least += sure(refused);
+    rejected.most += refused.length;
     // An exchange's deadline runs on while its process is frozen.
     frozen += interruptions.filter(
       ({ kind, claimed }) => kind === 'freeze' && claimed.has(delivery),
@@ -75,8 +79,8 @@ function expectedTally(
     ['CREATED', 1, 1],
     ['PUBLISHED', 1, 1],
     ['RECEIVED', 1, 1],
-    ['DELIVERED', leastDelivered, mostDelivered],
-    ['REJECTED', leastRejected, mostRejected],
+    ['DELIVERED', delivered.least, delivered.most],
+    ['REJECTED', rejected.least, rejected.most],
     ['TIMEOUT', 0, frozen],
   ];
 }

@@ -8,13 +8,16 @@ export function findOutOfOrder(deliveries: readonly Delivery[], inFlight: InFlig
     arrival.at >= (inFlight.get(arrival)?.endedAt ?? Infinity);
 
   const freeAfter = new Map<string, number>();
-  return deliveries.filter(({ event, subscription, arrivals }) => {
-    if (!subscription.ordered) return false;
+  const outOfOrder: Delivery[] = [];
+  for (const delivery of deliveries.filter(({ subscription }) => subscription.ordered)) {
+    const { event, arrivals } = delivery;
     const earlier = freeAfter.get(event.key) ?? -1;
+    if (arrivals.some(({ turn }) => turn < earlier)) outOfOrder.push(delivery);
+
     const turns = arrivals.filter((arrival) => !overtaken(arrival)).map(({ turn }) => turn);
     const accepted = arrivals.filter(({ answer }) => answer === 'accepted');
     const acceptedAt = Math.min(...accepted.map(({ answerTurn = Infinity }) => answerTurn));
     freeAfter.set(event.key, Math.max(earlier, acceptedAt, ...turns));
-    return arrivals.some(({ turn }) => turn < earlier);
-  });
+  }
+  return outOfOrder;
 }

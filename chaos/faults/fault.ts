@@ -9,11 +9,16 @@ export interface Fault {
   inject(stage: Stage, random: Random): Promise<void>;
 }
 
-/** A lease lasts 10 s and is renewed when it is 2 to 3 s old, so it has 7 s or more left. */
+// Stated here and not imported, so that a change to the service's times has to face these.
+const LEASE_MS = 10_000;
+/** A lease is renewed when it is 2 to 3 s old. */
+const LEAST_LEFT_MS = LEASE_MS - 3000;
+const MARGIN_MS = 2000;
+
 export function shorterThanLease(random: Random): number {
-  return random.between(2000, 5000);
+  return random.between(2000, LEAST_LEFT_MS - MARGIN_MS);
 }
 
 export function longerThanLease(random: Random): number {
-  return random.between(12_000, 18_000);
+  return random.between(LEASE_MS + MARGIN_MS, 18_000);
 }

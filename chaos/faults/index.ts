@@ -14,6 +14,8 @@ export const FAULTS = [
 
 /** Deals from shuffled decks, so that every kind comes once before any comes twice. */
 export function planFaults(kinds: readonly Fault[], count: number, random: Random): Fault[] {
-  const decks = Array.from({ length: count }, () => random.shuffle(kinds));
+  const decks = Array.from({ length: Math.ceil(count / kinds.length) }, () =>
+    random.shuffle(kinds),
+  );
   return decks.flat().slice(0, count);
 }

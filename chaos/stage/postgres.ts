@@ -1,6 +1,3 @@
-import { spawn } from 'node:child_process';
-import { chmod, mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
 import {
@@ -11,12 +8,8 @@ import { readPidFile } from '../../server/src/platform/embedded-postgres/survivo
 import type { Logger } from '../../server/src/platform/logger';
 import { stopLater } from '../../test/support/cleanup';
 import { freePort } from '../../test/support/kafka/ports';
+import { createScratchFolder } from '../../test/support/scratch-folder';
 import { until } from '../until';
-
-// Waits for a line from the run. If the pipe closes without one, the run was killed.
-const WATCHER = `read _ || {
-  kill -QUIT "$(head -n 1 "$0/postgres/postmaster.pid")"; sleep 2; rm -rf "$0"
-}`;
 
 /** The run's own PostgreSQL, with full durability, on a port that it keeps across restarts. */
 export class Postgres {
@@ -27,17 +20,9 @@ export class Postgres {
   ) {}
 
   static async create(logger: Logger): Promise<Postgres> {
-    const dataDir = await mkdtemp(join(tmpdir(), 'postrider-chaos-'));
-    const watcher = spawn('/bin/sh', ['-c', WATCHER, dataDir], {
-      detached: true,
-      stdio: ['pipe', 'ignore', 'ignore'],
-    });
-    stopLater(async () => {
-      await rm(dataDir, { recursive: true, force: true });
-      watcher.stdin.end('\n');
-    });
-    // Under root, PostgreSQL runs as another user, who has to get through this folder.
-    await chmod(dataDir, 0o755);
+    const folder = await createScratchFolder('chaos');
+    stopLater(() => folder.remove());
+    const dataDir = folder.path;
     const parameters = { port: String(await freePort()) };
     const launch = (): Promise<EmbeddedPostgres> =>
       startEmbeddedPostgres({ dataDir, logger, parameters });

@@ -96,6 +96,13 @@ it.concurrent.each(['SIGINT', 'SIGKILL'] as const)(
   RUN_LIMIT_MS,
 );
 
+it('says what a fault needs that cannot run', async () => {
+  expect(await chaos('--transport direct --only broker-restart').ended).toEqual({
+    code: 2,
+    output: expect.stringContaining('without Kafka: pass --transport kafka'),
+  });
+});
+
 it('names an option that is wrong', async () => {
   expect(await chaos('--events many').ended).toEqual({
     code: 2,
