@@ -75,9 +75,10 @@ export class Tenant {
 
   private complete(stored: StoredSubscription, defaults: DeliveryDefaults): Subscription {
     const gateways = { configured: defaults.OKAPI_URL, declared: stored.okapiUrl ?? undefined };
+    // An object that begins with a spread gets a hidden class of its own, which slows all who read it.
     return {
-      ...stored,
       tenant: this,
+      ...stored,
       retryScheduleMs: stored.retryScheduleMs ?? defaults.DELIVERY_RETRY_SCHEDULE,
       timeoutMs: stored.timeoutMs ?? defaults.DELIVERY_TIMEOUT,
       concurrency: stored.concurrency ?? defaults.DELIVERY_CONCURRENCY,
