@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import {
   describeTransports,
   describeWithFolioData,
+  outcomesOf,
   startPostrider,
   startSubscriber,
-  statesOf,
   untilStatus,
   type TenantApi,
 } from '../support';
@@ -49,7 +49,7 @@ describeWithFolioData("FOLIO's own modules", (folder) => {
       );
       for (const [index, id] of ids.entries()) {
         await untilStatus(tenant, id, 'delivered');
-        expect((await statesOf(tenant, id)).slice(3)).toEqual(['DELIVERED', 'DELIVERED']);
+        expect(await outcomesOf(tenant, id)).toEqual(['DELIVERED', 'DELIVERED']);
         const requests = okapi.received.filter(({ eventId }) => eventId === id);
         expect(requests.map(({ path }) => path).sort()).toEqual([
           '/audit/handlers/log-record',

@@ -7,9 +7,9 @@ import {
   describeKafka,
   describeTransports,
   eventually,
+  outcomesOf,
   publishLoans,
   startPostrider,
-  statesOf,
   stopLater,
   subscribed,
   textsOf,
@@ -112,7 +112,7 @@ describeTransports('publishing', (transport) => {
     );
     const id = await tenant.publish('LOAN', 'x', { eventTTL: 0, createdDate: 0, publishedDate: 0 });
     await untilStatus(tenant, id, 'delivered');
-    expect((await statesOf(tenant, id)).slice(3)).toEqual(['REJECTED', 'DELIVERED']);
+    expect(await outcomesOf(tenant, id)).toEqual(['REJECTED', 'DELIVERED']);
   });
 
   test('a payload keeps its bytes on an attempt, a retry, a redrive, a replay and its route', async () => {
@@ -170,14 +170,18 @@ describeTransports('publishing', (transport) => {
   });
 
   test('a refused event does not fail those that are published with it', async () => {
-    const { tenant, subscriber } = await subscribed(service);
+    const { tenant, subscriber, path } = await subscribed(service);
     await tenant.declarePublisher('mod-a', 'LOAN');
     const types = Array.from({ length: 20 }, (_, n) => (n % 2 ? 'FINE' : 'LOAN'));
     const answers = await Promise.all(
       types.map((type) => tenant.post('/pubsub/publish').send(tenant.event(type))),
     );
     expect(answers.map(({ status }) => status)).toEqual(types.map((_, n) => (n % 2 ? 400 : 204)));
-    expect(await subscriber.waitFor(10)).toHaveLength(10);
+    await subscriber.waitFor(10);
+    await untilDrained(tenant, path);
+    expect(subscriber.received.map(({ headers }) => headers['x-event-type'])).toEqual(
+      Array(10).fill('LOAN'),
+    );
   });
 
   test('traceparent reaches the subscriber, also on a retry', async () => {

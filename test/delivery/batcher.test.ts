@@ -16,6 +16,8 @@ function batcherOf(write: (items: string[]) => void, linger?: () => Linger) {
   return { batcher, batches, outcomes };
 }
 
+afterEach(() => jest.useRealTimers());
+
 test('items that arrive together are written together, in order, a full batch at a time', async () => {
   const { batches, outcomes } = batcherOf(() => {});
   await outcomes('a', 'b', 'c', 'd', 'e');
@@ -50,7 +52,6 @@ test('a hurried item ends a linger, and takes the patient ones along', async () 
 
   await Promise.all([patient, batcher.add('hurried', true)]);
   expect(batches).toEqual([['first'], ['patient', 'hurried']]);
-  jest.useRealTimers();
 });
 
 test('a linger ends once the company it waits for has come', async () => {
@@ -67,5 +68,4 @@ test('a linger ends once the company it waits for has come', async () => {
 
   await Promise.all([second, batcher.add('third')]);
   expect(batches).toEqual([['first'], ['second', 'third']]);
-  jest.useRealTimers();
 });

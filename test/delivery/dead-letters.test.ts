@@ -5,10 +5,10 @@ import {
   describeTransports,
   eventually,
   idsOf,
+  outcomesOf,
   pagesOf,
   publishLoans,
   startPostrider,
-  statesOf,
   subscribed,
   untilDelivery,
   untilStatus,
@@ -70,11 +70,7 @@ describeTransports('dead letters', (transport) => {
     expect(counts.sort()).toEqual([0, 1]);
 
     await untilDelivery(tenant, ids[0], { status: 'delivered', actions: [{ action: 'redriven' }] });
-    expect((await statesOf(tenant, ids[0])).slice(3)).toEqual([
-      'REJECTED',
-      'REJECTED',
-      'DELIVERED',
-    ]);
+    expect(await outcomesOf(tenant, ids[0])).toEqual(['REJECTED', 'REJECTED', 'DELIVERED']);
     expect(subscriber.received).toMatchObject([{ eventId: ids[0], attempt: 3 }]);
     await untilSubscription(tenant, path, { backlog: { pending: 0, dead: 2 } });
   });

@@ -4,6 +4,7 @@ import {
   deadLetters,
   describeTransports,
   eventually,
+  gate,
   idsOf,
   publishLoans,
   startPostrider,
@@ -52,13 +53,26 @@ describe('the breaker', () => {
     await first.stop();
 
     const before = subscriber.received.length;
-    const start = Date.now();
+    const { answer, open } = gate(500);
+    subscriber.answer(answer);
     const { database } = first;
     const [second] = await Promise.all([1, 2].map(() => startPostrider({ env, database })));
     const id = await tenant.on(second).publish('LOAN');
     await untilDelivery(tenant.on(second), id, { waitingFor: 'circuit' });
-    const probes = (await subscriber.waitFor(before + 2)).slice(before);
-    expect(probes.length).toBeLessThanOrEqual(1 + (probes.at(-1)!.at - start) / 1000);
+    await subscriber.waitFor(before + 1);
+    // Both instances poll several times before the held probe's lease is renewed.
+    const leaseEnd = async () =>
+      (
+        await database.query(
+          'select max(due_at)::text as at from deliveries where claim is not null',
+        )
+      ).rows[0].at;
+    const granted = await leaseEnd();
+    await eventually(async () => expect(await leaseEnd()).not.toBe(granted));
+    expect(subscriber.received).toHaveLength(before + 1);
+
+    open();
+    await subscriber.waitFor(before + 2);
     expect(await deadLetters(tenant.on(second))).toEqual([]);
   });
 });

@@ -2,9 +2,9 @@ import {
   bodyOf,
   deadLetters,
   describeTransports,
+  outcomesOf,
   publishLoans,
   startPostrider,
-  statesOf,
   subscribed,
   untilDelivery,
   untilDrained,
@@ -45,7 +45,7 @@ describeTransports('pulling', (transport) => {
     await settle('ack', messages);
     await settle('nack', messages);
     await untilStatus(tenant, event.id, 'delivered');
-    expect((await statesOf(tenant, event.id)).slice(3)).toEqual(['DELIVERED']);
+    expect(await outcomesOf(tenant, event.id)).toEqual(['DELIVERED']);
   });
 
   test('pulls at the same time take at most `max` each, and never the same event', async () => {
@@ -74,7 +74,7 @@ describeTransports('pulling', (transport) => {
     await settle('ack', lapsing);
     await settle('nack', last);
     await untilStatus(tenant, id, 'dead');
-    expect((await statesOf(tenant, id)).slice(3)).toEqual(Array(3).fill('REJECTED'));
+    expect(await outcomesOf(tenant, id)).toEqual(Array(3).fill('REJECTED'));
     expect(await deadLetters(tenant)).toMatchObject([{ attempts: 3 }]);
   });
 

@@ -99,7 +99,7 @@ describe('a subscriber at a URL that', () => {
   test('answers with bytes that are not text has them stored safely', async () => {
     const body = Buffer.from([0x1f, 0x8b, 0x00, 0xff]);
     const { attempts } = await attemptsUntil('delivered', { status: 200, body });
-    expect(attempts).toMatchObject([{ state: 'DELIVERED', response: expect.any(String) }]);
+    expect(attempts).toMatchObject([{ state: 'DELIVERED', response: '\x1F\uFFFD\uFFFD\uFFFD' }]);
   });
 
   test('answers without end has taken the event, and is hung up on', async () => {

@@ -137,12 +137,14 @@ describeTransports('a subscription', (transport) => {
   test('once paused, starts none of the deliveries that were lined up', async () => {
     const { answer, open } = gate();
     const { tenant, subscriber, path } = await subscribed(service, { concurrency: 1 }, answer);
-    await publishLoans(tenant, 4);
+    const ids = await publishLoans(tenant, 4);
     const [first] = await subscriber.waitFor(1);
     await tenant.patch(path).send({ state: 'paused' }).expect(200);
     open();
     await untilStatus(tenant, first.eventId, 'delivered');
-    await untilSubscription(tenant, path, { backlog: { pending: 3 } });
+    for (const id of ids.filter((one) => one !== first.eventId)) {
+      await untilDelivery(tenant, id, { waitingFor: 'resume', attempts: [] });
+    }
     expect(subscriber.received).toHaveLength(1);
   });
 

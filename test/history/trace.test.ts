@@ -163,13 +163,17 @@ describeTransports('looking for events', (transport) => {
         expect(stats.series.reduce((sum, { published }) => sum + published, 0)).toBe(5);
       }));
 
-    test.each(['1m', '1h', '7d', '90d'])('the series over %s has no gaps', async (period) => {
+    test.each([
+      ['1m', 1, 1],
+      ['1h', 60, 1],
+      ['7d', 56, 180],
+      ['90d', 90, 1440],
+    ])('the series over %s has no gaps', async (period, points, minutes) => {
       const { series } = await bodyOf(tenant.get('/pubsub/stats').query({ period }));
       const times = series.map(({ at }) => Date.parse(at));
       const steps = times.slice(1).map((time, index) => time - times[index]);
-      expect(times.length).toBeGreaterThan(0);
-      expect(new Set(steps).size).toBeLessThanOrEqual(1);
-      expect(times).toEqual(times.toSorted((a, b) => a - b));
+      expect(times).toHaveLength(points);
+      expect(steps).toEqual(Array(points - 1).fill(minutes * 60_000));
     });
 
     test("another tenant's stats are empty", async () => {

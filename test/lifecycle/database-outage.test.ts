@@ -5,9 +5,9 @@ import {
   eventually,
   gate,
   idsOf,
+  outcomesOf,
   startPostrider,
   startProxy,
-  statesOf,
   subscribed,
   untilDrained,
   untilStatus,
@@ -65,7 +65,7 @@ describe.each(['cut', 'goSilent'] as const)('PostgreSQL fails (%s)', (failure) =
       await eventually(() => tenant.get('/admin/ready').expect(503));
       proxy.restore();
       await untilStatus(tenant, id, 'delivered');
-      expect((await statesOf(tenant, id)).slice(3)).toEqual(['DELIVERED']);
+      expect(await outcomesOf(tenant, id)).toEqual(['DELIVERED']);
       expect(subscriber.received).toHaveLength(1);
     },
     120_000,

@@ -1,3 +1,4 @@
+import { Pulls } from '../../server/src/delivery/pulls';
 import {
   bodyOf,
   createDatabase,
@@ -5,10 +6,10 @@ import {
   eventually,
   gate,
   idsOf,
+  outcomesOf,
   publishLoans,
   spawnPostrider,
   startPostrider,
-  statesOf,
   stopAfterEachTest,
   subscribed,
   untilDelivery,
@@ -67,7 +68,7 @@ describeTransports('a restart', (transport) => {
     expect(subscriber.received).toMatchObject(
       [1, 2, 3].map((attempt) => ({ attempt, text: 'kept' })),
     );
-    expect((await statesOf(next, id)).slice(3)).toEqual(['REJECTED', 'REJECTED', 'DELIVERED']);
+    expect(await outcomesOf(next, id)).toEqual(['REJECTED', 'REJECTED', 'DELIVERED']);
   });
 });
 
@@ -91,16 +92,19 @@ test("a killed instance's claims pass to another, which repeats only what was in
 test('instances that start together on an empty database all serve', async () => {
   const database = await createDatabase();
   const instances = await Promise.all([1, 2, 3, 4].map(() => startPostrider({ database })));
-  const { tenant, subscriber } = await subscribed(instances[0]);
-  for (const instance of instances) await tenant.on(instance).publish('LOAN');
-  expect(await subscriber.waitFor(4)).toHaveLength(4);
+  const { tenant, subscriber, path } = await subscribed(instances[0]);
+  const ids: string[] = [];
+  for (const instance of instances) ids.push(await tenant.on(instance).publish('LOAN'));
+  await untilDrained(tenant, path);
+  expect(idsOf(subscriber.received).sort()).toEqual(ids.sort());
 });
 
 test('a stop answers the pulls that are waiting', async () => {
   const service = await startPostrider();
   const { tenant, path } = await subscribed(service, { mode: 'pull' });
+  const pull = jest.spyOn(Pulls.prototype, 'pull');
   const waiting = bodyOf(tenant.post(`${path}/pull`).send({ wait: '1m' }));
-  await tenant.post(`${path}/pull`).send({ wait: '200ms' }).expect(200);
+  await eventually(() => expect(pull).toHaveBeenCalled());
   await service.stop();
   expect(await waiting).toEqual({ messages: [] });
 });

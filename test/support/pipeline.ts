@@ -80,6 +80,11 @@ export async function statesOf(tenant: TenantApi, eventId: string): Promise<stri
   return (await tenant.history({ eventId })).map(({ state }) => state);
 }
 
+/** The states of an event's attempts: those after CREATED, PUBLISHED and RECEIVED. */
+export async function outcomesOf(tenant: TenantApi, eventId: string): Promise<string[]> {
+  return (await statesOf(tenant, eventId)).slice(3);
+}
+
 export async function deadLetters(tenant: TenantApi, query = {}): Promise<DeadLetter[]> {
   return (await bodyOf(tenant.get('/pubsub/dead-letters').query(query))).deadLetters;
 }
