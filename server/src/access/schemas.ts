@@ -1,5 +1,5 @@
 import { Type, type Static } from '@sinclair/typebox';
-import { DateInput, Fields, Name, NextCursor, Timestamp, Uuid } from '../http/fields';
+import { DateInput, Fields, ModuleId, Name, NextCursor, Timestamp, Uuid } from '../http/fields';
 
 export const KeyRequest = Fields(
   {
@@ -8,7 +8,7 @@ export const KeyRequest = Fields(
       maxItems: 200,
       description: 'Permissions of routes. One that ends in * stands for all that begin so.',
     }),
-    moduleId: Type.Optional(Name),
+    moduleId: Type.Optional(ModuleId),
     expiresAt: Type.Optional(DateInput),
   },
   'KeyRequest',

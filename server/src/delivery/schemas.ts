@@ -22,7 +22,7 @@ export type DeadLetter = Static<typeof DeadLetter>;
 /** Either `ids`, or `subscriptionId` and perhaps `cause`. */
 export const DeadLetterSelection = Fields(
   {
-    ids: Type.Optional(Type.Array(Type.String({ pattern: '^\\d{1,15}$' }), { maxItems: 1000 })),
+    ids: Type.Optional(Type.Array(Type.String({ format: 'dead-letter-id' }), { maxItems: 1000 })),
     subscriptionId: Type.Optional(Uuid),
     cause: Type.Optional(Text(256)),
   },

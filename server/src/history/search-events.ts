@@ -3,6 +3,7 @@ import type { Database } from '../platform/database';
 import { formatDate } from '../platform/dates';
 import { pageOf, readCursor, rowsToRead, type PageRequest } from '../platform/page';
 import type { Tenant } from '../registry/tenant';
+import { EVENT_STATUS } from './event-status';
 import type { EventStatus, EventSummary } from './schemas';
 
 export interface EventFilter extends PageRequest {
@@ -13,23 +14,11 @@ export interface EventFilter extends PageRequest {
   to?: Date;
 }
 
-// "offset 0" keeps each a lookup by index; the planner would otherwise consider hashing the table.
-const has = (table: string, condition = 'true'): string =>
-  `exists (select from ${table} where event_pk = e.pk and ${condition} offset 0)`;
-
-/** The EventStatus of an event `e`. */
-export const EVENT_STATUS = `case
-  when e.published_at is null then 'refused'
-  when ${has('dead_letters')} then 'dead'
-  when ${has('deliveries')} then 'pending'
-  when ${has('attempts', 'delivered')} then 'delivered'
-  when ${has('attempts')} then 'closed'
-  else 'unrouted' end`;
-
 // The status itself is in no index. Each of these narrows the search to rows that may have it.
 const CANDIDATES: Partial<Record<EventStatus, string>> = {
   refused: 'e.rejection is not null and (e.published_at is null) = true',
   unrouted: 'e.rejection is not null and (e.published_at is null) = false',
+  // An attempt is dated by its age, so it can seem a little older than its event.
   delivered: `e.created_at <= interval '1 second' + (
     select at from attempts where tenant_pk = :tenant and delivered order by at desc limit 1)`,
   dead: 'e.pk in (select event_pk from dead_letters where tenant_pk = :tenant)',

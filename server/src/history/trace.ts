@@ -4,8 +4,8 @@ import { formatDate } from '../platform/dates';
 import type { EventMetadata } from '../publishing/schemas';
 import { hideCredentials } from '../registry/callback';
 import type { Tenant } from '../registry/tenant';
+import { EVENT_STATUS } from './event-status';
 import type { Attempt, DeliveryTrace, EventStatus, Trace } from './schemas';
-import { EVENT_STATUS } from './search-events';
 
 interface EventRow {
   id: string;

@@ -33,6 +33,11 @@ export const FORMATS: Record<string, { test: (value: string) => boolean; message
     message:
       'must have a name before its version, as in mod-audit-2.1.0, and not hold U+0000 or half of a surrogate pair',
   },
+  'dead-letter-id': {
+    test: (value) => /^\d{1,15}$/.test(value),
+    message:
+      "must be a dead letter's id, a number such as 1042, which the list of dead letters shows",
+  },
   'event-type': {
     test: (value) => /^[A-Za-z0-9._:-]+$/.test(value),
     message: 'must be made of A-Z, a-z, 0-9, ".", "_", ":" and "-"',

@@ -89,9 +89,7 @@ function refusalContent(route: DescribedRoute, status: string, catalog: SchemaCa
     const alsoText = commonRefusals(route).some(([common]) => common === status);
     return { ...contentOf(own, catalog), ...(alsoText && text) };
   }
-  if (status === '503' && route.path === '/admin/ready' && route.answer) {
-    return contentOf(route.answer, catalog);
-  }
+
   return text;
 }
 

@@ -32,6 +32,7 @@ export const operationRoutes = [
     status: 200,
     answer: Readiness,
     refusals: { 503: 'It is stopping, or has no store to write to. The body is the same.' },
+    refusalBodies: { 503: Readiness },
     handle(_request, parts) {
       const readiness = readinessOf(parts);
       return readiness.ready ? readiness : new Reply(503, JSON_TYPE, JSON.stringify(readiness));

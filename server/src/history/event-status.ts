@@ -1,0 +1,12 @@
+// "offset 0" keeps each a lookup by index; the planner would otherwise consider hashing the table.
+const has = (table: string, condition = 'true'): string =>
+  `exists (select from ${table} where event_pk = e.pk and ${condition} offset 0)`;
+
+/** The EventStatus of an event `e`. */
+export const EVENT_STATUS = `case
+  when e.published_at is null then 'refused'
+  when ${has('dead_letters')} then 'dead'
+  when ${has('deliveries')} then 'pending'
+  when ${has('attempts', 'delivered')} then 'delivered'
+  when ${has('attempts')} then 'closed'
+  else 'unrouted' end`;
