@@ -192,7 +192,7 @@ function startChores(parts: Base & { pulls: Pulls; ingest: Ingest }, shutdown: S
     new Loop('publish notices', 1000, logger, () => publishNotices(database, ingest)),
     new Loop('report expired events', 1000, logger, () => reportExpiries(parts)),
     new Loop('fail lapsed pulls', 1000, logger, () => pulls.failLapsed()),
-    new Loop('close deleted backlogs', 1000, logger, () => closeBacklogs(database)),
+    new Loop('close deleted backlogs', 2000, logger, () => closeBacklogs(database)),
     new Loop('erase purged tenants', 2000, logger, () => erasePurgedTenants(database)),
     new Loop('fold counters', 2000, logger, () => foldCounters(database)),
     new Loop('check the registry', 10_000, logger, () => registry.refresh()),

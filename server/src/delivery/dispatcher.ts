@@ -92,16 +92,13 @@ export class Dispatcher {
 
   /** Sends deliveries that this instance has claimed. */
   take(claims: Claim[]): void {
-    const filled = new Set<Outlet | undefined>();
     const orphans: Claim[] = [];
     for (const claim of claims) {
       const outlet = this.outlet(claim.subscriptionPk);
       if (outlet) outlet.take(claim);
       else orphans.push(claim);
-      filled.add(outlet);
     }
-    // The publishers get their answers first, and can then prepare more while we send.
-    setImmediate(() => filled.forEach((outlet) => outlet?.pump()));
+
     if (orphans.length > 0) void this.parts.leases.release(orphans);
   }
 

@@ -70,7 +70,8 @@ class Exchange implements Dispatcher.DispatchHandler {
     statusMessage = '',
   ): void {
     if (statusCode < 200) return;
-    const [retryAfter] = [headers['retry-after']].flat();
+    const asked = headers['retry-after'];
+    const retryAfter = Array.isArray(asked) ? asked[0] : asked;
     this.answer = { statusCode, statusMessage, retryAfter, chunks: [] };
     if (statusCode !== 204)
       this.bodyDeadline = setTimeout(() => this.end({ timedOut: true }), READ_MS);

@@ -40,6 +40,7 @@ export class Outlet {
   private inFlight = 0;
   private pausedUntil = 0;
   private open = true;
+  private willPump = false;
   private turn: NodeJS.Timeout | undefined;
   private readonly pace = new Pace();
 
@@ -85,6 +86,7 @@ export class Outlet {
     this.charge(1, claim.payload.length);
     this.courier.leases.hold(claim);
     this.queue.push(claim);
+    this.pumpSoon();
   }
 
   /** The subscription as it is now, or undefined when it is deleted or the service stops. */
@@ -96,8 +98,21 @@ export class Outlet {
     this.pump();
   }
 
+  /**
+   * After the rest of this turn of the event loop: publishers get their answers first, and
+   * requests that go out in one burst wake the subscriber once.
+   */
+  private pumpSoon(): void {
+    if (this.willPump || (this.queue.length === 0 && !this.due)) return;
+    this.willPump = true;
+    setImmediate(() => {
+      this.willPump = false;
+      this.pump();
+    });
+  }
+
   /** Starts as many attempts as the limits allow. */
-  pump(): void {
+  private pump(): void {
     if (!this.flowing()) {
       const mayProbe = this.sendable();
       this.handBack(this.queue.filter(({ probe }) => !(probe && mayProbe)));
@@ -136,12 +151,12 @@ export class Outlet {
       const recorded = this.courier.record(outcome, hurry);
       this.pace.noteDelivered(outcome.endedAt);
       this.sending--;
-      this.pump();
+      this.pumpSoon();
       await recorded;
       this.finish(claim);
     }
     this.inFlight--;
-    this.pump();
+    this.pumpSoon();
   }
 
   private sendable(): boolean {

@@ -57,7 +57,7 @@ export class Accept {
     });
   }
 
-  /** All of the events or none of them. */
+  /** All of the events or none of them. It empties the list. */
   publish(request: RouteRequest, events: Event[], place: Place): Promise<void> {
     return new Promise((resolve, reject) => {
       const work = this.accept(request, events, place);
@@ -98,7 +98,10 @@ export class Accept {
     if (!tenant || events.length === 0) return;
 
     const known = tenant;
-    const accepted = events.map((event, index) => this.read(request, known, event, place(index)));
+    // Taken out of the request, so that their text is not kept beside their bytes while they wait.
+    const accepted = events
+      .splice(0)
+      .map((event, index) => this.read(request, known, event, place(index)));
     if (tenant.schemas.size > 0) await this.checkPayloads(tenant, accepted, place);
     await this.accepted.add(accepted);
 

@@ -28,7 +28,6 @@ const RETRY_AT_ONCE_MS = 1000;
 export function createIngest(parts: Parts): Ingest {
   const rightOfWay = new RightOfWay();
   return async (events) => {
-    await rightOfWay.yieldWhile(() => feedsCrowdedOutlet(parts, events), events.length);
     const started = performance.now();
     try {
       await ingest(parts, events);
@@ -38,6 +37,8 @@ export function createIngest(parts: Parts): Ingest {
       if (!(error instanceof Unavailable && quick)) blame(error, parts.logger);
       await ingest(parts, events).catch((second: unknown) => blame(second, parts.logger));
     }
+    // Afterwards, so that the next requests are read while the database works on the next batch.
+    await rightOfWay.yieldWhile(() => feedsCrowdedOutlet(parts, events), events.length);
   };
 }
 

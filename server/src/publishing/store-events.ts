@@ -31,15 +31,17 @@ const STORE_EVENTS: Statement = {
     ), incoming as materialized (
       select nextval('events_pk_seq') as pk, given.*,
         least(to_timestamp(created_ms / 1000), now()) as created_at
-      from unnest(
-        $5::integer[], $6::text[], $7::text[], $8::text[], $9::text[], $10::text[], $11::text[],
-        $12::text[], $13::text[], $14::text[], $15::boolean[], $16::float8[], $17::float8[],
-        $18::integer[], $19::text[], $20::integer[], $21::bytea[]
-      ) as given (
-        tenant_pk, id, event_type, ordering_key, correlation_id, metadata, traceparent,
-        request_id, callback, rejection, notice, created_ms, published_ms,
-        ttl_minutes, subscription_pks, claimed, body
-      )
+      from (
+        select unnest($5::integer[]) as tenant_pk, unnest($6::text[]) as id,
+          unnest($7::text[]) as event_type, unnest($8::text[]) as ordering_key,
+          unnest($9::text[]) as correlation_id, unnest($10::text[]) as metadata,
+          unnest($11::text[]) as traceparent, unnest($12::text[]) as request_id,
+          unnest($13::text[]) as callback, unnest($14::text[]) as rejection,
+          unnest($15::boolean[]) as notice, unnest($16::float8[]) as created_ms,
+          unnest($17::float8[]) as published_ms, unnest($18::integer[]) as ttl_minutes,
+          unnest($19::text[]) as subscription_pks, unnest($20::integer[]) as claimed,
+          unnest($21::bytea[]) as body
+      ) as given
       where (select current from registry)
     ), stored as (
       insert into events (

@@ -36,6 +36,8 @@ const PARAMETERS = {
   wal_buffers: '16MB',
   max_wal_size: '2GB',
   checkpoint_timeout: '15min',
+  // A WAL file that is kept is written once; a new one is first filled with zeros. Only load makes any.
+  min_wal_size: '1GB',
   // Every finished delivery leaves a dead row at the head of the queue's index.
   autovacuum_naptime: '10s',
   autovacuum_vacuum_cost_limit: '1000',
