@@ -40,9 +40,10 @@ export class Accept {
 
   constructor(private readonly parts: AcceptParts) {
     this.accepted = new Batcher({
-      // Under load, the publishers that were just answered are about to send again.
+      // Under load, the publishers that were just answered are about to send again. Waiting for
+      // half of them makes two batches that take turns: one is read while the other is stored.
       linger: (answered, waiting) =>
-        answered >= 8 ? { ms: 3, items: answered + waiting } : undefined,
+        answered >= 8 ? { ms: 3, items: (answered + waiting) / 2 } : undefined,
       share,
       write(requests) {
         const events = requests.flat();
