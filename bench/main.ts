@@ -50,7 +50,7 @@ void new Command('npm run bench --')
     'Measures Postrider on this machine, which must run Linux. Exits 1 if a target is missed.',
   )
   .addArgument(new Argument('[measures...]', 'all if none is named').choices(Object.keys(MEASURES)))
-  .option('--rounds <n>', 'turns that each sender takes', upTo(9), 3)
+  .option('--rounds <n>', 'turns that each sender takes', upTo(9), 5)
   .option('--seconds <n>', 'seconds of publishing in a turn', upTo(60), 8)
   .action(run)
   .parseAsync();
