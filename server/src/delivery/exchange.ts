@@ -1,4 +1,3 @@
-import type { IncomingHttpHeaders } from 'node:http';
 import type { Dispatcher } from 'undici';
 import { errorCode } from '../platform/errors';
 import type { Connection, Connections } from './connections';
@@ -66,7 +65,7 @@ class Exchange implements Dispatcher.DispatchHandler {
   onResponseStart(
     _: unknown,
     statusCode: number,
-    headers: IncomingHttpHeaders,
+    headers: Record<string, string | string[] | undefined>,
     statusMessage = '',
   ): void {
     if (statusCode < 200) return;
