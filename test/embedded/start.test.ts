@@ -1,4 +1,5 @@
 import {
+  chmodSync,
   cpSync,
   existsSync,
   mkdirSync,
@@ -52,11 +53,12 @@ describe('one cluster', () => {
     expect(await query(postgres.connection, 'select 1 as one')).toEqual([{ one: 1 }]);
   });
 
-  test('is left alone by a service on a copy of its folder', async () => {
+  test('is left alone by a service on a copy of its folder, whatever its permissions', async () => {
     const started = 'select pg_postmaster_start_time()';
     const before = await query(postgres.connection, started);
     const copy = scratchFolder();
     cpSync(join(dataDir, 'postgres'), join(copy, 'postgres'), { recursive: true });
+    chmodSync(join(copy, 'postgres'), 0o755);
     const other = await start(copy);
     expect(await query(other.connection, started)).not.toEqual(before);
     expect(await query(postgres.connection, started)).toEqual(before);

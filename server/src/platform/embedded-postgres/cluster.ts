@@ -2,7 +2,17 @@ import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
-import { mkdir, mkdtemp, open, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
+import {
+  chmod,
+  mkdir,
+  mkdtemp,
+  open,
+  readdir,
+  readFile,
+  rename,
+  rm,
+  writeFile,
+} from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { StartError } from '../errors';
@@ -27,6 +37,8 @@ export async function prepareCluster(cluster: Cluster): Promise<string> {
     if (name.startsWith(DRAFT)) await remove(join(dataDir, name)).catch(() => undefined);
   }
   if (!existsSync(cluster.folder)) await create(cluster);
+  // PostgreSQL refuses a folder that others may enter, as a restored copy often is.
+  await chmod(cluster.folder, 0o700);
   return (await readFile(join(cluster.folder, PASSWORD_FILE), 'utf8')).trim();
 }
 
