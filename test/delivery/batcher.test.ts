@@ -31,6 +31,14 @@ test('one bad item does not fail its neighbours', async () => {
   expect(await outcomes('a', 'bad', 'c')).toEqual(['fulfilled', 'rejected', 'fulfilled']);
 });
 
+test('a bad item is found by halves, and the others keep their order', async () => {
+  const { batches, outcomes } = batcherOf((items) => {
+    if (items.includes('bad')) throw new Error('bad data');
+  });
+  await outcomes('a', 'b', 'bad', 'd');
+  expect(batches.slice(1)).toEqual([['a', 'b'], ['bad', 'd'], ['bad'], ['d']]);
+});
+
 test('a store that is down fails all that waits, with one try', async () => {
   const { batches, outcomes } = batcherOf(() => {
     throw new Unavailable('down');

@@ -2,9 +2,8 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Unavailable } from './errors';
 
 export interface BatcherOptions<Item> {
-  /** Must be idempotent: after an error that may be one item's fault, each item is written alone. */
+  /** Must be idempotent: after an error that may be one item's fault, each half is written alone. */
   write: (items: Item[]) => Promise<void>;
-
   /** The share of a full batch that an item takes, from 0 to 1. */
   share: (item: Item) => number;
   /** Whether the next write waits for company, given how many items this one had and how many wait. */
@@ -97,7 +96,8 @@ export class Batcher<Item> {
       } else if (batch.length === 1) {
         batch[0]?.reject(error);
       } else {
-        for (const alone of batch) await this.write([alone]);
+        await this.write(batch.slice(0, batch.length >> 1));
+        await this.write(batch.slice(batch.length >> 1));
       }
     }
   }

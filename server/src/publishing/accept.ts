@@ -99,7 +99,7 @@ export class Accept {
     if (!tenant || events.length === 0) return;
 
     const known = tenant;
-    // Taken out of the request, so that their text is not kept beside their bytes while they wait.
+    // A batch's list is the request's own. Emptied, it keeps no text beside the bytes while they wait.
     const accepted = events
       .splice(0)
       .map((event, index) => this.read(request, known, event, place(index)));

@@ -14,7 +14,7 @@ export class RightOfWay {
   private sample = performance.eventLoopUtilization();
   private saturated = false;
 
-  /** Waits, briefly, for as long as the outlets that a batch will feed are `crowded`. */
+  /** Waits, briefly, for as long as the outlets that a batch has fed are `crowded`. */
   async yieldWhile(crowded: () => boolean, events: number): Promise<void> {
     const since = performance.eventLoopUtilization(this.sample);
     if (since.active + since.idle > SAMPLE_MS) {

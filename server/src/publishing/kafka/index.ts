@@ -135,6 +135,8 @@ class KafkaTransport implements Transport {
     const refused: AcceptedEvent[] = [];
     for (const event of events) (this.refusalFor(event.tenant) ? refused : allowed).push(event);
     const refusal = refused[0] && this.refusalFor(refused[0].tenant);
+    // Without the fallback the batch is split and sent again, so none of it is written now.
+    if (refusal && !this.options.config.KAFKA_FALLBACK) return { events, reason: refusal };
     try {
       await this.producer.send(allowed, deadline);
       this.monitor.noteSent();
@@ -162,7 +164,7 @@ class KafkaTransport implements Transport {
 
 /**
  * Both are answered 503. But Unavailable fails every request of a batch, and a refusal is only one
- * topic's or one record's: after it, each request is sent alone.
+ * topic's or one record's: after it, the batch is split until that request stands alone.
  */
 function rejectionOf({ reason }: Unsent): Error {
   return reason instanceof KafkaRefusal

@@ -19,7 +19,6 @@ export class Intake {
   // Topics share transactions, and however many there are, they leave connections for deliveries.
   private readonly batcher = new Batcher<AcceptedEvent[]>({
     write: (runs) => this.parts.ingest(runs.flat()),
-
     share: shareOf(INGEST_LIMIT),
   });
 
