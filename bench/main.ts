@@ -8,6 +8,7 @@ import { throughput } from './measures/throughput';
 import { printFindings, reaches, type Finding } from './report';
 import { Rig } from './rig';
 import type { Plan } from './turns';
+import { watchStolenTime } from './usage';
 
 const MEASURES: Record<string, (rig: Rig, plan: Plan) => Promise<Finding[]>> = {
   throughput,
@@ -36,7 +37,10 @@ async function run(names: string[], plan: Plan): Promise<void> {
   process.once('SIGINT', () => void stop().then(() => process.exit(130)));
   try {
     for (const [name, measure] of Object.entries(MEASURES)) {
-      if (names.length === 0 || names.includes(name)) findings.push(...(await measure(rig, plan)));
+      if (names.length > 0 && !names.includes(name)) continue;
+      const stolen = watchStolenTime();
+      findings.push(...(await measure(rig, plan)));
+      console.log(`During ${name}, the host took ${Math.round(100 * stolen())}% of the CPU time`);
     }
   } finally {
     await stop();

@@ -19,6 +19,20 @@ export function peakMegabytes(pid: number): number {
   return (Number(kilobytes) * 1024) / 1e6;
 }
 
+/** Gives, when called, the share of CPU time since now that a virtual machine's host gave to others. */
+export function watchStolenTime(): () => number {
+  const read = (): { all: number; stolen: number } => {
+    // user, nice, system, idle, iowait, irq, softirq and steal.
+    const ticks = readFileSync('/proc/stat', 'utf8').split(/\s+/).slice(1, 9).map(Number);
+    return { all: ticks.reduce((a, b) => a + b), stolen: ticks.at(-1) ?? 0 };
+  };
+  const before = read();
+  return () => {
+    const after = read();
+    return (after.stolen - before.stolen) / (after.all - before.all);
+  };
+}
+
 /** The fields after the name. None for a process that has just ended. */
 function readStat(pid: string): number[] {
   try {
