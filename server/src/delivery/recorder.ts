@@ -28,8 +28,8 @@ export class Recorder {
   // It keeps the order in which outcomes ended, which the breaker needs.
   private readonly batcher = new Batcher<Outcome>({
     share: () => 1 / BATCH,
-    // Under load a commit is worth sharing. A quiet service records at once, so a crash repeats less.
-    linger: (written) => (written >= 8 ? { ms: 25, items: BATCH } : undefined),
+    // A lone outcome is recorded at once. Those that follow it closely share a commit.
+    linger: () => ({ ms: 25, items: BATCH }),
     write: (outcomes) => this.write(outcomes),
   });
 
