@@ -81,6 +81,31 @@ const STORE_EVENTS: Statement = {
     from registry where current`,
 };
 
+// $5 and on. Written out in one function, these would take V8 a tenth of a second to optimise, each time.
+const COLUMNS = [
+  column(plainArray, ({ tenant }) => tenant.pk),
+  column(textArray, ({ event }) => event.id),
+  column(textArray, ({ event }) => event.eventType),
+  column(textArray, ({ event }) => event.orderingKey),
+  column(textArray, ({ event }) => event.metadata.correlationId),
+  column(textArray, ({ event }) => JSON.stringify(event.metadata)),
+  column(textArray, ({ event }) => event.traceparent),
+  column(textArray, ({ event }) => event.requestId),
+  column(textArray, ({ event }) => event.callback),
+  column(textArray, rejection),
+  column(plainArray, ({ event }) => event.notice !== undefined),
+  column(plainArray, ({ event }) => event.createdAt),
+  column(plainArray, ({ event }) =>
+    event.refusal ? 0 : Math.max(event.createdAt, event.publishedAt),
+  ),
+  column(plainArray, ({ event }) => watchedMinutes(event)),
+  column(textArray, ({ claimed, queued }) =>
+    plainArray([...claimed, ...queued].map(({ pk }) => pk)),
+  ),
+  column(plainArray, ({ claimed }) => claimed.length),
+  column(byteaArray, ({ event }) => event.payload),
+];
+
 /** Stores the events that are new. Stores nothing, and gives undefined, if a tenant has changed. */
 export async function storeEvents(
   database: Queryable,
@@ -89,36 +114,22 @@ export async function storeEvents(
 ): Promise<StoredBatch | undefined> {
   const tenants = [...new Set(planned.map(({ tenant }) => tenant))];
   const ordered = planned.flatMap(({ queued }) => queued.filter((one) => one.ordered));
-  const events = planned.map(({ event }) => event);
 
   const [stored] = await database.query<StoredBatch>(STORE_EVENTS, [
     plainArray(tenants.map(({ pk }) => pk)),
     plainArray(tenants.map(({ revision }) => revision)),
     lease.token,
     plainArray([...new Set(ordered)].map(({ pk }) => pk)),
-    plainArray(planned.map(({ tenant }) => tenant.pk)),
-    textArray(events.map(({ id }) => id)),
-    textArray(events.map(({ eventType }) => eventType)),
-    textArray(events.map(({ orderingKey }) => orderingKey)),
-    textArray(events.map(({ metadata }) => metadata.correlationId)),
-    textArray(events.map(({ metadata }) => JSON.stringify(metadata))),
-    textArray(events.map(({ traceparent }) => traceparent)),
-    textArray(events.map(({ requestId }) => requestId)),
-    textArray(events.map(({ callback }) => callback)),
-    textArray(planned.map(rejection)),
-    plainArray(events.map(({ notice }) => notice !== undefined)),
-    plainArray(events.map(({ createdAt }) => createdAt)),
-    plainArray(
-      events.map((event) => (event.refusal ? 0 : Math.max(event.createdAt, event.publishedAt))),
-    ),
-    plainArray(events.map(watchedMinutes)),
-    textArray(
-      planned.map(({ claimed, queued }) => plainArray([...claimed, ...queued].map(({ pk }) => pk))),
-    ),
-    plainArray(planned.map(({ claimed }) => claimed.length)),
-    byteaArray(events.map(({ payload }) => payload)),
+    ...COLUMNS.map((encode) => encode(planned)),
   ]);
   return stored;
+}
+
+function column<Value>(
+  toArray: (values: Value[]) => string | Buffer,
+  read: (planned: PlannedEvent) => Value,
+): (batch: PlannedEvent[]) => string | Buffer {
+  return (batch) => toArray(batch.map(read));
 }
 
 function rejection({ event, claimed, queued }: PlannedEvent): string | undefined {
