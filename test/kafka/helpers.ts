@@ -126,6 +126,8 @@ export async function inspect(brokers: string[]) {
       const consumer = kafka.consumer({
         groupId: topic,
         ...quick,
+        // A restart in the background could join after the release, and keep the partition for good.
+        retry: { restartOnFailure: async () => false },
         partitionAssigners: [
           () => ({
             name: 'RoundRobinAssigner',
@@ -143,8 +145,15 @@ export async function inspect(brokers: string[]) {
         ],
       });
       const release = stopLater(() => consumer.disconnect());
-      await consumer.subscribe({ topic });
-      await consumer.run({ autoCommit: false, eachBatch: async () => undefined });
+      let joined = false;
+      consumer.on(consumer.events.GROUP_JOIN, () => (joined = true));
+      // A new broker turns its first group away while the coordinator loads, and run() resolves anyway.
+      await eventually(async () => {
+        await consumer.connect();
+        await consumer.subscribe({ topic });
+        await consumer.run({ autoCommit: false, eachBatch: async () => undefined });
+        expect(joined).toBe(true);
+      });
       return release;
     },
   };
