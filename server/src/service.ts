@@ -3,16 +3,16 @@ import { createAddressPolicy } from './access/address-policy';
 import { ApiKeys } from './access/api-keys';
 import { createAuthorize } from './access/authorize';
 import { openSecretBox } from './access/secret-box';
-import { closeBacklogs } from './delivery/close-backlog';
+import { closeBacklogs, DELETED_BACKLOGS } from './delivery/close-backlog';
 import { Dispatcher } from './delivery/dispatcher';
-import { reportExpiries } from './delivery/expiries';
+import { DUE_EXPIRIES, reportExpiries } from './delivery/expiries';
 import { Leases } from './delivery/leases';
-import { publishNotices } from './delivery/notices';
-import { Pulls } from './delivery/pulls';
+import { publishNotices, UNPUBLISHED_NOTICES } from './delivery/notices';
+import { LAPSED_PULLS, Pulls } from './delivery/pulls';
 import { Recorder } from './delivery/recorder';
 import { Sender } from './delivery/sender';
-import { erasePurgedTenants } from './history/erase-purged';
-import { foldCounters } from './history/fold-counters';
+import { erasePurgedTenants, PURGED_TENANTS } from './history/erase-purged';
+import { foldCounters, UNFOLDED_CHANGES } from './history/fold-counters';
 import { Retention } from './history/retention';
 import { startHttpServer } from './http/server';
 import { importAtFirstStart } from './okapi/import';
@@ -20,6 +20,7 @@ import { SystemUser } from './okapi/system-user';
 import { readConfig, type Config, type Environment } from './platform/config';
 import { Listener } from './platform/listener';
 import { createLogger, type Logger } from './platform/logger';
+import { Lookout } from './platform/lookout';
 import { Loop } from './platform/loop';
 import { Metrics } from './platform/metrics';
 import { openDatabase } from './platform/open-database';
@@ -189,12 +190,20 @@ function startChores(parts: Base & { pulls: Pulls; ingest: Ingest }, shutdown: S
   const { config, logger, database, registry, pulls, ingest } = parts;
   const retention = new Retention(database, config);
   const chores = [
-    new Loop('publish notices', 1000, logger, () => publishNotices(database, ingest)),
-    new Loop('report expired events', 1000, logger, () => reportExpiries(parts)),
-    new Loop('fail lapsed pulls', 1000, logger, () => pulls.failLapsed()),
-    new Loop('close deleted backlogs', 2000, logger, () => closeBacklogs(database)),
-    new Loop('erase purged tenants', 2000, logger, () => erasePurgedTenants(database)),
-    new Loop('fold counters', 2000, logger, () => foldCounters(database)),
+    new Lookout(parts, 1000, [
+      {
+        name: 'publish notices',
+        work: UNPUBLISHED_NOTICES,
+        step: () => publishNotices(database, ingest),
+      },
+      { name: 'report expired events', work: DUE_EXPIRIES, step: () => reportExpiries(parts) },
+      { name: 'fail lapsed pulls', work: LAPSED_PULLS, step: () => pulls.failLapsed() },
+    ]),
+    new Lookout(parts, 2000, [
+      { name: 'close backlogs', work: DELETED_BACKLOGS, step: () => closeBacklogs(database) },
+      { name: 'erase tenants', work: PURGED_TENANTS, step: () => erasePurgedTenants(database) },
+      { name: 'fold counters', work: UNFOLDED_CHANGES, step: () => foldCounters(database) },
+    ]),
     new Loop('check the registry', 10_000, logger, () => registry.refresh()),
     new Loop('apply retention', retention.intervalMs, logger, () => retention.step()),
   ];

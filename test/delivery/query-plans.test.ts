@@ -1,14 +1,18 @@
 import { newLease } from '../../server/src/delivery/leases';
+import { LAPSED_PULLS } from '../../server/src/delivery/pulls';
 import { recordDelivered } from '../../server/src/delivery/record-attempts';
 import { readConfig } from '../../server/src/platform/config';
 import { createLogger } from '../../server/src/platform/logger';
+import { Lookout } from '../../server/src/platform/lookout';
 import { openDatabase } from '../../server/src/platform/open-database';
-import { createDatabase } from '../support';
+import { createDatabase, eventually } from '../support';
 import { stopLater } from '../support/cleanup';
 
+const logger = createLogger({ LOG_LEVEL: 'error', LOG_FORMAT: 'pretty' });
+
 async function migratedDatabase() {
-  const config = readConfig({ DATABASE_URL: (await createDatabase()).url, LOG_LEVEL: 'error' });
-  const { database, close } = await openDatabase(config, createLogger(config));
+  const config = readConfig({ DATABASE_URL: (await createDatabase()).url });
+  const { database, close } = await openDatabase(config, logger);
   stopLater(close);
   return database;
 }
@@ -19,14 +23,18 @@ const delivered = {
   durationMs: 1,
 } as Parameters<typeof recordDelivered>[1][number];
 
-test('a plan made for an emptied queue still finds deliveries by their key', async () => {
+async function emptiedQueue() {
   const database = await migratedDatabase();
   await database.query(`
     insert into deliveries (event_pk, event_at, subscription_pk, size)
     select n, now(), 1, 1 from generate_series(1, 20000) as n`);
   await database.query('delete from deliveries');
   await database.query('vacuum analyze deliveries');
+  return database;
+}
 
+test('a plan made for an emptied queue still finds deliveries by their key', async () => {
+  const database = await emptiedQueue();
   let plan = '';
   const explain = async (statement, values) => {
     plan = JSON.stringify(await database.query(`explain ${statement.text}`, values));
@@ -34,6 +42,22 @@ test('a plan made for an emptied queue still finds deliveries by their key', asy
   };
   await recordDelivered({ query: explain }, [delivered]);
   expect(plan.match(/using deliveries_\w+/g)).toEqual(['using deliveries_pkey']);
+});
+
+test('the lookout for lapsed pulls does not read the other deliveries', async () => {
+  const database = await emptiedQueue();
+  let plan = '';
+  const explain = async (statement) => {
+    plan = JSON.stringify(await database.query(`explain ${statement.text}`));
+    return [];
+  };
+  const chore = { name: 'fail lapsed pulls', work: LAPSED_PULLS, step: async () => {} };
+  const lookout = new Lookout({ database: { query: explain }, logger }, 1000, [chore]);
+  stopLater(() => lookout.stop());
+  lookout.start();
+  await eventually(() =>
+    expect(plan.match(/using deliveries_\w+/g)).toEqual(['using deliveries_pulled']),
+  );
 });
 
 test('a statement of the pipeline is planned once, also for small batches', async () => {

@@ -25,6 +25,16 @@ const CLOSE = `
   where subscriptions.pk = $1 and state = 'deleted'
   returning 1`;
 
+export const DELETED_BACKLOGS = {
+  name: 'find-deleted-backlogs',
+  text: `
+    select subscription_pk as pk from folded_backlogs group by 1
+    having sum(pending + dead) > 0 and exists (
+      select from subscriptions join tenants on tenants.pk = tenant_pk
+      where subscriptions.pk = subscription_pk and state = 'deleted' and retired_at is null
+    )`,
+};
+
 /** Closes a batch of a deleted subscription's deliveries and dead letters. True if more may be left. */
 export async function closeBacklog(database: Queryable, subscriptionPk: number): Promise<boolean> {
   return (await database.query(CLOSE, [subscriptionPk])).length >= BATCH;
@@ -32,15 +42,7 @@ export async function closeBacklog(database: Queryable, subscriptionPk: number):
 
 /** A chore. It also catches deliveries that were being ingested or sent during the delete. */
 export async function closeBacklogs(database: Queryable): Promise<boolean> {
-  const deleted = await database.query<{ pk: number }>({
-    name: 'find-deleted-backlogs',
-    text: `
-      select subscription_pk as pk from folded_backlogs group by 1
-      having sum(pending + dead) > 0 and exists (
-        select from subscriptions join tenants on tenants.pk = tenant_pk
-        where subscriptions.pk = subscription_pk and state = 'deleted' and retired_at is null
-      )`,
-  });
+  const deleted = await database.query<{ pk: number }>(DELETED_BACKLOGS);
   let more = false;
   for (const { pk } of deleted) more = (await closeBacklog(database, pk)) || more;
   return more;

@@ -43,7 +43,7 @@ export class Dispatcher {
 
   constructor(private readonly parts: DispatcherParts) {
     const { logger, leases, sender } = parts;
-    this.claiming = new Loop('claim deliveries', POLL_MS, logger, () => this.claim());
+    this.claiming = new Loop('claim deliveries', Infinity, logger, () => this.claim());
     this.polling = new Loop('look for due deliveries', POLL_MS, logger, () => this.poll());
     this.upkeep = new Loop('renew leases', 1000, logger, () => {
       sender.closeIdle();

@@ -24,7 +24,7 @@ interface Expiry {
 
 const BATCH = 200;
 
-const READ_DUE = {
+export const DUE_EXPIRIES = {
   name: 'read-expiries',
   text: `
     select event_pk as "eventPk", due_at as "dueAt", event.*,
@@ -43,7 +43,7 @@ export async function reportExpiries(parts: {
   registry: Registry;
   ingest: Ingest;
 }): Promise<boolean> {
-  const due = await parts.database.query<Expiry>(READ_DUE);
+  const due = await parts.database.query<Expiry>(DUE_EXPIRIES);
   if (due.length === 0) return false;
 
   const notices: AcceptedEvent[] = [];

@@ -13,6 +13,14 @@ interface Notice {
   payload: string;
 }
 
+export const UNPUBLISHED_NOTICES = {
+  name: 'read-notices',
+  text: `
+    select notices.pk, name as tenant, tenants.id as "tenantId", notices.id,
+      event_type as "eventType", payload
+    from notices join tenants on tenants.pk = tenant_pk order by notices.pk limit ${BATCH}`,
+};
+
 /** Writes a notice down, if anybody subscribes to it, in the transaction of what it reports. */
 export async function queueNotice(
   transaction: Queryable,
@@ -29,13 +37,7 @@ export async function queueNotice(
 
 /** A chore. Ingest is idempotent, so instances may overlap and a crash repeats nothing. */
 export async function publishNotices(database: Queryable, ingest: Ingest): Promise<boolean> {
-  const notices = await database.query<Notice & { pk: number }>({
-    name: 'read-notices',
-    text: `
-      select notices.pk, name as tenant, tenants.id as "tenantId", notices.id,
-        event_type as "eventType", payload
-      from notices join tenants on tenants.pk = tenant_pk order by notices.pk limit ${BATCH}`,
-  });
+  const notices = await database.query<Notice & { pk: number }>(UNPUBLISHED_NOTICES);
   if (notices.length === 0) return false;
   await ingest(notices.map(noticeEvent));
   await database.query('delete from notices where pk = any($1)', [notices.map(({ pk }) => pk)]);

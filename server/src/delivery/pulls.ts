@@ -29,6 +29,11 @@ const SELECT_PULLED = `
     date_part('epoch', least(now(), d.due_at) - d.pulled_at) * 1000 as "heldMs"
   from deliveries as d, ${ITS_EVENT} where d.pulled_at is not null`;
 
+export const LAPSED_PULLS = {
+  name: 'read-lapsed-pulls',
+  text: `${SELECT_PULLED} and d.due_at <= now() order by d.due_at limit ${LAPSED_BATCH}`,
+};
+
 /** Serves subscribers that pull. A pull is a claim, and an ack or nack the outcome of an attempt. */
 export class Pulls {
   private readonly arrivals = new EventEmitter().setMaxListeners(0);
@@ -103,10 +108,7 @@ export class Pulls {
 
   /** A chore: a lease that lapses is a failed attempt. */
   async failLapsed(): Promise<boolean> {
-    const lapsed = await this.parts.database.query<Pulled>({
-      name: 'read-lapsed-pulls',
-      text: `${SELECT_PULLED} and d.due_at <= now() order by d.due_at limit ${LAPSED_BATCH}`,
-    });
+    const lapsed = await this.parts.database.query<Pulled>(LAPSED_PULLS);
     await this.record(lapsed, ['lease lapsed', 'its lease lapsed without an ack']);
     return lapsed.length === LAPSED_BATCH;
   }

@@ -33,12 +33,14 @@ const FINISH = `
   )
   delete from subscriptions where tenant_pk = any(array(select pk from finished))`;
 
+export const PURGED_TENANTS = {
+  name: 'find-purged-tenants',
+  text: 'select pk from tenants where retired_at is not null and not erased',
+};
+
 /** A chore: deletes a batch of what purged tenants have left. True if more may be left. */
 export async function erasePurgedTenants(database: Queryable): Promise<boolean> {
-  const tenants = await database.query<{ pk: number }>({
-    name: 'find-purged-tenants',
-    text: 'select pk from tenants where retired_at is not null and not erased',
-  });
+  const tenants = await database.query<{ pk: number }>(PURGED_TENANTS);
   if (tenants.length === 0) return false;
   const pks = tenants.map(({ pk }) => pk);
   for (const step of STEPS) {

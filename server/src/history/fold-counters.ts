@@ -1,5 +1,9 @@
 import type { Queryable } from '../platform/database';
 
+export const UNFOLDED_CHANGES = {
+  text: 'select from backlog_changes union all select from activity_changes',
+};
+
 // Whoever does not get the lock finds nothing to delete, and so does nothing.
 const FOLD = {
   name: 'fold-counters',

@@ -13,6 +13,7 @@ export class Loop {
 
   constructor(
     private readonly name: string,
+    /** Infinity for a step that runs at the start and then only when asked. */
     private readonly intervalMs: number,
     private readonly logger: Logger,
     private readonly step: Step,
@@ -45,7 +46,8 @@ export class Loop {
       }
     }
     this.running = undefined;
-    if (this.active) this.timer = setTimeout(() => this.runSoon(), this.intervalMs);
+    if (!this.active || this.intervalMs === Infinity) return;
+    this.timer = setTimeout(() => this.runSoon(), this.intervalMs);
   }
 
   private report(error: unknown): void {
