@@ -164,6 +164,16 @@ describeTransports('a subscription', (transport) => {
     expect(subscriber.received).toHaveLength(1);
   });
 
+  test('once deleted, has a dead letter closed that the delete itself did not see', async () => {
+    const { tenant, path } = await subscribed(service, { retrySchedule: [] }, 500);
+    const id = await tenant.publish('LOAN');
+    await untilStatus(tenant, id, 'dead');
+    await service.database.query("update subscriptions set state = 'deleted' where id = $1", [
+      path.split('/').at(-1),
+    ]);
+    await untilStatus(tenant, id, 'closed');
+  });
+
   test('is disabled by a 410, keeps collecting, and loses nothing', async () => {
     const { tenant, subscriber, path } = await subscribed(service, { retrySchedule: [] }, 410);
     const first = await tenant.publish('LOAN');

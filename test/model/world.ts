@@ -90,6 +90,13 @@ export class World {
     await eventually(() =>
       this.tenant.get('/pubsub/events?status=pending').expect(200, { events: [] }),
     );
+    // A last attempt that fails while its subscription is deleted is dead until a chore closes it.
+    await eventually(async () => {
+      const { rows } = await this.service.database.query(`
+        select event_pk from dead_letters
+        where subscription_pk in (select pk from subscriptions where state = 'deleted')`);
+      expect(rows).toEqual([]);
+    });
   }
 
   private async publish({ type, key, failures }: Extract<Step, { do: 'publish' }>) {
