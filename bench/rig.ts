@@ -27,7 +27,8 @@ export class Rig {
     const [load, subscriber] = await Promise.all([Child.fork('load'), Child.fork('subscriber')]);
     const dataDir = await mkdtemp(join(tmpdir(), 'postrider-bench-'));
     const logger = createLogger({ LOG_LEVEL: 'warn', LOG_FORMAT: 'pretty' });
-    const postgres = await startEmbeddedPostgres({ dataDir, logger });
+    const binDir = process.env.POSTGRES_BIN_DIR;
+    const postgres = await startEmbeddedPostgres({ dataDir, binDir, logger });
     const admin = new pg.Client(postgres.connection);
     await admin.connect();
     const postgresPid = parseInt(await readFile(join(dataDir, 'postgres/postmaster.pid'), 'utf8'));

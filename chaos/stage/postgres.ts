@@ -25,7 +25,7 @@ export class Postgres {
     const dataDir = folder.path;
     const parameters = { port: String(await freePort()) };
     const launch = (): Promise<EmbeddedPostgres> =>
-      startEmbeddedPostgres({ dataDir, logger, parameters });
+      startEmbeddedPostgres({ dataDir, binDir: process.env.POSTGRES_BIN_DIR, logger, parameters });
     const postgres = new Postgres(dataDir, launch, await launch());
     stopLater(() => postgres.stop());
     return postgres;

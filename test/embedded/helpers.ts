@@ -17,9 +17,9 @@ export function scratchFolder(mode = 0o755): string {
   return folder;
 }
 
-export async function start(dataDir: string, parameters?: Record<string, string>) {
+export async function start(dataDir: string, parameters?: Record<string, string>, binDir?: string) {
   const logger = recordingLogger();
-  const postgres = await startEmbeddedPostgres({ dataDir, logger, parameters });
+  const postgres = await startEmbeddedPostgres({ dataDir, binDir, logger, parameters });
   stopLater(() => postgres.stop());
   return { ...postgres, logger };
 }

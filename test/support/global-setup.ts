@@ -21,6 +21,7 @@ async function providePostgres(): Promise<void> {
   stopWithRun(() => folder.remove());
   const postgres = await startEmbeddedPostgres({
     dataDir: folder.path,
+    binDir: process.env.POSTGRES_BIN_DIR,
     logger: createLogger({ LOG_LEVEL: 'warn', LOG_FORMAT: 'pretty' }),
     // No test crashes the machine, so waiting for the disk would prove nothing.
     parameters: { max_connections: '500', fsync: 'off', full_page_writes: 'off' },

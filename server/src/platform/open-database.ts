@@ -1,6 +1,7 @@
 import type pg from 'pg';
 import { Database } from './database';
 import { startEmbeddedPostgres } from './embedded-postgres';
+import { OLDEST_POSTGRES } from './embedded-postgres/version';
 import { errorMessage, StartError } from './errors';
 import type { Logger } from './logger';
 import { migrate } from './migrate';
@@ -18,7 +19,11 @@ export async function openDatabase(settings: SettingValues, logger: Logger): Pro
   const external = externalConnection(settings);
   const server = external
     ? { connection: external, stop: () => Promise.resolve() }
-    : await startEmbeddedPostgres({ dataDir: settings.DATA_DIR, logger });
+    : await startEmbeddedPostgres({
+        dataDir: settings.DATA_DIR,
+        binDir: settings.POSTGRES_BIN_DIR,
+        logger,
+      });
   const database = new Database({
     connection: server.connection,
     // The listener has the remaining one.
@@ -49,8 +54,10 @@ async function checkServer(database: Database): Promise<void> {
     `select current_setting('server_version_num')::integer / 10000 as version,
             current_setting('server_encoding') as encoding`,
   );
-  if (server && server.version < 15) {
-    throw new Error(`it runs PostgreSQL ${server.version}, and 15 or later is needed`);
+  if (server && server.version < OLDEST_POSTGRES) {
+    throw new Error(
+      `it runs PostgreSQL ${server.version}, and ${OLDEST_POSTGRES} or later is needed`,
+    );
   }
   if (server && server.encoding !== 'UTF8') {
     throw new Error(`its encoding is ${server.encoding}, and UTF8 is needed`);

@@ -41,6 +41,10 @@ export const SETTINGS = {
     default: '.postrider',
     meaning: 'The folder of the embedded PostgreSQL, which runs when no database is named',
   },
+  POSTGRES_BIN_DIR: {
+    type: types.text,
+    meaning: "The embedded PostgreSQL's programs; takes the place of the npm package",
+  },
   DATABASE_URL: {
     type: types.matching(/^postgres(ql)?:\/\//, 'a URL such as postgres://user:password@host/db'),
     secret: true,

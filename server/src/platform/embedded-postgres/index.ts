@@ -10,9 +10,12 @@ import { findBinaries } from './binaries';
 import { prepareCluster, SUPERUSER } from './cluster';
 import { lockDataDir } from './lock';
 import { Postmaster, type PostmasterOptions } from './postmaster';
+import { checkVersion } from './version';
 
 export interface EmbeddedOptions {
   dataDir: string;
+  /** The folder with `initdb` and `postgres`, in place of the optional package's. */
+  binDir?: string | undefined;
   logger: Logger;
   /** PostgreSQL's own parameters, over ours. `port` fixes the port, which is otherwise a free one. */
   parameters?: Record<string, string>;
@@ -60,10 +63,16 @@ export async function startEmbeddedPostgres(options: EmbeddedOptions): Promise<E
   }
 }
 
-async function start({ dataDir, logger, parameters }: EmbeddedOptions): Promise<EmbeddedPostgres> {
+async function start({
+  dataDir,
+  binDir,
+  logger,
+  parameters,
+}: EmbeddedOptions): Promise<EmbeddedPostgres> {
   const folder = join(dataDir, 'postgres');
   const account = chooseAccount(folder);
-  const cluster = { folder, account, binaries: findBinaries(account) };
+  const cluster = { folder, account, binaries: findBinaries(binDir, account) };
+  await checkVersion(cluster);
   await mkdir(dataDir, { recursive: true });
   const unlock = await lockDataDir(dataDir);
   try {
