@@ -87,7 +87,7 @@ function moduleDescriptor(routes: readonly Described[], version: string): object
       },
       env: LAUNCH_SETTINGS.map(([name, value]) => ({
         name,
-        ...(value === undefined ? { required: true } : { value }),
+        ...(value !== undefined && { value }),
         description: SETTINGS[name].meaning,
       })),
     },
