@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { startEmbeddedPostgres } from '../server/src/platform/embedded-postgres';
-import { createLogger } from '../server/src/platform/logger';
+import { createLogger } from '../server/src/platform/runtime/logger';
 import { FULL_SPEED, startBroker, type Broker } from '../test/support/kafka/broker';
 import { Child } from './child';
 import { now, type LoadOrder, type LoadReport, type SubscriberReport } from './processes/protocol';

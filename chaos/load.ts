@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Event } from '../server/src/publishing/schemas';
+import type { Event } from '../server/src/event/schemas';
 import { payloadOf, type Ledger, type LedgerEvent } from './ledger';
 import type { Random } from './random';
 import { EVENT_TYPES, PUBLISHER, TENANT } from './scenario';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RECORD_MARK } from '../../server/src/publishing/kafka/record';
+import { RECORD_MARK } from '../../server/src/kafka/record';
 import type { Stage } from '../stage';
 import type { Cluster } from '../stage/cluster';
 import { until } from '../until';

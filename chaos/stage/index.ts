@@ -2,7 +2,7 @@ import { createWriteStream } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import { devNull } from 'node:os';
 import { join } from 'node:path';
-import { createLogger } from '../../server/src/platform/logger';
+import { createLogger } from '../../server/src/platform/runtime/logger';
 import { stopLater } from '../../test/support/cleanup';
 import { freePort } from '../../test/support/kafka/ports';
 import { startProxy, type TcpProxy } from '../../test/support/proxy';

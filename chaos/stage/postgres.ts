@@ -5,7 +5,7 @@ import {
   type EmbeddedPostgres,
 } from '../../server/src/platform/embedded-postgres';
 import { readPidFile } from '../../server/src/platform/embedded-postgres/survivor';
-import type { Logger } from '../../server/src/platform/logger';
+import type { Logger } from '../../server/src/platform/runtime/logger';
 import { stopLater } from '../../test/support/cleanup';
 import { freePort } from '../../test/support/kafka/ports';
 import { createScratchFolder } from '../../test/support/scratch-folder';

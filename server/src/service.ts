@@ -3,34 +3,34 @@ import { createAddressPolicy } from './access/address-policy';
 import { ApiKeys } from './access/api-keys';
 import { createAuthorize } from './access/authorize';
 import { openSecretBox } from './access/secret-box';
-import { closeBacklogs, DELETED_BACKLOGS } from './delivery/close-backlog';
-import { Dispatcher } from './delivery/dispatcher';
-import { DUE_EXPIRIES, reportExpiries } from './delivery/expiries';
-import { Leases } from './delivery/leases';
-import { publishNotices, UNPUBLISHED_NOTICES } from './delivery/notices';
-import { LAPSED_PULLS, Pulls } from './delivery/pulls';
-import { Recorder } from './delivery/recorder';
-import { Sender } from './delivery/sender';
+import { closeBacklogs, DELETED_BACKLOGS } from './delivery/queue/close-backlog';
+import { Dispatcher } from './delivery/push/dispatcher';
+import { DUE_EXPIRIES, reportExpiries } from './delivery/steering/expiries';
+import { Leases } from './delivery/queue/leases';
+import { publishNotices, UNPUBLISHED_NOTICES } from './delivery/queue/notices';
+import { LAPSED_PULLS, Pulls } from './delivery/pull/pulls';
+import { Recorder } from './delivery/push/recorder';
+import { Sender } from './delivery/push/sender';
 import { erasePurgedTenants, PURGED_TENANTS } from './history/erase-purged';
 import { foldCounters, UNFOLDED_CHANGES } from './history/fold-counters';
 import { Retention } from './history/retention';
 import { startHttpServer } from './http/server';
 import { importAtFirstStart } from './okapi/import';
 import { SystemUser } from './okapi/system-user';
-import { readConfig, type Config, type Environment } from './platform/config';
-import { Listener } from './platform/listener';
-import { createLogger, type Logger } from './platform/logger';
-import { Lookout } from './platform/lookout';
-import { Loop } from './platform/loop';
-import { Metrics } from './platform/metrics';
-import { openDatabase } from './platform/open-database';
-import { Shutdown } from './platform/shutdown';
+import { readConfig, type Config, type Environment } from './platform/config/config';
+import { Listener } from './platform/database/listener';
+import { createLogger, type Logger } from './platform/runtime/logger';
+import { ChoreScheduler } from './platform/database/chore-scheduler';
+import { Loop } from './platform/runtime/loop';
+import { Metrics } from './platform/runtime/metrics';
+import { openDatabase } from './platform/database/open-database';
+import { Shutdown } from './platform/runtime/shutdown';
 import { Accept } from './publishing/accept';
 import { createDirectTransport } from './publishing/direct-transport';
 import { createIngest } from './publishing/ingest';
-import { createKafkaTransport } from './publishing/kafka';
-import { PayloadSchemas } from './publishing/payload-schema';
-import type { Ingest, Transport } from './publishing/transport';
+import { createKafkaTransport } from './kafka';
+import { PayloadSchemas } from './registry/payload-schema';
+import type { Ingest, Transport } from './event/transport';
 import { Registry } from './registry/registry';
 import { ROUTES, type Services } from './routes';
 
@@ -190,7 +190,7 @@ function startChores(parts: Base & { pulls: Pulls; ingest: Ingest }, shutdown: S
   const { config, logger, database, registry, pulls, ingest } = parts;
   const retention = new Retention(database, config);
   const chores = [
-    new Lookout(parts, 1000, [
+    new ChoreScheduler(parts, 1000, [
       {
         name: 'publish notices',
         work: UNPUBLISHED_NOTICES,
@@ -199,7 +199,7 @@ function startChores(parts: Base & { pulls: Pulls; ingest: Ingest }, shutdown: S
       { name: 'report expired events', work: DUE_EXPIRIES, step: () => reportExpiries(parts) },
       { name: 'fail lapsed pulls', work: LAPSED_PULLS, step: () => pulls.failLapsed() },
     ]),
-    new Lookout(parts, 2000, [
+    new ChoreScheduler(parts, 2000, [
       { name: 'close backlogs', work: DELETED_BACKLOGS, step: () => closeBacklogs(database) },
       { name: 'erase tenants', work: PURGED_TENANTS, step: () => erasePurgedTenants(database) },
       { name: 'fold counters', work: UNFOLDED_CHANGES, step: () => foldCounters(database) },

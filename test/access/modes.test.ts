@@ -1,4 +1,4 @@
-import { readConfig } from '../../server/src/platform/config';
+import { readConfig } from '../../server/src/platform/config/config';
 import { startPostrider, type TenantApi } from '../support';
 import { ADMIN_KEY, startWithKeys } from './keys-mode';
 

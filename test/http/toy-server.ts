@@ -2,8 +2,8 @@ import { Type } from '@sinclair/typebox';
 import { Fields } from '../../server/src/http/fields';
 import type { RouteRequest } from '../../server/src/http/route';
 import { startHttpServer, type HttpServerOptions } from '../../server/src/http/server';
-import type { LogFields } from '../../server/src/platform/logger';
-import { Metrics } from '../../server/src/platform/metrics';
+import type { LogFields } from '../../server/src/platform/runtime/logger';
+import { Metrics } from '../../server/src/platform/runtime/metrics';
 import { stopLater } from '../support';
 
 /** The runtime around one handler, which `GET /toy` and `POST /toy` both call. */

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { CompressionTypes } from 'kafkajs';
-import { decodeRecord, encodeRecord } from '../../server/src/publishing/kafka/record';
+import { decodeRecord, encodeRecord } from '../../server/src/kafka/record';
 import {
   createDatabase,
   describeKafka,

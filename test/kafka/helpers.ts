@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { AssignerProtocol, Kafka, logLevel, Partitioners } from 'kafkajs';
 import type { ITopicConfig, KafkaMessage, ProducerRecord } from 'kafkajs';
-import { patchKafkajs } from '../../server/src/publishing/kafka/patches';
+import { patchKafkajs } from '../../server/src/kafka/patches';
 import { bodyOf, eventually, startPostrider, startSubscriber, stopLater } from '../support';
 import { canStartBroker } from '../support/kafka/broker';
 import type { Postrider, PostriderOptions, TenantApi } from '../support';

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { PassThrough } from 'node:stream';
-import { readConfig } from '../../server/src/platform/config';
-import { createLogger } from '../../server/src/platform/logger';
-import { clientFactory } from '../../server/src/publishing/kafka/client';
-import { Link } from '../../server/src/publishing/kafka/link';
-import { internal } from '../../server/src/publishing/kafka/patches/internals';
-import { Topics } from '../../server/src/publishing/kafka/topics';
+import { readConfig } from '../../server/src/platform/config/config';
+import { createLogger } from '../../server/src/platform/runtime/logger';
+import { clientFactory } from '../../server/src/kafka/client';
+import { Link } from '../../server/src/kafka/link';
+import { internal } from '../../server/src/kafka/patches/internals';
+import { Topics } from '../../server/src/kafka/topics';
 import { describeKafka, eventually, stopAfterEachTest, stopLater } from '../support';
 import { inspect, logged, startOnKafka, subscribedTenant, type Inspector } from './helpers';
 

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { decodeRecord, encodeRecord } from '../../server/src/publishing/kafka/record';
+import { decodeRecord, encodeRecord } from '../../server/src/kafka/record';
 
 const SEEDED = { seed: 9092, numRuns: 200 };
 const ENVELOPE = {

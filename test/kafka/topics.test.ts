@@ -1,5 +1,5 @@
 import { ConfigResourceTypes } from 'kafkajs';
-import { decodeRecord } from '../../server/src/publishing/kafka/record';
+import { decodeRecord } from '../../server/src/kafka/record';
 import { describeKafka, eventually, stopAfterEachTest } from '../support';
 import {
   inspect,

@@ -3,7 +3,7 @@ import { SystemUser, type SystemUserOptions } from '../../server/src/okapi/syste
 import { eventually, startSubscriber, stopLater } from '../support';
 import { noteSecret } from '../support/leak-scan';
 import { MockOkapi } from '../support/mock-okapi';
-import { recordingLogger } from './recording-logger';
+import { recordingLogger } from '../support/recording-logger';
 
 const PASSWORD = 'a "long" pässword\\ of pub-sub';
 const LOGIN = 'POST /authn/login-with-expiry';

@@ -1,7 +1,7 @@
 import { setImmediate as settle } from 'node:timers/promises';
 import { OkapiError } from '../../server/src/okapi/okapi-client';
 import { TenantLogin } from '../../server/src/okapi/tenant-login';
-import { recordingLogger } from './recording-logger';
+import { recordingLogger } from '../support/recording-logger';
 
 const SECOND = 1000;
 const HOUR = 3600 * SECOND;

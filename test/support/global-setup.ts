@@ -1,5 +1,5 @@
 import { startEmbeddedPostgres } from '../../server/src/platform/embedded-postgres';
-import { createLogger } from '../../server/src/platform/logger';
+import { createLogger } from '../../server/src/platform/runtime/logger';
 import { canStartBroker, startBroker } from './kafka/broker';
 import { stopRunServers, stopWithRun } from './run-servers';
 import { createScratchFolder } from './scratch-folder';

@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import supertest from 'supertest';
 import type { AuditMessage, Trace } from '../../server/src/history/schemas';
-import type { Event, EventMetadata } from '../../server/src/publishing/schemas';
+import type { Event, EventMetadata } from '../../server/src/event/schemas';
 import type {
   EventDescriptor,
   SubscriptionDefinition,

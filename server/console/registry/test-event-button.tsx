@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { Event } from '../../src/publishing/schemas';
+import type { Event } from '../../src/event/schemas';
 import type { EventDescriptor, Topology } from '../../src/registry/schemas';
 import { DialogButton } from '../components/dialog-button';
 import { Field } from '../components/field';

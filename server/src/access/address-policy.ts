@@ -1,6 +1,6 @@
 import dns, { type LookupAddress, type LookupOptions } from 'node:dns';
 import { isIP, type LookupFunction } from 'node:net';
-import type { Config } from '../platform/config';
+import type { Config } from '../platform/config/config';
 import { isInNetworks, kindOf, type AddressKind } from './address-ranges';
 
 /** Which addresses an absolute callback may reach. */

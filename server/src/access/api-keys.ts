@@ -1,6 +1,6 @@
 import { hash, randomBytes, randomUUID } from 'node:crypto';
 import type { Caller } from '../http/route';
-import type { Queryable, Statement } from '../platform/database';
+import type { Queryable, Statement } from '../platform/database/database';
 import { KeyCache, outlastKeyCaches } from './key-cache';
 import type { Grant } from './permissions';
 
@@ -54,8 +54,8 @@ export class ApiKeys {
     const { permissions, moduleName, expiresAt } = grant;
     await this.database.query(
       `insert into api_keys (id, tenant_pk, hash, name, permissions, module_name, expires_at)
-       values ($1, $2, decode($3, 'hex'), $4, $5, $6, $7)`,
-      [id, tenantPk, hash('sha256', key), name, permissions, moduleName, expiresAt],
+       values ($id, $tenantPk, decode($hash, 'hex'), $name, $permissions, $moduleName, $expiresAt)`,
+      { id, tenantPk, hash: hash('sha256', key), name, permissions, moduleName, expiresAt },
     );
     return { id, key };
   }
@@ -67,15 +67,16 @@ export class ApiKeys {
   ): Promise<StoredKey[]> {
     return this.database.query<StoredKey>(
       `${SELECT_KEYS}
-       where t.name = $1 and ($2::text is null or k.module_name = $2) and k.pk > $3::bigint
-       order by k.pk limit $4`,
-      [tenant, page.moduleName, page.afterPk, page.limit],
+       where t.name = $tenant and ($moduleName::text is null or k.module_name = $moduleName)
+         and k.pk > $afterPk::bigint
+       order by k.pk limit $limit`,
+      { tenant, ...page },
     );
   }
 
   async find(tenant: string, id: string): Promise<StoredKey | undefined> {
-    const sql = `${SELECT_KEYS} where t.name = $1 and k.id = $2`;
-    const [key] = await this.database.query<StoredKey>(sql, [tenant, id]);
+    const sql = `${SELECT_KEYS} where t.name = $tenant and k.id = $id`;
+    const [key] = await this.database.query<StoredKey>(sql, { tenant, id });
     return key;
   }
 

@@ -1,7 +1,7 @@
 import { timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Authorize, Caller } from '../http/route';
-import type { Config } from '../platform/config';
+import type { Config } from '../platform/config/config';
 import { Refusal } from '../platform/errors';
 import type { ApiKeys, KeyHolder } from './api-keys';
 import { refuseForeignCaller } from './local-callers';

@@ -1,6 +1,6 @@
 import type { Caller } from '../http/route';
 import { Refusal } from '../platform/errors';
-import { actingModule } from '../registry/module-id';
+import { actingModule } from './acting-module';
 
 /** What an API key may do. */
 export type Grant = Omit<Caller, 'admin'>;

@@ -2,7 +2,7 @@ import { dateOf, Fields, PageQuery, Uuid } from '../http/fields';
 import { routesOf } from '../http/route';
 import { formatDate } from '../platform/dates';
 import { invalid, Refusal, type Violation } from '../platform/errors';
-import { pageOf, readCursor, rowsToRead } from '../platform/page';
+import { pageOf, readCursor, rowsToRead } from '../platform/database/page';
 import type { ApiKeys, StoredKey } from './api-keys';
 import { covers, delegate } from './permissions';
 import { IssuedKey, KeyPage, KeyRequest, type KeyView } from './schemas';

@@ -1,6 +1,6 @@
 import { randomBytes, scrypt } from 'node:crypto';
 import { promisify } from 'node:util';
-import type { Queryable } from '../platform/database';
+import type { Queryable } from '../platform/database/database';
 import { StartError } from '../platform/errors';
 import { encryptingBox, plainBox, SEALED, type SecretBox } from './sealing';
 
@@ -56,8 +56,8 @@ async function readEncryption(database: Queryable): Promise<Encryption | undefin
 async function beginEncryption(database: Queryable, key: string): Promise<void> {
   const salt = randomBytes(16);
   const proof = (await deriveBox(key, salt)).seal('postrider');
-  const sql = 'insert into encryption (salt, proof) values ($1, $2) on conflict do nothing';
-  await database.query(sql, [salt, proof]);
+  const sql = 'insert into encryption (salt, proof) values ($salt, $proof) on conflict do nothing';
+  await database.query(sql, { salt, proof });
 }
 
 /** The setting may be a phrase, so it is stretched. */
@@ -72,26 +72,26 @@ async function sealColumn(
 ): Promise<void> {
   for (let after = 0; ;) {
     const [range] = await database.query<{ last: number }>(
-      `select pk as last from (select pk from ${table} where pk > $1 order by pk limit $2) batch
+      `select pk as last from (select pk from ${table} where pk > $after order by pk limit $limit) batch
        order by pk desc limit 1`,
-      [after, ROWS_AT_ONCE],
+      { after, limit: ROWS_AT_ONCE },
     );
     if (!range) return;
     const rows = await database.query<{ pk: number; plain: string }>(
       `select pk, ${column} as plain from ${table}
-       where pk > $1 and pk <= $2 and not starts_with(${column}, $3)`,
-      [after, range.last, SEALED],
+       where pk > $after and pk <= $last and not starts_with(${column}, $prefix)`,
+      { after, last: range.last, prefix: SEALED },
     );
     // A value that another instance has changed meanwhile is left alone.
     await database.query(
       `update ${table} t set ${column} = new.sealed
-       from unnest($1::bigint[], $2::text[], $3::text[]) as new (pk, plain, sealed)
+       from unnest($pks::bigint[], $plain::text[], $sealed::text[]) as new (pk, plain, sealed)
        where t.pk = new.pk and t.${column} = new.plain`,
-      [
-        rows.map(({ pk }) => pk),
-        rows.map(({ plain }) => plain),
-        rows.map(({ plain }) => box.seal(box.open(plain))),
-      ],
+      {
+        pks: rows.map(({ pk }) => pk),
+        plain: rows.map(({ plain }) => plain),
+        sealed: rows.map(({ plain }) => box.seal(box.open(plain))),
+      },
     );
     after = range.last;
   }

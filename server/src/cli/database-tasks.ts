@@ -1,11 +1,11 @@
 import { plainBox } from '../access/sealing';
 import { openSecretBox } from '../access/secret-box';
 import { describeImport, importRegistry, type ImportReport } from '../okapi/import';
-import { readSettings } from '../platform/config';
-import type { Database } from '../platform/database';
-import { createLogger, type Logger } from '../platform/logger';
-import { openDatabase } from '../platform/open-database';
-import type { SettingValues } from '../platform/settings';
+import { readSettings } from '../platform/config/config';
+import type { Database } from '../platform/database/database';
+import { createLogger, type Logger } from '../platform/runtime/logger';
+import { openDatabase } from '../platform/database/open-database';
+import type { SettingValues } from '../platform/config/settings';
 
 /** Opening the database migrates it. */
 export async function migrate(): Promise<void> {

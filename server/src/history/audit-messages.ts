@@ -1,5 +1,5 @@
 import type { Knex } from 'knex';
-import type { Database } from '../platform/database';
+import type { Database } from '../platform/database/database';
 import { formatDate } from '../platform/dates';
 import { stableUuid } from '../platform/stable-uuid';
 import type { Tenant } from '../registry/tenant';

@@ -1,4 +1,4 @@
-import type { Queryable } from '../platform/database';
+import type { Queryable } from '../platform/database/database';
 
 export const UNFOLDED_CHANGES = {
   text: 'select from backlog_changes union all select from activity_changes',

@@ -1,5 +1,5 @@
-import type { Config } from '../platform/config';
-import type { Database, Queryable } from '../platform/database';
+import type { Config } from '../platform/config/config';
+import type { Database, Queryable } from '../platform/database/database';
 
 type Periods = Pick<Config, 'PAYLOAD_RETENTION' | 'HISTORY_RETENTION'>;
 
@@ -89,9 +89,9 @@ class Sweep {
     const startedAt = performance.now();
     const old = await transaction.query<{ pk: number; free: boolean }>(
       `select pk, ${this.unneeded('next.pk')} as free
-       from (select ${key} as pk from ${table} where ${key} > $1 order by 1 limit ${BATCH}) as next
-       where (select received_at from events where pk = next.pk) < now() - $2 * interval '1 millisecond'`,
-      [this.after, this.keepMs],
+       from (select ${key} as pk from ${table} where ${key} > $after order by 1 limit ${BATCH}) as next
+       where (select received_at from events where pk = next.pk) < now() - $keepMs * interval '1 millisecond'`,
+      { after: this.after, keepMs: this.keepMs },
     );
     const free = old.filter((row) => row.free).map(({ pk }) => pk);
     if (free.length > 0) await this.remove(transaction, free);

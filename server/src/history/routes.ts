@@ -13,7 +13,7 @@ import {
   Uuid,
 } from '../http/fields';
 import { Reply, routesOf } from '../http/route';
-import type { Database } from '../platform/database';
+import type { Database } from '../platform/database/database';
 import { Refusal } from '../platform/errors';
 import type { Registry } from '../registry/registry';
 import { prepareHistory } from './audit-messages';

@@ -1,6 +1,6 @@
 import { Type, type Static } from '@sinclair/typebox';
 import { Count, Fields, OneOf, Timestamp, Uuid } from '../http/fields';
-import { Event } from '../publishing/schemas';
+import { Event } from '../event/schemas';
 import { Backlog } from '../registry/schemas';
 
 export const AuditMessage = Fields(

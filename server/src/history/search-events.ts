@@ -1,7 +1,7 @@
 import type { Knex } from 'knex';
-import type { Database } from '../platform/database';
+import type { Database } from '../platform/database/database';
 import { formatDate } from '../platform/dates';
-import { pageOf, readCursor, rowsToRead, type PageRequest } from '../platform/page';
+import { pageOf, readCursor, rowsToRead, type PageRequest } from '../platform/database/page';
 import type { Tenant } from '../registry/tenant';
 import { EVENT_STATUS } from './event-status';
 import type { EventStatus, EventSummary } from './schemas';

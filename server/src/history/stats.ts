@@ -1,8 +1,8 @@
-import type { Database } from '../platform/database';
+import type { Database } from '../platform/database/database';
 import { formatDate } from '../platform/dates';
 import { formatDuration } from '../platform/duration';
 import type { Subscription, Tenant } from '../registry/tenant';
-import { readBacklogs, showBacklog } from './backlogs';
+import { readBacklogs, showBacklog } from '../delivery/queue/backlogs';
 import type { Stats } from './schemas';
 
 type Activity = Stats['totals'];
@@ -12,13 +12,13 @@ const MOST_POINTS = 96;
 
 const SERIES = `
   with span as (
-    select $2 * interval '1 millisecond' as step, date_bin($2 * interval '1 millisecond', now(), 'epoch') as last
+    select $stepMs * interval '1 millisecond' as step, date_bin($stepMs * interval '1 millisecond', now(), 'epoch') as last
   ), points as (
-    select last - back * step as at from span, generate_series(0, $3 - 1) as back
+    select last - back * step as at from span, generate_series(0, $points - 1) as back
   ), counts as (
     select date_bin(step, minute, 'epoch') as at, published, delivered, failed, dead
     from span, activity
-    where tenant_pk = $1 and minute >= (select min(at) from points)
+    where tenant_pk = $tenantPk and minute >= (select min(at) from points)
     union all select at, 0, 0, 0, 0 from points
   )
   select at, sum(published)::bigint as published, sum(delivered)::bigint as delivered,
@@ -34,11 +34,11 @@ export async function readStats(
   const stepMs = STEPS_MS.find((step) => periodMs / step <= MOST_POINTS) ?? periodMs;
   const subscriptions = tenant?.subscriptions ?? [];
   const points = Math.ceil(periodMs / stepMs);
-  const series = await database.query<Activity & { at: Date }>(SERIES, [
-    tenant?.pk,
+  const series = await database.query<Activity & { at: Date }>(SERIES, {
+    tenantPk: tenant?.pk,
     stepMs,
     points,
-  ]);
+  });
   const backlogs = await readBacklogs(
     database,
     subscriptions.map(({ pk }) => pk),

@@ -1,7 +1,7 @@
 import type { SecretBox } from '../access/secret-box';
-import type { Queryable } from '../platform/database';
+import type { Queryable } from '../platform/database/database';
 import { formatDate } from '../platform/dates';
-import type { EventMetadata } from '../publishing/schemas';
+import type { EventMetadata } from '../event/schemas';
 import { hideCredentials } from '../registry/callback';
 import type { Tenant } from '../registry/tenant';
 import { EVENT_STATUS } from './event-status';

@@ -1,5 +1,5 @@
 import { Unavailable } from '../platform/errors';
-import { Semaphore } from '../platform/semaphore';
+import { Semaphore } from '../platform/runtime/semaphore';
 import { BODY_BUDGET, type SizeLimit } from './limits';
 
 const EMPTY = Buffer.alloc(0);

@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Config } from '../platform/config';
+import type { Config } from '../platform/config/config';
 import { Refusal } from '../platform/errors';
-import type { Logger } from '../platform/logger';
-import type { Metrics } from '../platform/metrics';
+import type { Logger } from '../platform/runtime/logger';
+import type { Metrics } from '../platform/runtime/metrics';
 import type { Answers } from './answers';
 import { BodyBuffer, type BodyBudget } from './body-buffer';
 import { bodyParser } from './body-parser';

@@ -1,5 +1,5 @@
 import { Refusal, Unavailable, errorCode, errorMessage, isObject } from '../platform/errors';
-import type { LogFields } from '../platform/logger';
+import type { LogFields } from '../platform/runtime/logger';
 
 /** Nobody is left to read this answer. Its status, nginx's for the case, shows in the metrics. */
 export function hungUp(): Refusal {

@@ -109,3 +109,5 @@ function checked(value: number | undefined): number {
   if (value === undefined) throw new Error('A field was read that its schema had not checked');
   return value;
 }
+
+export const CallbackAddress = Type.String({ ...Text(2048, 1), writeOnly: true });

@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import { isIPv6 } from 'node:net';
-import type { Config } from '../platform/config';
+import type { Config } from '../platform/config/config';
 import { StartError, errorCode, errorMessage } from '../platform/errors';
-import type { Logger } from '../platform/logger';
-import type { Metrics } from '../platform/metrics';
+import type { Logger } from '../platform/runtime/logger';
+import type { Metrics } from '../platform/runtime/metrics';
 import { Answers } from './answers';
 import { BodyBudget } from './body-buffer';
 import { createEndpoint } from './endpoint';

@@ -1,5 +1,5 @@
 import type { Route } from '../http/route';
-import { SETTINGS } from '../platform/settings';
+import { SETTINGS } from '../platform/config/settings';
 import { ENABLE_PERMISSIONS, SYSTEM_USER_PERMISSIONS } from './permissions';
 
 type Described = Pick<Route<never>, 'method' | 'path' | 'summary' | 'interface' | 'permission'>;

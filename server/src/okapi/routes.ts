@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox';
 import { Name } from '../http/fields';
 import { routesOf } from '../http/route';
-import type { Logger } from '../platform/logger';
+import type { Logger } from '../platform/runtime/logger';
 import type { SystemUser } from './system-user';
 
 interface TenantServices {

@@ -1,7 +1,7 @@
-import type { OkapiTokens } from '../delivery/okapi-tokens';
+import type { OkapiTokens } from '../delivery/push/okapi-tokens';
 import { Refusal } from '../platform/errors';
-import type { PartState } from '../platform/health';
-import type { Logger } from '../platform/logger';
+import type { PartState } from '../platform/runtime/health';
+import type { Logger } from '../platform/runtime/logger';
 import { readAccessToken, type AccessToken } from './access-cookie';
 import { OkapiClient, OkapiError } from './okapi-client';
 import { SYSTEM_USER_PERMISSIONS } from './permissions';

@@ -1,5 +1,5 @@
 import { errorMessage } from '../platform/errors';
-import type { Logger } from '../platform/logger';
+import type { Logger } from '../platform/runtime/logger';
 import type { AccessToken } from './access-cookie';
 import { OkapiError } from './okapi-client';
 

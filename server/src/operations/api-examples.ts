@@ -1,6 +1,7 @@
-import type { DeadLetter, PulledMessage } from '../delivery/schemas';
+import type { PulledMessage } from '../delivery/pull/schemas';
+import type { DeadLetter } from '../delivery/steering/schemas';
 import type { AuditMessage, EventSummary, Trace } from '../history/schemas';
-import type { Event } from '../publishing/schemas';
+import type { Event } from '../event/schemas';
 import type { EventDescriptor, SubscriptionView } from '../registry/schemas';
 import type { Readiness } from './readiness';
 

@@ -1,7 +1,7 @@
 import { Type, type Static } from '@sinclair/typebox';
 import { Fields, OneOf } from '../http/fields';
-import type { Config } from '../platform/config';
-import type { PartState } from '../platform/health';
+import type { Config } from '../platform/config/config';
+import type { PartState } from '../platform/runtime/health';
 
 const PartView = Fields(
   { state: OneOf('up', 'down', 'off'), detail: Type.Optional(Type.String()) },

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Counter, Gauge, Registry as Exposition } from 'prom-client';
-import { readBacklogs, type BacklogRow } from '../history/backlogs';
-import type { Database } from '../platform/database';
+import { readBacklogs, type BacklogRow } from '../delivery/queue/backlogs';
+import type { Database } from '../platform/database/database';
 import { Unavailable } from '../platform/errors';
-import type { Metrics } from '../platform/metrics';
+import type { Metrics } from '../platform/runtime/metrics';
 import { VERSION } from '../platform/package-info';
 import type { Registry } from '../registry/registry';
 import type { Subscription } from '../registry/tenant';

@@ -1,19 +1,19 @@
 import type { AddressPolicy } from '../access/address-policy';
 import type { SecretBox } from '../access/secret-box';
 import type { RouteRequest } from '../http/route';
-import { Batcher } from '../platform/batcher';
-import type { Config } from '../platform/config';
+import { Batcher } from '../platform/runtime/batcher';
+import type { Config } from '../platform/config/config';
 import { invalid, Refusal, Unavailable, type Violation } from '../platform/errors';
-import type { Logger } from '../platform/logger';
-import type { Metrics } from '../platform/metrics';
-import { actingModule } from '../registry/module-id';
+import type { Logger } from '../platform/runtime/logger';
+import type { Metrics } from '../platform/runtime/metrics';
+import { actingModule } from '../access/acting-module';
 import type { Registry } from '../registry/registry';
 import type { Tenant } from '../registry/tenant';
 import { toAcceptedEvent } from './accepted-event';
-import { shareOf } from './batch-share';
-import type { PayloadSchemas } from './payload-schema';
-import type { Event } from './schemas';
-import type { AcceptedEvent, Ingest, Transport } from './transport';
+import { shareOf } from '../event/batch-share';
+import type { PayloadSchemas } from '../registry/payload-schema';
+import type { Event } from '../event/schemas';
+import type { AcceptedEvent, Ingest, Transport } from '../event/transport';
 
 export interface AcceptParts {
   config: Config;

@@ -2,15 +2,15 @@ import type { AddressPolicy } from '../access/address-policy';
 import type { SecretBox } from '../access/secret-box';
 import { dateOf } from '../http/fields';
 import type { RouteRequest } from '../http/route';
-import type { Config } from '../platform/config';
+import type { Config } from '../platform/config/config';
 import { formatDate } from '../platform/dates';
 import { invalid, Refusal } from '../platform/errors';
 import { checkCallback, declaredGateway, hideCredentials } from '../registry/callback';
 import { isNoticeType } from '../registry/event-type-patterns';
-import { parseModuleId } from '../registry/module-id';
+import { parseModuleId } from '../event/module-id';
 import type { Tenant } from '../registry/tenant';
-import type { Event } from './schemas';
-import type { AcceptedEvent } from './transport';
+import type { Event } from '../event/schemas';
+import type { AcceptedEvent } from '../event/transport';
 
 interface Publication {
   request: RouteRequest;

@@ -1,4 +1,4 @@
-import type { Ingest, Transport } from './transport';
+import type { Ingest, Transport } from '../event/transport';
 
 /** Without Kafka, an event is durable once it is ingested. */
 export function createDirectTransport(ingest: Ingest): Transport {

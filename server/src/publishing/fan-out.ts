@@ -1,6 +1,6 @@
 import { matchesFilter, parsePayload } from '../registry/filter';
 import type { Subscription, Tenant } from '../registry/tenant';
-import type { AcceptedEvent } from './transport';
+import type { AcceptedEvent } from '../event/transport';
 
 /** The subscriptions that get a delivery of the event. */
 export function fanOut(tenant: Tenant, event: AcceptedEvent): readonly Subscription[] {

@@ -1,16 +1,16 @@
-import type { Claim } from '../delivery/claim';
-import type { Dispatcher } from '../delivery/dispatcher';
-import { newLease, type Lease } from '../delivery/leases';
-import type { Database } from '../platform/database';
+import type { Claim } from '../delivery/queue/claim';
+import type { Dispatcher } from '../delivery/push/dispatcher';
+import { newLease, type Lease } from '../delivery/queue/leases';
+import type { Database } from '../platform/database/database';
 import { errorCode, errorMessage, Unavailable } from '../platform/errors';
-import type { Logger } from '../platform/logger';
+import type { Logger } from '../platform/runtime/logger';
 import type { Registry } from '../registry/registry';
 import type { Tenant } from '../registry/tenant';
 import { wasPurged } from '../registry/tenant-rows';
 import { fanOut } from './fan-out';
-import { RightOfWay } from './right-of-way';
+import { IngestThrottle } from './ingest-throttle';
 import { storeEvents, type PlannedEvent, type StoredBatch } from './store-events';
-import type { AcceptedEvent, Ingest } from './transport';
+import type { AcceptedEvent, Ingest } from '../event/transport';
 
 interface Parts {
   database: Database;
@@ -26,7 +26,7 @@ const RETRY_AT_ONCE_MS = 1000;
  * Deliveries that this instance has room for are stored as already claimed, and sent from memory.
  */
 export function createIngest(parts: Parts): Ingest {
-  const rightOfWay = new RightOfWay();
+  const throttle = new IngestThrottle();
   return async (events) => {
     const started = performance.now();
     try {
@@ -34,15 +34,15 @@ export function createIngest(parts: Parts): Ingest {
     } catch (error) {
       // A quick failure is mostly a connection that died while idle, and publishers may not retry.
       const quick = performance.now() - started < RETRY_AT_ONCE_MS;
-      if (!(error instanceof Unavailable && quick)) blame(error, parts.logger);
-      await ingest(parts, events).catch((second: unknown) => blame(second, parts.logger));
+      if (!(error instanceof Unavailable && quick)) rethrow(error, parts.logger);
+      await ingest(parts, events).catch((second: unknown) => rethrow(second, parts.logger));
     }
     // Afterwards, so that the next requests are read while the database works on the next batch.
-    await rightOfWay.yieldWhile(() => feedsCrowdedOutlet(parts, events), events.length);
+    await throttle.waitWhile(() => feedsBackedUpQueue(parts, events), events.length);
   };
 }
 
-function feedsCrowdedOutlet(
+function feedsBackedUpQueue(
   { registry, dispatcher }: Parts,
   events: readonly AcceptedEvent[],
 ): boolean {
@@ -50,12 +50,15 @@ function feedsCrowdedOutlet(
     registry
       .cached(tenant)
       ?.subscribersOf(eventType)
-      .some(({ pk }) => dispatcher.isCrowded(pk)),
+      .some(({ pk }) => dispatcher.isBackedUp(pk)),
   );
 }
 
-/** Only bad data is an event's fault. After anything else, such as a revoked grant, it must be kept. */
-function blame(error: unknown, logger: Logger): never {
+/**
+ * Only bad data is an event's own fault. Any other error, such as a revoked grant, is thrown as
+ * Unavailable, so that the event is sent again and not set aside.
+ */
+function rethrow(error: unknown, logger: Logger): never {
   if (error instanceof Unavailable || /^(22|23|54|UNKNOWN_TENANT)/.test(errorCode(error) ?? ''))
     throw error;
   logger.error(`Could not store events: ${errorMessage(error)}`);

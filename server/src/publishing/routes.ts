@@ -1,7 +1,7 @@
 import { routesOf } from '../http/route';
 import { Refusal } from '../platform/errors';
 import type { Accept } from './accept';
-import { Event, EventBatch, MAX_BATCH_EVENTS } from './schemas';
+import { Event, EventBatch, MAX_BATCH_EVENTS } from '../event/schemas';
 
 const route = routesOf<{ accept: Accept }>();
 

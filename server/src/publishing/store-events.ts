@@ -1,8 +1,9 @@
-import { LEASE, type Lease } from '../delivery/leases';
-import { byteaArray, plainArray, textArray } from '../platform/binary-array';
-import type { Queryable, Statement } from '../platform/database';
+import { LEASE, type Lease } from '../delivery/queue/leases';
+import { plainArray } from '../platform/database/binary-array';
+import { boolean, bytea, columns, float8, integer, text } from '../platform/database/columns';
+import type { Queryable, Statement } from '../platform/database/database';
 import type { Subscription, Tenant } from '../registry/tenant';
-import type { AcceptedEvent } from './transport';
+import type { AcceptedEvent } from '../event/transport';
 
 export interface PlannedEvent {
   event: AcceptedEvent;
@@ -18,6 +19,36 @@ export interface StoredBatch {
   claimed: [deliveryPk: number, eventPk: number, subscriptionPk: number][];
 }
 
+const CACHED_TENANTS = columns<Tenant>({
+  cached_pk: integer(({ pk }) => pk),
+  cached_revision: integer(({ revision }) => revision),
+});
+
+const EVENTS = columns<PlannedEvent>({
+  tenant_pk: integer(({ tenant }) => tenant.pk),
+  id: text(({ event }) => event.id),
+  event_type: text(({ event }) => event.eventType),
+  ordering_key: text(({ event }) => event.orderingKey),
+  correlation_id: text(({ event }) => event.metadata.correlationId),
+  metadata: text(({ event }) => JSON.stringify(event.metadata)),
+  traceparent: text(({ event }) => event.traceparent),
+  request_id: text(({ event }) => event.requestId),
+  callback: text(({ event }) => event.callback),
+  rejection: text(rejection),
+  notice: boolean(({ event }) => event.notice !== undefined),
+  created_ms: float8(({ event }) => event.createdAt),
+  published_ms: float8(({ event }) =>
+    event.refusal ? 0 : Math.max(event.createdAt, event.publishedAt),
+  ),
+  ttl_minutes: integer(({ event }) => watchedMinutes(event)),
+  // The first `claimed` of these get a delivery that is already leased to this instance.
+  subscription_pks: text(({ claimed, queued }) =>
+    plainArray([...claimed, ...queued].map(({ pk }) => pk)),
+  ),
+  claimed: integer(({ claimed }) => claimed.length),
+  body: bytea(({ event }) => event.payload),
+});
+
 // One statement is one transaction and one round trip, and holds no lock while this process stalls.
 // Times from the accepting host are capped by the database's, so that the history stays in order.
 // "is true" keeps the lookup in "stored" a hash lookup, whatever size the planner expects.
@@ -26,22 +57,12 @@ const STORE_EVENTS: Statement = {
   timeoutMs: 8000,
   text: `
     with registry as materialized (
-      select bool_and(revision = (select revision from tenants where pk = cached.pk)) as current
-      from unnest($1::integer[], $2::integer[]) as cached (pk, revision)
+      select bool_and(cached_revision = (select revision from tenants where pk = cached_pk)) as current
+      from (${CACHED_TENANTS.select}) as cached
     ), incoming as materialized (
       select nextval('events_pk_seq') as pk, given.*,
         least(to_timestamp(created_ms / 1000), now()) as created_at
-      from (
-        select unnest($5::integer[]) as tenant_pk, unnest($6::text[]) as id,
-          unnest($7::text[]) as event_type, unnest($8::text[]) as ordering_key,
-          unnest($9::text[]) as correlation_id, unnest($10::text[]) as metadata,
-          unnest($11::text[]) as traceparent, unnest($12::text[]) as request_id,
-          unnest($13::text[]) as callback, unnest($14::text[]) as rejection,
-          unnest($15::boolean[]) as notice, unnest($16::float8[]) as created_ms,
-          unnest($17::float8[]) as published_ms, unnest($18::integer[]) as ttl_minutes,
-          unnest($19::text[]) as subscription_pks, unnest($20::integer[]) as claimed,
-          unnest($21::bytea[]) as body
-      ) as given
+      from (${EVENTS.select}) as given
       where (select current from registry)
     ), stored as (
       insert into events (
@@ -66,9 +87,9 @@ const STORE_EVENTS: Statement = {
     ), delivering as (
       insert into deliveries (event_pk, event_at, subscription_pk, size, claim, due_at, lane)
       select fresh.pk, created_at, target.pk, octet_length(body),
-        case when place <= claimed then $3::bigint end,
-        case when place <= claimed then now() + ${LEASE} when target.pk <> all($4) then now() end,
-        case when target.pk = any($4::integer[]) then (
+        case when place <= claimed then $lease::bigint end,
+        case when place <= claimed then now() + ${LEASE} when target.pk <> all($ordered) then now() end,
+        case when target.pk = any($ordered::integer[]) then (
           select lane_of(tenant_pk, module_name, ordering_key) from subscriptions where pk = target.pk
         ) end
       from fresh, unnest(subscription_pks::integer[]) with ordinality as target (pk, place)
@@ -81,31 +102,6 @@ const STORE_EVENTS: Statement = {
     from registry where current`,
 };
 
-// $5 and on. Written out in one function, these would take V8 a tenth of a second to optimise, each time.
-const COLUMNS = [
-  column(plainArray, ({ tenant }) => tenant.pk),
-  column(textArray, ({ event }) => event.id),
-  column(textArray, ({ event }) => event.eventType),
-  column(textArray, ({ event }) => event.orderingKey),
-  column(textArray, ({ event }) => event.metadata.correlationId),
-  column(textArray, ({ event }) => JSON.stringify(event.metadata)),
-  column(textArray, ({ event }) => event.traceparent),
-  column(textArray, ({ event }) => event.requestId),
-  column(textArray, ({ event }) => event.callback),
-  column(textArray, rejection),
-  column(plainArray, ({ event }) => event.notice !== undefined),
-  column(plainArray, ({ event }) => event.createdAt),
-  column(plainArray, ({ event }) =>
-    event.refusal ? 0 : Math.max(event.createdAt, event.publishedAt),
-  ),
-  column(plainArray, ({ event }) => watchedMinutes(event)),
-  column(textArray, ({ claimed, queued }) =>
-    plainArray([...claimed, ...queued].map(({ pk }) => pk)),
-  ),
-  column(plainArray, ({ claimed }) => claimed.length),
-  column(byteaArray, ({ event }) => event.payload),
-];
-
 /** Stores the events that are new. Stores nothing, and gives undefined, if a tenant has changed. */
 export async function storeEvents(
   database: Queryable,
@@ -115,21 +111,13 @@ export async function storeEvents(
   const tenants = [...new Set(planned.map(({ tenant }) => tenant))];
   const ordered = planned.flatMap(({ queued }) => queued.filter((one) => one.ordered));
 
-  const [stored] = await database.query<StoredBatch>(STORE_EVENTS, [
-    plainArray(tenants.map(({ pk }) => pk)),
-    plainArray(tenants.map(({ revision }) => revision)),
-    lease.token,
-    plainArray([...new Set(ordered)].map(({ pk }) => pk)),
-    ...COLUMNS.map((encode) => encode(planned)),
-  ]);
+  const [stored] = await database.query<StoredBatch>(STORE_EVENTS, {
+    ...CACHED_TENANTS.values(tenants),
+    ...EVENTS.values(planned),
+    lease: lease.token,
+    ordered: plainArray([...new Set(ordered)].map(({ pk }) => pk)),
+  });
   return stored;
-}
-
-function column<Value>(
-  toArray: (values: Value[]) => string | Buffer,
-  read: (planned: PlannedEvent) => Value,
-): (batch: PlannedEvent[]) => string | Buffer {
-  return (batch) => toArray(batch.map(read));
 }
 
 function rejection({ event, claimed, queued }: PlannedEvent): string | undefined {

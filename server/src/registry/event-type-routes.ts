@@ -1,9 +1,9 @@
 import { Type } from '@sinclair/typebox';
 import { Count, EventTypeName, Fields } from '../http/fields';
 import { Reply, routesOf } from '../http/route';
-import type { Database } from '../platform/database';
+import type { Database } from '../platform/database/database';
 import { Refusal } from '../platform/errors';
-import type { PayloadSchemas } from '../publishing/payload-schema';
+import type { PayloadSchemas } from './payload-schema';
 import * as eventTypes from './event-types';
 import type { Registry } from './registry';
 import { EventDescriptor, Topology } from './schemas';

@@ -1,4 +1,4 @@
-import type { Queryable } from '../platform/database';
+import type { Queryable } from '../platform/database/database';
 import { Refusal } from '../platform/errors';
 import { isNoticeType } from './event-type-patterns';
 import type { EventDescriptor } from './schemas';
@@ -37,8 +37,10 @@ export async function createEventType(
     throw new Refusal(400, `${descriptor.eventType} is published by Postrider alone`);
   }
   await database.query(
-    `insert into event_types (name, description, ttl_minutes, signed, tmp) values ($1, $2, $3, $4, $5)
-     on conflict (name) do update set description = $2, ttl_minutes = $3, signed = $4, tmp = $5
+    `insert into event_types (name, description, ttl_minutes, signed, tmp)
+     values ($name, $description, $ttl, $signed, $tmp)
+     on conflict (name) do update
+     set description = $description, ttl_minutes = $ttl, signed = $signed, tmp = $tmp
      where event_types.tmp`,
     columns(descriptor),
   );
@@ -63,8 +65,8 @@ export async function updateEventType(
   descriptor: EventDescriptor,
 ): Promise<EventDescriptor> {
   const [row] = await database.query<EventType>(
-    `update event_types set description = $2, ttl_minutes = $3, signed = $4, tmp = $5
-     where name = $1 returning ${DESCRIPTOR}`,
+    `update event_types set description = $description, ttl_minutes = $ttl, signed = $signed, tmp = $tmp
+     where name = $name returning ${DESCRIPTOR}`,
     columns(descriptor),
   );
   if (!row) throw unknownEventType(descriptor.eventType);
@@ -106,8 +108,8 @@ export async function savePayloadSchema(
   schema: string | null,
 ): Promise<void> {
   const rows = await transaction.query(
-    'update event_types set payload_schema = $2 where name = $1 returning name',
-    [name, schema],
+    'update event_types set payload_schema = $schema where name = $name returning name',
+    { name, schema },
   );
   if (rows.length === 0) throw unknownEventType(name);
 }
@@ -124,7 +126,7 @@ export function unknownEventType(name: string): Refusal {
   return new Refusal(404, `Event type ${name} is not registered`);
 }
 
-function columns(descriptor: EventDescriptor): unknown[] {
+function columns(descriptor: EventDescriptor): Record<string, unknown> {
   const { eventType, description = null, eventTTL, signed = false, tmp = false } = descriptor;
-  return [eventType, description, eventTTL, signed, tmp];
+  return { name: eventType, description, ttl: eventTTL, signed, tmp };
 }

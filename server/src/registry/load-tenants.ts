@@ -1,5 +1,5 @@
 import type { SecretBox } from '../access/secret-box';
-import type { Queryable, Statement } from '../platform/database';
+import type { Queryable, Statement } from '../platform/database/database';
 import {
   openSubscription,
   SELECT_SUBSCRIPTIONS,
@@ -12,7 +12,7 @@ const LOAD_TENANTS: Statement = {
   name: 'load-tenants',
   timeoutMs: 4000,
   text: `
-    select name, case when revision is distinct from ($3::integer[])[array_position($2::integer[], pk)] then
+    select name, case when revision is distinct from ($knownRevisions::integer[])[array_position($knownPks::integer[], pk)] then
       json_build_object(
         'pk', pk, 'id', id, 'name', name, 'revision', revision, 'createdAt', created_at,
         'publishers', array(
@@ -26,7 +26,7 @@ const LOAD_TENANTS: Statement = {
           where name = any(array(select event_type from publishers where tenant_pk = tenants.pk))
             and payload_schema is not null)
       ) end as changed
-    from tenants where retired_at is null and ($1::text[] is null or name = any($1))`,
+    from tenants where retired_at is null and ($names::text[] is null or name = any($names))`,
 };
 
 interface Row {
@@ -48,11 +48,11 @@ export async function loadTenants(
   names: string[] | undefined,
   known: { pk: number; revision: number }[],
 ): Promise<Map<string, StoredTenant | undefined>> {
-  const rows = await database.query<Row>(LOAD_TENANTS, [
+  const rows = await database.query<Row>(LOAD_TENANTS, {
     names,
-    known.map(({ pk }) => pk),
-    known.map(({ revision }) => revision),
-  ]);
+    knownPks: known.map(({ pk }) => pk),
+    knownRevisions: known.map(({ revision }) => revision),
+  });
   const open = (tenant: NonNullable<Row['changed']>): StoredTenant => ({
     ...tenant,
     createdAt: new Date(tenant.createdAt),

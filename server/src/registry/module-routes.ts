@@ -2,11 +2,11 @@ import { Type, type Static } from '@sinclair/typebox';
 import type { AddressPolicy } from '../access/address-policy';
 import { Count, Fields, Name } from '../http/fields';
 import { routesOf, type Route, type RouteRequest } from '../http/route';
-import type { Config } from '../platform/config';
+import type { Config } from '../platform/config/config';
 import { declaredGateway, hideCredentials } from './callback';
 import { checkDefinitions } from './definitions';
 import { createTemporaryTypes } from './event-types';
-import { actingModule } from './module-id';
+import { actingModule } from '../access/acting-module';
 import { checkDescriptors, deletePublishers, savePublishers } from './publishers';
 import type { Registry } from './registry';
 import {

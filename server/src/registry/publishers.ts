@@ -1,7 +1,7 @@
-import type { Queryable } from '../platform/database';
+import type { Queryable } from '../platform/database/database';
 import { Refusal } from '../platform/errors';
 import { descriptorConflict, findDescriptors, sameDescriptor } from './event-types';
-import { parseModuleId } from './module-id';
+import { parseModuleId } from '../event/module-id';
 import type { EventDescriptor } from './schemas';
 
 /** One module's right to publish one event type. */
@@ -45,16 +45,22 @@ export async function savePublishers(
   const { name } = parseModuleId(moduleId);
   const types = publications.map(({ eventType }) => eventType);
   await transaction.query(
-    'delete from publishers where tenant_pk = $1 and module_name = $2 and event_type <> all($3)',
-    [tenantPk, name, types],
+    'delete from publishers where tenant_pk = $tenantPk and module_name = $moduleName and event_type <> all($types)',
+    { tenantPk, moduleName: name, types },
   );
   await transaction.query(
     `insert into publishers (tenant_pk, module_name, module_id, event_type, activated)
-     select $1, $2, $3, event_type, bool_or(activated)
-     from unnest($4::text[], $5::boolean[]) as publication (event_type, activated) group by event_type
+     select $tenantPk, $moduleName, $moduleId, event_type, bool_or(activated)
+     from unnest($types::text[], $activated::boolean[]) as publication (event_type, activated) group by event_type
      on conflict (tenant_pk, module_name, event_type)
      do update set module_id = excluded.module_id, activated = excluded.activated`,
-    [tenantPk, name, moduleId, types, publications.map(({ activated }) => activated)],
+    {
+      tenantPk,
+      moduleName: name,
+      moduleId,
+      types,
+      activated: publications.map(({ activated }) => activated),
+    },
   );
 }
 
@@ -67,7 +73,7 @@ export async function deletePublishers(
 ): Promise<void> {
   await transaction.query(
     `delete from publishers
-     where tenant_pk = $1 and module_name = $2 and event_type = coalesce($3, event_type)`,
-    [tenantPk, moduleName, eventType],
+     where tenant_pk = $tenantPk and module_name = $moduleName and event_type = coalesce($eventType, event_type)`,
+    { tenantPk, moduleName, eventType },
   );
 }

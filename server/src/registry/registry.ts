@@ -1,8 +1,8 @@
 import { EventEmitter } from 'node:events';
 import { outlastKeyCaches } from '../access/key-cache';
 import type { SecretBox } from '../access/secret-box';
-import { Batcher } from '../platform/batcher';
-import type { Database, Queryable } from '../platform/database';
+import { Batcher } from '../platform/runtime/batcher';
+import type { Database, Queryable } from '../platform/database/database';
 import { Unavailable } from '../platform/errors';
 import { loadTenants } from './load-tenants';
 import { SubscriptionRows } from './subscription-rows';

@@ -1,5 +1,6 @@
 import { Type, type Static } from '@sinclair/typebox';
 import {
+  CallbackAddress,
   Count,
   Duration,
   EventTypeName,
@@ -67,8 +68,6 @@ const State = OneOf('active', 'paused', 'disabled');
 const RetrySchedule = Type.Array(Duration, { maxItems: 100 });
 const Concurrency = Type.Integer({ minimum: 1, maximum: 1000 });
 const RateLimit = Type.Number({ minimum: 0.001, maximum: 1_000_000 });
-
-export const CallbackAddress = Type.String({ ...Text(2048, 1), writeOnly: true });
 
 const options = {
   callbackAddress: Type.Optional(CallbackAddress),

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import type { SecretBox } from '../access/secret-box';
-import type { Queryable } from '../platform/database';
+import type { Queryable } from '../platform/database/database';
 import { hideCredentials } from './callback';
-import { parseModuleId } from './module-id';
+import { parseModuleId } from '../event/module-id';
 import type { SubscriptionOptions } from './subscription-options';
 
 /** A subscription as it is stored, with its sealed columns opened. */
@@ -58,8 +58,8 @@ export class SubscriptionRows {
 
   async ofModule(moduleName: string): Promise<StoredSubscription[]> {
     const rows = await this.transaction.query<SealedSubscription>(
-      `${SELECT_SUBSCRIPTIONS} and tenant_pk = $1 and module_name = $2`,
-      [this.tenantPk, moduleName],
+      `${SELECT_SUBSCRIPTIONS} and tenant_pk = $tenantPk and module_name = $moduleName`,
+      { tenantPk: this.tenantPk, moduleName },
     );
     return rows.map((row) => openSubscription(row, this.secrets));
   }
@@ -90,7 +90,7 @@ export class SubscriptionRows {
     };
     const columns = { ...identity, ...changeable, secret: seal(newSecret()) };
     const names = Object.keys(columns);
-    const placeholders = names.map((_, index) => `$${index + 1}`);
+    const placeholders = names.map((name) => `$${name}`);
     const updates = Object.keys(changeable).map((name) => `${name} = excluded.${name}`);
     // Whoever saves a subscription may have mended it, so an open circuit is probed at once.
     await this.transaction.query(
@@ -101,18 +101,18 @@ export class SubscriptionRows {
        )
        update circuits set probe_at = now(), failed_probes = 0
        where subscription_pk = (select pk from saved) and probe_at is not null`,
-      Object.values(columns),
+      columns,
     );
   }
 
   /** Keeps what traces show of it and wipes its secrets. A chore closes its backlog. */
   async delete({ pk, callback }: StoredSubscription): Promise<void> {
     await this.transaction.query(
-      `with forgotten as (delete from circuits where subscription_pk = $1)
-       update subscriptions set state = 'deleted', callback = $2, headers = null, secret = null,
+      `with forgotten as (delete from circuits where subscription_pk = $pk)
+       update subscriptions set state = 'deleted', callback = $callback, headers = null, secret = null,
          previous_secret = null, previous_secret_until = null
-       where pk = $1`,
-      [pk, callback && this.secrets.seal(hideCredentials(callback))],
+       where pk = $pk`,
+      { pk, callback: callback && this.secrets.seal(hideCredentials(callback)) },
     );
   }
 
@@ -121,9 +121,9 @@ export class SubscriptionRows {
     const secret = newSecret();
     await this.transaction.query(
       `update subscriptions
-       set secret = $2, previous_secret = secret, previous_secret_until = now() + interval '24 hours'
-       where pk = $1`,
-      [pk, this.secrets.seal(secret)],
+       set secret = $secret, previous_secret = secret, previous_secret_until = now() + interval '24 hours'
+       where pk = $pk`,
+      { pk, secret: this.secrets.seal(secret) },
     );
     return secret;
   }

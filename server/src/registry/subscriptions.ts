@@ -1,5 +1,5 @@
 import { placeOf } from './definitions';
-import { parseModuleId } from './module-id';
+import { parseModuleId } from '../event/module-id';
 import type { SubscriberDescriptorBody } from './schemas';
 import { declareOptions, DEFAULT_OPTIONS } from './subscription-options';
 import type { SubscriptionRows } from './subscription-rows';

@@ -1,5 +1,5 @@
-import type { Queryable } from '../platform/database';
-import { notify } from '../platform/listener';
+import type { Queryable } from '../platform/database/database';
+import { notify } from '../platform/database/listener';
 
 /** In place of a tenant's name, which is never empty. */
 export const ALL_TENANTS = '';

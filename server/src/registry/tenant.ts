@@ -1,4 +1,4 @@
-import type { SettingValues } from '../platform/settings';
+import type { SettingValues } from '../platform/config/settings';
 import { resolveCallback, type Target } from './callback';
 import { matchesEventType } from './event-type-patterns';
 import type { Publisher } from './publishers';

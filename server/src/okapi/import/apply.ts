@@ -1,12 +1,12 @@
 import type { SecretBox } from '../../access/secret-box';
-import type { Queryable } from '../../platform/database';
+import type { Queryable } from '../../platform/database/database';
 import {
   createEventType,
   createTemporaryTypes,
   findDescriptors,
   sameDescriptor,
 } from '../../registry/event-types';
-import { parseModuleId } from '../../registry/module-id';
+import { parseModuleId } from '../../event/module-id';
 import { savePublishers } from '../../registry/publishers';
 import type { EventDescriptor } from '../../registry/schemas';
 import { DEFAULT_OPTIONS } from '../../registry/subscription-options';
@@ -22,10 +22,10 @@ interface Run {
 }
 
 const FIND_DECLARED = {
-  PUBLISHER: 'select from publishers where tenant_pk = $1 and module_name = $2',
+  PUBLISHER: 'select from publishers where tenant_pk = $tenantPk and module_name = $moduleName',
   // A deleted subscription counts too: its module must not get it back.
   SUBSCRIBER:
-    'select from subscriptions where tenant_pk = $1 and module_name = $2 and not internal',
+    'select from subscriptions where tenant_pk = $tenantPk and module_name = $moduleName and not internal',
 };
 
 /** Adds what Postrider has never had. Whatever has been declared, deleted or purged here stands. */
@@ -70,7 +70,7 @@ async function importDeclaration(run: Run, declaration: Declaration): Promise<st
 
   // From here the tenant is locked, so no declaration slips in between the look and the write.
   const tenantPk = await touchTenant(transaction, tenant);
-  if ((await transaction.query(FIND_DECLARED[role], [tenantPk, name])).length > 0) {
+  if ((await transaction.query(FIND_DECLARED[role], { tenantPk, moduleName: name })).length > 0) {
     return 'the module has declared itself here';
   }
 
@@ -112,8 +112,8 @@ async function markImported(
   name: string,
 ): Promise<boolean> {
   const rows = await transaction.query(
-    'insert into imported_names values ($1, $2, $3) on conflict do nothing returning name',
-    [kind, tenant, name],
+    'insert into imported_names values ($kind, $tenant, $name) on conflict do nothing returning name',
+    { kind, tenant, name },
   );
   return rows.length > 0;
 }

@@ -1,6 +1,6 @@
 import type { SecretBox } from '../../access/secret-box';
-import type { Database, Queryable } from '../../platform/database';
-import type { Logger } from '../../platform/logger';
+import type { Database, Queryable } from '../../platform/database/database';
+import type { Logger } from '../../platform/runtime/logger';
 import { applyPlan } from './apply';
 import { hasOldTables, readOldRegistry } from './old-tables';
 import { planImport } from './plan';

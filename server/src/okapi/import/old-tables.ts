@@ -1,4 +1,4 @@
-import type { Queryable } from '../../platform/database';
+import type { Queryable } from '../../platform/database/database';
 import { errorCode, errorMessage, StartError } from '../../platform/errors';
 
 export interface OldEventType {

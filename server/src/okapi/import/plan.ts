@@ -1,11 +1,11 @@
 import { Ajv } from 'ajv';
-import { EventTypeName, FORMATS, ModuleId } from '../../http/fields';
+import { CallbackAddress, EventTypeName, FORMATS, ModuleId } from '../../http/fields';
 import { TENANT_ID } from '../../http/headers';
 import { isObject } from '../../platform/errors';
 import { isCallbackAddress } from '../../registry/callback';
 import { isNoticeType } from '../../registry/event-type-patterns';
-import { parseModuleId } from '../../registry/module-id';
-import { CallbackAddress, EventDescriptor } from '../../registry/schemas';
+import { parseModuleId } from '../../event/module-id';
+import { EventDescriptor } from '../../registry/schemas';
 import type { OldEventType, OldModuleRow, OldRegistry } from './old-tables';
 import { quoted, type ImportNote } from './report';
 import { compareVersions } from './versions';

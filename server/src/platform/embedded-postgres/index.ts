@@ -4,7 +4,7 @@ import { createServer, type AddressInfo } from 'node:net';
 import { join, resolve } from 'node:path';
 import type pg from 'pg';
 import { errorCode, errorMessage, StartError } from '../errors';
-import type { Logger } from '../logger';
+import type { Logger } from '../runtime/logger';
 import { chooseAccount } from './account';
 import { findBinaries } from './binaries';
 import { prepareCluster, SUPERUSER } from './cluster';

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorMessage, StartError } from '../errors';
-import type { Logger } from '../logger';
+import type { Logger } from '../runtime/logger';
 import { launchIn } from './account';
 import type { Cluster } from './cluster';
 import { clusterName, readPidFile, retireSurvivor } from './survivor';

@@ -3,7 +3,7 @@ import { readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorCode, StartError } from '../errors';
-import type { Logger } from '../logger';
+import type { Logger } from '../runtime/logger';
 
 const PID_FILE = 'postmaster.pid';
 const MARK = 'postrider-';

@@ -1,0 +1,169 @@
+import { EventEmitter, once } from 'node:events';
+import { Batcher } from '../../platform/runtime/batcher';
+import type { Database } from '../../platform/database/database';
+import { invalid, Refusal } from '../../platform/errors';
+import { notify } from '../../platform/database/listener';
+import type { Registry } from '../../registry/registry';
+import type { Subscription } from '../../registry/tenant';
+import type { Failure, Leased } from '../queue/claim';
+import {
+  ITS_EVENT,
+  LEASED_COLUMNS,
+  pullDeliveries,
+  type PulledClaim,
+} from '../queue/claim-deliveries';
+import type { Leases } from '../queue/leases';
+import { failure } from '../push/outcome';
+import type { Recorder } from '../push/recorder';
+import type { PulledMessage } from './schemas';
+
+export interface PullOptions {
+  max: number;
+  leaseMs: number;
+  waitMs: number;
+  signal: AbortSignal;
+}
+
+type Pulled = Omit<Leased, 'lease' | 'probe'> & { token: number; heldMs: number };
+
+const PULL_BYTES = 4 * 1024 * 1024;
+const LAPSED_BATCH = 500;
+
+const SELECT_PULLED = `
+  select ${LEASED_COLUMNS}, d.claim as token,
+    date_part('epoch', least(now(), d.due_at) - d.pulled_at) * 1000 as "heldMs"
+  from deliveries as d, ${ITS_EVENT} where d.pulled_at is not null`;
+
+export const LAPSED_PULLS = {
+  name: 'read-lapsed-pulls',
+  text: `${SELECT_PULLED} and d.due_at <= now() order by d.due_at limit ${LAPSED_BATCH}`,
+};
+
+/** Serves subscribers that pull. A pull is a claim, and an ack or nack the outcome of an attempt. */
+export class Pulls {
+  private readonly arrivals = new EventEmitter().setMaxListeners(0);
+  private readonly announcements = new Batcher<number>({
+    share: () => 0,
+    write: async (pks) => {
+      for (const pk of new Set(pks)) await notify(this.parts.database, 'due', String(pk));
+    },
+  });
+
+  constructor(
+    private readonly parts: {
+      database: Database;
+      registry: Registry;
+      leases: Leases;
+      recorder: Recorder;
+    },
+  ) {}
+
+  /** Wakes the subscription's long polls on every instance. If that fails, polling will. */
+  announce(subscriptionPk: number): void {
+    this.announcements.add(subscriptionPk).catch(() => undefined);
+  }
+
+  /** Wakes the subscription's long polls on this instance. */
+  wake(subscriptionPk: number): void {
+    this.arrivals.emit(String(subscriptionPk));
+  }
+
+  async pull({ pk, mode }: Subscription, options: PullOptions): Promise<PulledMessage[]> {
+    if (mode !== 'pull')
+      throw new Refusal(400, 'This subscription pushes: set its mode to pull first');
+    const ended = new AbortController();
+    const end = (): void => ended.abort();
+    const timer = setTimeout(end, options.waitMs);
+    options.signal.addEventListener('abort', end);
+    try {
+      do {
+        if (options.signal.aborted) break;
+        // Listening starts before the claim, so that an arrival during it is not missed.
+        const arrival = once(this.arrivals, String(pk), ended).catch(() => undefined);
+        const claims = await this.claim(pk, options);
+        if (claims.length > 0) return claims.map(toMessage);
+        await arrival;
+      } while (!ended.signal.aborted);
+      return [];
+    } finally {
+      clearTimeout(timer);
+      options.signal.removeEventListener('abort', end);
+      end();
+    }
+  }
+
+  /** A receipt whose lease has lapsed, or that is already settled, is passed over. */
+  async settle(
+    subscription: Subscription,
+    receipts: string[],
+    verdict: 'ack' | 'nack',
+  ): Promise<void> {
+    const keys = receipts.map(readReceipt);
+    const pulled = await this.parts.database.query<Pulled>(
+      `${SELECT_PULLED} and d.subscription_pk = $pk and d.event_pk = any($eventPks) and d.due_at > now()`,
+      { pk: subscription.pk, eventPks: keys.map(([eventPk]) => eventPk) },
+    );
+    const given = new Set(receipts);
+    const settled = pulled.filter((one) => given.has(receipt(one, one.token)));
+    await this.record(
+      settled,
+      verdict === 'nack' ? ['nack', 'it answered with a nack'] : undefined,
+    );
+  }
+
+  /** A chore: a lease that lapses is a failed attempt. */
+  async failLapsed(): Promise<boolean> {
+    const lapsed = await this.parts.database.query<Pulled>(LAPSED_PULLS);
+    await this.record(lapsed, ['lease lapsed', 'its lease lapsed without an ack']);
+    return lapsed.length === LAPSED_BATCH;
+  }
+
+  private async claim(pk: number, { max, leaseMs }: PullOptions): Promise<PulledClaim[]> {
+    const { database, registry, leases } = this.parts;
+    const subscription = registry.subscription(pk);
+    if (subscription?.state !== 'active' || subscription.mode !== 'pull') return [];
+    const demand = { subscription, count: max, bytes: PULL_BYTES, leaseMs };
+    return pullDeliveries(database, demand, leases.mayTakeOver());
+  }
+
+  private async record(pulled: Pulled[], fault?: [cause: string, reason: string]): Promise<void> {
+    const endedAt = performance.now();
+    await Promise.all(
+      pulled.map(({ token, heldMs, ...row }) => {
+        const delivery = { ...row, lease: { token, grantedAt: endedAt }, probe: false };
+        const failed: Failure | undefined =
+          fault && failure(delivery, 'a subscriber that pulls', ...fault);
+        return this.parts.recorder.record({
+          delivery,
+          endedAt,
+          durationMs: Math.max(0, heldMs),
+          failure: failed,
+        });
+      }),
+    );
+  }
+}
+
+function toMessage(claim: PulledClaim): PulledMessage {
+  return {
+    receipt: receipt(claim, claim.lease.token),
+    attempt: claim.attempts + 1,
+    event: {
+      id: claim.eventId,
+      eventType: claim.eventType,
+      eventMetadata: claim.metadata,
+      eventPayload: claim.payload.toString(),
+    },
+    traceparent: claim.traceparent ?? undefined,
+  };
+}
+
+function receipt({ eventPk, pk }: { eventPk: number; pk: number }, token: number): string {
+  return `${eventPk}.${pk}.${token}`;
+}
+
+function readReceipt(value: string, index: number): number[] {
+  if (/^\d{1,15}\.\d{1,15}\.\d{1,15}$/.test(value)) return value.split('.').map(Number);
+  const message = 'must be the receipt of a pulled message';
+  throw invalid({ key: `receipts[${index}]`, value, message, code: 'format' });
+}

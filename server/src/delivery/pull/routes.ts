@@ -1,0 +1,71 @@
+import { Type } from '@sinclair/typebox';
+import { Fields, milliseconds } from '../../http/fields';
+import { routesOf, type Route } from '../../http/route';
+import { formatDuration } from '../../platform/duration';
+import { invalid } from '../../platform/errors';
+import type { Registry } from '../../registry/registry';
+import type { Pulls } from './pulls';
+import { PulledMessage, PullRequest, Receipts } from './schemas';
+import { findSubscription, ONE_SUBSCRIPTION } from '../../registry/subscription-lookup';
+
+interface Services {
+  registry: Registry;
+  pulls: Pulls;
+}
+
+const route = routesOf<Services>();
+
+export const pullRoutes = [
+  route({
+    ...ONE_SUBSCRIPTION,
+    method: 'POST',
+    path: '/pubsub/subscriptions/{id}/pull',
+    summary: 'Lease due events of a pull subscription, waiting for some if asked to',
+    permission: 'pubsub.subscriptions.pull.post',
+    body: PullRequest,
+    example: { max: 10, lease: '30s', wait: '20s' },
+    status: 200,
+    answer: Fields({ messages: Type.Array(PulledMessage) }),
+    refusals: { ...ONE_SUBSCRIPTION.refusals, 400: "The subscription's mode is push" },
+    async handle(request, { registry, pulls }) {
+      const { max = 10, lease = '30s', wait = '0s' } = request.body;
+      const leaseMs = within('lease', lease, [1, 12 * 3_600_000]);
+      const waitMs = within('wait', wait, [0, 60_000]);
+      const subscription = await findSubscription(request, registry, request.params.id);
+      return {
+        messages: await pulls.pull(subscription, {
+          max,
+          leaseMs,
+          waitMs,
+          signal: request.signal(),
+        }),
+      };
+    },
+  }),
+  settleRoute('ack', 'Confirm pulled events as delivered'),
+  settleRoute('nack', 'Hand pulled events back as failed attempts'),
+];
+
+function settleRoute(verdict: 'ack' | 'nack', summary: string): Route<Services> {
+  return route({
+    ...ONE_SUBSCRIPTION,
+    method: 'POST',
+    path: `/pubsub/subscriptions/{id}/${verdict}`,
+    summary,
+    permission: `pubsub.subscriptions.${verdict}.post`,
+    body: Receipts,
+    example: { receipts: ['1042.2310.77310244058213'] },
+    status: 204,
+    async handle(request, { registry, pulls }) {
+      const subscription = await findSubscription(request, registry, request.params.id);
+      await pulls.settle(subscription, request.body.receipts, verdict);
+    },
+  });
+}
+
+function within(key: string, value: string, [least, most]: [number, number]): number {
+  const ms = milliseconds(value);
+  if (ms >= least && ms <= most) return ms;
+  const message = `must be from ${formatDuration(least)} to ${formatDuration(most)}`;
+  throw invalid({ key, value, message, code: 'range' });
+}

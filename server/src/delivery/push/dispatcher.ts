@@ -1,0 +1,212 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Database } from '../../platform/database/database';
+import { errorMessage, Unavailable } from '../../platform/errors';
+import type { Logger } from '../../platform/runtime/logger';
+import { Loop } from '../../platform/runtime/loop';
+import type { Registry } from '../../registry/registry';
+import { MemoryBudget } from './memory-budget';
+import type { Claim, Outcome } from '../queue/claim';
+import { claimDeliveries, claimProbe, type Demand } from '../queue/claim-deliveries';
+import { findDue } from '../queue/find-due';
+import type { Leases } from '../queue/leases';
+import { SendQueue, type SendQueueParts } from './send-queue';
+import type { Recorder } from './recorder';
+import type { Sender } from './sender';
+
+export interface DispatcherParts {
+  database: Database;
+  registry: Registry;
+  leases: Leases;
+  sender: Sender;
+  recorder: Recorder;
+  /** Wakes a subscription's long polls: `announce` on every instance, `wake` on this one. */
+  pulls: { announce(subscriptionPk: number): void; wake(subscriptionPk: number): void };
+  logger: Logger;
+}
+
+const POLL_MS = 500;
+/** For one statement. Each queue's first delivery comes whatever its size, so queues are limited too. */
+const CLAIM_LIMIT = { deliveries: 2000, queues: 64, bytes: 8 * 1024 * 1024 };
+const RECORD_AGAIN_MS = 250;
+/** How long a stopping instance waits for a database that is away, with answers still to record. */
+const STOP_PATIENCE_MS = 20_000;
+
+/**
+ * Moves due deliveries from the database into the send queues. Ingest and retries wake it at once.
+ * Polling catches what no wake-up reported, such as the work of an instance that has died.
+ */
+export class Dispatcher {
+  private readonly queues = new Map<number, SendQueue>();
+  private readonly awaitingClaim = new Set<SendQueue>();
+  private readonly shared: SendQueueParts;
+  private readonly claiming: Loop;
+  private readonly polling: Loop;
+  private readonly upkeep: Loop;
+  private stoppedAt = Infinity;
+
+  constructor(private readonly parts: DispatcherParts) {
+    const { logger, leases, sender } = parts;
+    this.claiming = new Loop('claim deliveries', Infinity, logger, () => this.claim());
+    this.polling = new Loop('look for due deliveries', POLL_MS, logger, () => this.poll());
+    this.upkeep = new Loop('renew leases', 1000, logger, () => {
+      sender.closeIdle();
+      return leases.renew();
+    });
+    this.shared = {
+      budget: new MemoryBudget(),
+      leases,
+      send: (claim, subscription) => sender.send(claim, subscription),
+      record: (outcome, hurry) => this.record(outcome, hurry),
+      requestClaim: (queue) => {
+        if (!queue.demand()) return;
+        this.awaitingClaim.add(queue);
+        this.claiming.runSoon();
+      },
+    };
+    parts.registry.on('change', () => this.followRegistry());
+  }
+
+  start(): void {
+    for (const loop of [this.upkeep, this.claiming, this.polling]) loop.start();
+  }
+
+  /** Hands back what is not yet sent, and waits until all that is has been answered and recorded. */
+  async stop(): Promise<void> {
+    this.stoppedAt = performance.now();
+    this.followRegistry();
+    await Promise.all([this.claiming.stop(), this.polling.stop()]);
+    while ([...this.queues.values()].some(({ idle }) => !idle)) await sleep(10);
+    await this.upkeep.stop();
+    this.parts.sender.closeIdle(0);
+  }
+
+  isBackedUp(subscriptionPk: number): boolean {
+    return this.queues.get(subscriptionPk)?.backedUp ?? false;
+  }
+
+  /** True if ingest may store a delivery of this size as claimed. It must `unreserve` it again. */
+  reserve(subscriptionPk: number, size: number): boolean {
+    return this.queueOf(subscriptionPk)?.reserve(size) ?? false;
+  }
+
+  unreserve(subscriptionPk: number, size: number): void {
+    this.queues.get(subscriptionPk)?.unreserve(size);
+  }
+
+  /** Sends deliveries that this instance has claimed. */
+  take(claims: Claim[]): void {
+    const orphans: Claim[] = [];
+    for (const claim of claims) {
+      const queue = this.queueOf(claim.subscriptionPk);
+      if (queue) queue.take(claim);
+      else orphans.push(claim);
+    }
+
+    if (orphans.length > 0) void this.parts.leases.release(orphans);
+  }
+
+  /** The subscription has a due delivery in the database, now or after a wait. */
+  wake(subscriptionPk: number, afterMs = 0): void {
+    if (afterMs > 4 * POLL_MS) return;
+    if (afterMs > 0) {
+      setTimeout(() => this.wake(subscriptionPk), afterMs).unref();
+      return;
+    }
+    const queue = this.queueOf(subscriptionPk);
+    if (queue?.subscription.mode === 'pull') this.parts.pulls.announce(subscriptionPk);
+    if (queue?.subscription.mode !== 'push') return;
+    queue.due = true;
+    this.shared.requestClaim(queue);
+  }
+
+  private queueOf(subscriptionPk: number): SendQueue | undefined {
+    const known = this.queues.get(subscriptionPk);
+    if (known || this.stoppedAt !== Infinity) return known;
+    const subscription = this.parts.registry.subscription(subscriptionPk);
+    if (subscription) this.queues.set(subscriptionPk, new SendQueue(subscription, this.shared));
+    return this.queues.get(subscriptionPk);
+  }
+
+  private followRegistry(): void {
+    for (const [pk, queue] of this.queues) {
+      const current =
+        this.stoppedAt === Infinity ? this.parts.registry.subscription(pk) : undefined;
+      if (current !== queue.subscription) queue.update(current);
+      if (!current && queue.idle && this.stoppedAt === Infinity) this.queues.delete(pk);
+    }
+    this.polling.runSoon();
+  }
+
+  /** One statement serves the queues that have waited longest. */
+  private async claim(): Promise<boolean> {
+    const demands = new Map<SendQueue, Demand>();
+    let count = 0;
+    for (const queue of this.awaitingClaim) {
+      if (count > CLAIM_LIMIT.deliveries || demands.size === CLAIM_LIMIT.queues) break;
+      this.awaitingClaim.delete(queue);
+      const demand = queue.demand();
+      if (!demand) continue;
+      // Cleared before the statement, so that a wake during it is not lost.
+      queue.due = false;
+      demands.set(queue, demand);
+      count += demand.count;
+    }
+    if (demands.size === 0) return false;
+    for (const demand of demands.values()) {
+      demand.bytes = Math.min(demand.bytes, Math.ceil(CLAIM_LIMIT.bytes / demands.size));
+    }
+
+    const { database, leases } = this.parts;
+    const claims = await claimDeliveries(database, [...demands.values()], leases.mayTakeOver());
+    for (const claim of claims) {
+      const queue = this.queues.get(claim.subscriptionPk);
+      const demand = queue && demands.get(queue);
+      if (!demand) continue;
+      demand.count--;
+      demand.bytes -= claim.payload.length;
+    }
+    for (const [queue, unmet] of demands) {
+      queue.behind = unmet.count <= 0 || unmet.bytes <= 0;
+      queue.due ||= queue.behind;
+    }
+    this.take(claims);
+    return this.awaitingClaim.size > 0;
+  }
+
+  private async poll(): Promise<void> {
+    const { database, registry, leases, pulls } = this.parts;
+    const due = await findDue(database);
+    const stale = due.filter(
+      ({ tenant, revision }) => registry.cached(tenant)?.revision !== revision,
+    );
+    await Promise.all(stale.map(({ tenant }) => registry.refresh(tenant)));
+
+    for (const { pk, probe } of due) {
+      const subscription = registry.subscription(pk);
+      if (subscription?.mode === 'pull') pulls.wake(pk);
+      else if (!probe) this.wake(pk);
+      else if (subscription)
+        this.take(await claimProbe(database, subscription, leases.mayTakeOver()));
+    }
+  }
+
+  /** An outcome that is not recorded is sent again, so it is kept for as long as the database is away. */
+  private async record(outcome: Outcome, hurry: boolean): Promise<void> {
+    for (;;) {
+      try {
+        await this.parts.recorder.record(outcome, hurry);
+        return;
+      } catch (error) {
+        const patient =
+          performance.now() - Math.max(this.stoppedAt, outcome.endedAt) < STOP_PATIENCE_MS;
+        if (error instanceof Unavailable && patient) {
+          await sleep(RECORD_AGAIN_MS);
+          continue;
+        }
+        const message = `Could not record an attempt, so it will be made again: ${errorMessage(error)}`;
+        this.parts.logger.error(message, { eventId: outcome.delivery.eventId });
+        return;
+      }
+    }
+  }
+}

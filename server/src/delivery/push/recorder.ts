@@ -1,0 +1,152 @@
+import { Batcher } from '../../platform/runtime/batcher';
+import type { Database } from '../../platform/database/database';
+import type { Logger } from '../../platform/runtime/logger';
+import type { Metrics } from '../../platform/runtime/metrics';
+import { NOTICES } from '../../registry/event-type-patterns';
+import type { Registry } from '../../registry/registry';
+import type { Subscription } from '../../registry/tenant';
+import { Breaker, type Streak } from './breaker';
+import type { FailedOutcome, Outcome } from '../queue/claim';
+import { recordDelivered, recordFailed, type JudgedFailure } from '../queue/record-attempts';
+import { judgeFailure } from './retry';
+
+export interface RecorderParts {
+  database: Database;
+  registry: Registry;
+  metrics: Metrics;
+  logger: Logger;
+  /** A delivery of this subscription becomes due after that long. */
+  expect: (subscriptionPk: number, waitMs: number) => void;
+}
+
+const BATCH = 500;
+
+/** The last step of the pipeline: writes outcomes down in batches, and acts on the failures. */
+export class Recorder {
+  private readonly breaker: Breaker;
+
+  // It keeps the order in which outcomes ended, which the breaker needs.
+  private readonly batcher = new Batcher<Outcome>({
+    share: () => 1 / BATCH,
+    // A lone outcome is recorded at once. Those that follow it closely share a commit.
+    linger: () => ({ ms: 25, items: BATCH }),
+    write: (outcomes) => this.write(outcomes),
+  });
+
+  constructor(private readonly parts: RecorderParts) {
+    this.breaker = new Breaker(parts);
+  }
+
+  /** Recording the same outcome again changes nothing. */
+  record(outcome: Outcome, hurry = true): Promise<void> {
+    return this.batcher.add(outcome, hurry);
+  }
+
+  private async write(outcomes: Outcome[]): Promise<void> {
+    const successes = outcomes.filter((outcome) => !hasFailed(outcome));
+    if (successes.length > 0) await this.writeSuccesses(successes);
+    if (successes.length < outcomes.length) await this.writeFailures(outcomes);
+
+    // The next in an ended delivery's lane may belong to any subscription of the module.
+    const ordered = outcomes.filter(({ delivery }) => delivery.ordered);
+    for (const subscription of new Set(ordered.map((outcome) => this.subscriptionOf(outcome)))) {
+      for (const { pk, moduleName } of subscription?.tenant.subscriptions ?? []) {
+        if (moduleName === subscription?.moduleName) this.parts.expect(pk, 0);
+      }
+    }
+  }
+
+  private async writeSuccesses(successes: Outcome[]): Promise<void> {
+    const { database, registry, metrics } = this.parts;
+    for (const pk of await recordDelivered(database, successes)) {
+      const subscription = registry.subscription(pk);
+      const own = successes.filter(({ delivery }) => delivery.subscriptionPk === pk);
+      const byNotices = own.every(({ delivery }) => delivery.notice);
+      if (subscription) await this.breaker.succeed(subscription, byNotices);
+    }
+    metrics.delivered.inc(successes.length);
+    const now = Date.now();
+    for (const { delivery } of successes) {
+      metrics.deliveryLatency.observe(Math.max(0, now - delivery.createdAt) / 1000);
+    }
+  }
+
+  private async writeFailures(outcomes: Outcome[]): Promise<void> {
+    const { database, metrics, logger } = this.parts;
+    const failures = outcomes.filter(hasFailed);
+    const gone = new Map(
+      failures.filter(({ failure }) => failure.gone).map((one) => [this.subscriptionOf(one), one]),
+    );
+    for (const [subscription, outcome] of gone) {
+      if (subscription) await this.breaker.disable(subscription, outcome);
+    }
+
+    const open = await this.breaker.fail(this.streaksOf(outcomes));
+    const judged = failures.map((outcome) => this.judge(outcome, open));
+    const dead = await recordFailed(database, judged);
+
+    metrics.failed.inc(failures.length);
+    metrics.dead.inc(dead.size);
+    for (const outcome of judged) {
+      const { delivery, verdict } = outcome;
+      if (!verdict.dead) this.parts.expect(delivery.subscriptionPk, verdict.waitMs);
+      if (!dead.has(delivery.pk)) continue;
+      const subscription = this.subscriptionOf(outcome);
+      logger.error(
+        `Gave up on ${delivery.eventType} event with id '${delivery.eventId}': it is a dead letter`,
+        {
+          tenant: subscription?.tenant.name,
+          eventId: delivery.eventId,
+          requestId: delivery.requestId ?? undefined,
+          subscriptionId: subscription?.id,
+        },
+      );
+    }
+  }
+
+  private streaksOf(outcomes: Outcome[]): Streak[] {
+    const streaks = new Map<Subscription, FailedOutcome[]>();
+    for (const outcome of outcomes) {
+      const subscription = this.subscriptionOf(outcome);
+      if (!subscription) continue;
+      if (hasFailed(outcome))
+        streaks.set(subscription, [...(streaks.get(subscription) ?? []), outcome]);
+      else streaks.delete(subscription);
+    }
+    return [...streaks].map(([subscription, failures]) => ({ subscription, failures }));
+  }
+
+  private judge(outcome: FailedOutcome, openCircuits: Set<number>): JudgedFailure {
+    const { delivery, failure } = outcome;
+    const subscription = this.subscriptionOf(outcome);
+    // The delivery of a deleted subscription goes back to the queue, where it is closed with the rest.
+    if (!subscription) {
+      return {
+        ...outcome,
+        verdict: { dead: false, waitMs: 0, spent: delivery.spent },
+        notice: undefined,
+      };
+    }
+    const circuitOpen = openCircuits.has(subscription.pk);
+    const verdict = judgeFailure(outcome, { schedule: subscription.retryScheduleMs, circuitOpen });
+    const wanted = !delivery.notice && subscription.tenant.subscribersOf(NOTICES.dead).length > 0;
+    const notice = {
+      deadLetterId: String(delivery.pk),
+      eventId: delivery.eventId,
+      eventType: delivery.eventType,
+      subscriptionId: subscription.id,
+      moduleId: subscription.moduleId,
+      attempts: delivery.attempts + 1,
+      lastError: failure.message,
+    };
+    return { ...outcome, verdict, notice: wanted ? JSON.stringify(notice) : undefined };
+  }
+
+  private subscriptionOf({ delivery }: Outcome): Subscription | undefined {
+    return this.parts.registry.subscription(delivery.subscriptionPk);
+  }
+}
+
+function hasFailed(outcome: Outcome): outcome is FailedOutcome {
+  return outcome.failure !== undefined;
+}

@@ -1,0 +1,66 @@
+import { VERSION } from '../../platform/package-info';
+import type { Target } from '../../registry/callback';
+import type { Subscription } from '../../registry/tenant';
+import type { Claim } from '../queue/claim';
+import { sign } from './signing';
+
+export interface Addressee {
+  subscription: Subscription;
+  target: Target;
+  /** The system user's, for a callback under OKAPI_URL. */
+  token: string | undefined;
+}
+
+const DEFAULTS = [
+  ['Content-Type', 'application/json'],
+  ['Accept', 'application/json, text/plain'],
+  ['User-Agent', `Postrider/${VERSION}`],
+].flat();
+
+/** A delivery's headers, as names and values in turn. */
+export function requestHeaders(claim: Claim, { subscription, target, token }: Addressee): string[] {
+  const timestamp = Math.floor(Date.now() / 1000);
+  const headers = replaceableHeaders(subscription, target);
+  const add = (name: string, value: string | null | undefined): void => {
+    if (value) headers.push(name, value);
+  };
+  add('X-Okapi-Tenant', subscription.tenant.name);
+  add('X-Okapi-Url', target.okapiUrl);
+  add('X-Okapi-Token', token);
+  add('X-Event-Type', claim.eventType);
+  add('X-Delivery-Attempt', String(claim.attempts + 1));
+  add('webhook-id', claim.eventId);
+  add('webhook-timestamp', String(timestamp));
+  add(
+    'webhook-signature',
+    sign(subscription, { id: claim.eventId, timestamp, payload: claim.payload }),
+  );
+  add('traceparent', claim.traceparent);
+  return headers;
+}
+
+/** What those headers hold that nobody may be shown. */
+export function secretsSent({ subscription, target, token }: Addressee): string[] {
+  const values = Object.values(subscription.headers ?? {});
+  // "Bearer x" is also repeated as just "x".
+  const credentials = values.map((value) => value.slice(value.indexOf(' ') + 1));
+  const { user = '', password = '' } = target.credentials ?? {};
+  return [...values, ...credentials, token ?? '', basicCredentials(target) ?? '', password || user];
+}
+
+/** Those that a subscription's own headers replace. */
+function replaceableHeaders(subscription: Subscription, target: Target): string[] {
+  const basic = basicCredentials(target);
+  const ours = basic ? [...DEFAULTS, 'Authorization', `Basic ${basic}`] : [...DEFAULTS];
+  if (!subscription.headers) return ours;
+  const own = new Set(Object.keys(subscription.headers).map((name) => name.toLowerCase()));
+  const kept = ours.filter((_, index) => !own.has(ours[index - (index % 2)]?.toLowerCase() ?? ''));
+  return [...kept, ...Object.entries(subscription.headers).flat()];
+}
+
+// undici drops the user and password of a URL.
+function basicCredentials({ credentials }: Target): string | undefined {
+  return (
+    credentials && Buffer.from(`${credentials.user}:${credentials.password}`).toString('base64')
+  );
+}

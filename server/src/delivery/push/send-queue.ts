@@ -1,0 +1,215 @@
+import type { Subscription } from '../../registry/tenant';
+import { OVERHEAD_BYTES, type MemoryBudget } from './memory-budget';
+import type { Claim, Outcome } from '../queue/claim';
+import type { Demand } from '../queue/claim-deliveries';
+import { isSafeToSend, type Leases } from '../queue/leases';
+import { Pace } from './pace';
+
+/** What all the send queues of an instance share. */
+export interface SendQueueParts {
+  budget: MemoryBudget;
+  leases: Leases;
+  send: (claim: Claim, subscription: Subscription) => Promise<Outcome | undefined>;
+  /** Resolves when the outcome is recorded, however long the database is away. */
+  record: (outcome: Outcome, hurry: boolean) => Promise<void>;
+  /** The queue has due deliveries in the database, and perhaps room for them. */
+  requestClaim: (queue: SendQueue) => void;
+}
+
+const MOST_HELD = 4096;
+/** Sent but not yet recorded, in multiples of the concurrency: what a crash can repeat. */
+const IN_FLIGHT_FACTOR = 8;
+/** The lookahead of a subscription that takes a thousand deliveries a second. */
+const FAST_LOOKAHEAD = 250;
+const LOGIN_PAUSE_MS = 1000;
+
+/**
+ * One subscription's deliveries on this instance, from their claim to their record. Each queue has
+ * its own limits, so a slow subscriber fills only its own; the rest of its backlog stays in the database.
+ */
+export class SendQueue {
+  /** The database may have due deliveries. */
+  due = false;
+  /** It has more than we have room for, so new events must queue behind them. */
+  behind = false;
+
+  private waiting: Claim[] = [];
+  private held = 0;
+  private heldBytes = 0;
+  private sending = 0;
+  private inFlight = 0;
+  private pausedUntil = 0;
+  private open = true;
+  private willSend = false;
+  private turn: NodeJS.Timeout | undefined;
+  private readonly pace = new Pace();
+
+  constructor(
+    public subscription: Subscription,
+    private readonly parts: SendQueueParts,
+  ) {}
+
+  /** Nothing is claimed, reserved, or being handed back. */
+  get idle(): boolean {
+    return this.held === 0;
+  }
+
+  /** It is sending fast, and still has more than enough to send. */
+  get backedUp(): boolean {
+    const ahead = this.pace.lookahead(performance.now());
+    return ahead > FAST_LOOKAHEAD && (this.behind || this.waiting.length > ahead / 4);
+  }
+
+  /** Makes room for a delivery that ingest will store as claimed. */
+  reserve(size: number): boolean {
+    if (this.behind || !this.acceptsDeliveries()) return false;
+    const { count, bytes } = this.room();
+    this.behind = count < 1 || (bytes < size && !this.idle);
+    if (!this.behind) this.charge(1, size);
+    return !this.behind;
+  }
+
+  unreserve(size: number): void {
+    this.charge(-1, size);
+  }
+
+  /** What to claim from the database now, if anything. A claim costs less when it is large. */
+  demand(): Demand | undefined {
+    if (!this.acceptsDeliveries()) this.due = false;
+    if (!this.due) return undefined;
+    const { count, bytes } = this.room();
+    if (count < 1 || this.waiting.length > count) return undefined;
+    return { subscription: this.subscription, count, bytes };
+  }
+
+  take(claim: Claim): void {
+    this.charge(1, claim.payload.length);
+    this.parts.leases.hold(claim);
+    this.waiting.push(claim);
+    this.sendSoon();
+  }
+
+  /** The subscription as it is now, or undefined when it is deleted or the service stops. */
+  update(subscription: Subscription | undefined): void {
+    this.open = subscription !== undefined;
+    this.subscription = subscription ?? this.subscription;
+    clearTimeout(this.turn);
+    this.turn = undefined;
+    this.sendWhatFits();
+  }
+
+  /**
+   * After the rest of this turn of the event loop: publishers get their answers first, and
+   * requests that go out in one burst wake the subscriber once.
+   */
+  private sendSoon(): void {
+    if (this.willSend || (this.waiting.length === 0 && !this.due)) return;
+    this.willSend = true;
+    setImmediate(() => {
+      this.willSend = false;
+      this.sendWhatFits();
+    });
+  }
+
+  /** Starts as many attempts as the limits allow. */
+  private sendWhatFits(): void {
+    if (!this.acceptsDeliveries()) {
+      const mayProbe = this.sendable();
+      this.handBack(this.waiting.filter(({ probe }) => !(probe && mayProbe)));
+      this.waiting = this.waiting.filter(({ probe }) => probe && mayProbe);
+    }
+    const { concurrency } = this.subscription;
+    const expiring: Claim[] = [];
+    while (this.sending < concurrency && this.inFlight < concurrency * IN_FLIGHT_FACTOR) {
+      if (this.waiting.length === 0 || !this.takeTurn()) break;
+      const claim = this.waiting.shift();
+      if (claim && isSafeToSend(claim.lease)) void this.attempt(claim);
+      else if (claim) expiring.push(claim);
+    }
+    this.handBack(expiring);
+    if (this.due) this.parts.requestClaim(this);
+  }
+
+  private async attempt(claim: Claim): Promise<void> {
+    this.sending++;
+    this.inFlight++;
+    const outcome = await this.parts.send(claim, this.subscription);
+
+    if (!outcome) {
+      this.pausedUntil = performance.now() + LOGIN_PAUSE_MS;
+      this.handBack([claim]);
+      this.sending--;
+    } else if (outcome.failure) {
+      // A failure keeps its slot until the breaker has seen it.
+      await this.parts.record(outcome, true);
+      this.finish(claim);
+      this.sending--;
+    } else {
+      // The record is in a hurry when other deliveries wait for it, or soon will.
+      const halfFull = 2 * this.inFlight > this.subscription.concurrency * (IN_FLIGHT_FACTOR + 1);
+      const hurry = claim.ordered || claim.probe || halfFull;
+      const recorded = this.parts.record(outcome, hurry);
+      this.pace.noteDelivered(outcome.endedAt);
+      this.sending--;
+      this.sendSoon();
+      await recorded;
+      this.finish(claim);
+    }
+    this.inFlight--;
+    this.sendSoon();
+  }
+
+  private sendable(): boolean {
+    const { state, mode } = this.subscription;
+    return (
+      this.open && state === 'active' && mode === 'push' && performance.now() >= this.pausedUntil
+    );
+  }
+
+  private acceptsDeliveries(): boolean {
+    return this.sendable() && !this.subscription.circuitOpen;
+  }
+
+  private room(): { count: number; bytes: number } {
+    const { concurrency, rateLimit, tenant } = this.subscription;
+    const ahead = Math.min(
+      concurrency + this.pace.lookahead(performance.now()),
+      rateLimit ?? Infinity,
+    );
+    const window = Math.min(concurrency + Math.ceil(ahead), MOST_HELD);
+    const bytes = Math.floor(this.parts.budget.room(tenant.pk, this.heldBytes));
+    const count = Math.min(window - this.held, Math.floor(bytes / OVERHEAD_BYTES));
+    if (!this.idle || !this.parts.budget.allowsOneMore) return { count, bytes };
+    return { count: Math.max(count, 1), bytes: Math.max(bytes, 1) };
+  }
+
+  private takeTurn(): boolean {
+    const { rateLimit } = this.subscription;
+    const waitMs = rateLimit === null ? 0 : this.pace.waitForTurn(rateLimit, performance.now());
+    if (waitMs === 0) return true;
+    this.turn ??= setTimeout(() => {
+      this.turn = undefined;
+      this.sendWhatFits();
+    }, waitMs);
+    return false;
+  }
+
+  private handBack(claims: Claim[]): void {
+    if (claims.length === 0) return;
+    void this.parts.leases.release(claims).then(() => {
+      for (const claim of claims) this.finish(claim);
+    });
+  }
+
+  private finish(claim: Claim): void {
+    this.parts.leases.forget(claim);
+    this.charge(-1, claim.payload.length);
+  }
+
+  private charge(count: 1 | -1, size: number): void {
+    const bytes = count * (size + OVERHEAD_BYTES);
+    this.held += count;
+    this.heldBytes += bytes;
+    this.parts.budget.charge(this.subscription.tenant.pk, bytes);
+  }
+}

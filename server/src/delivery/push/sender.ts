@@ -1,0 +1,138 @@
+import type { AddressPolicy } from '../../access/address-policy';
+import type { SecretBox } from '../../access/secret-box';
+import type { Config } from '../../platform/config/config';
+import { errorMessage } from '../../platform/errors';
+import type { Logger } from '../../platform/runtime/logger';
+import { resolveCallback, type Target } from '../../registry/callback';
+import type { Subscription } from '../../registry/tenant';
+import type { Claim, Outcome } from '../queue/claim';
+import { Connections } from './connections';
+import { exchange } from './exchange';
+import type { OkapiTokens } from './okapi-tokens';
+import { failure, readResult, type Reading } from './outcome';
+import { requestHeaders, secretsSent } from './request-headers';
+
+export interface SenderParts {
+  config: Pick<Config, 'OKAPI_URL'>;
+  addressPolicy: AddressPolicy;
+  secrets: SecretBox;
+  systemUser: OkapiTokens | undefined;
+  logger: Logger;
+}
+
+/** Makes one attempt at a delivery. */
+export class Sender {
+  // Apart, so that a callback cannot get past the address policy on a connection made for Okapi.
+  private readonly toOkapi = new Connections();
+  private readonly toOthers: Connections;
+  private readonly allowed = new WeakSet<Target>();
+
+  constructor(private readonly parts: SenderParts) {
+    this.toOthers = new Connections(parts.addressPolicy.lookup);
+  }
+
+  /** Undefined if no attempt could be made, because the system user cannot log in. Never rejects. */
+  async send(claim: Claim, subscription: Subscription): Promise<Outcome | undefined> {
+    const startedAt = performance.now();
+    let target: Target | undefined;
+    let result: Reading | undefined;
+    try {
+      target = this.targetOf(claim, subscription);
+      result = target
+        ? await this.post(claim, subscription, target)
+        : noGateway(claim, subscription);
+    } catch (error) {
+      result = {
+        failure: failure(claim, target?.url ?? 'its callback', 'not sent', errorMessage(error)),
+      };
+    }
+    if (!result) return undefined;
+    const endedAt = performance.now();
+    const outcome = { delivery: claim, endedAt, durationMs: endedAt - startedAt, ...result };
+    this.log(outcome, subscription, target);
+    return outcome;
+  }
+
+  closeIdle(olderThanMs?: number): void {
+    this.toOkapi.closeIdle(olderThanMs);
+    this.toOthers.closeIdle(olderThanMs);
+  }
+
+  /** A publisher's callback has its address in the event. */
+  private targetOf(claim: Claim, subscription: Subscription): Target | undefined {
+    if (!subscription.internal || !claim.callback) return subscription.target;
+    const gateways = { configured: this.parts.config.OKAPI_URL, declared: undefined };
+    return resolveCallback(this.parts.secrets.open(claim.callback), gateways);
+  }
+
+  private async post(
+    claim: Claim,
+    subscription: Subscription,
+    target: Target,
+  ): Promise<Reading | undefined> {
+    const refusal = this.refusalOf(target);
+    if (refusal) return { failure: failure(claim, target.url, 'ADDRESS_REFUSED', refusal) };
+
+    let token = target.viaOkapi
+      ? this.parts.systemUser?.token(subscription.tenant.name)
+      : undefined;
+    if (typeof token === 'object') {
+      token = await token.catch(() => undefined);
+      if (token === undefined) return undefined;
+    }
+
+    const addressee = { subscription, target, token };
+    const { timeoutMs } = subscription;
+    const result = await exchange(target.viaOkapi ? this.toOkapi : this.toOthers, {
+      origin: target.origin,
+      path: target.path,
+      headers: requestHeaders(claim, addressee),
+      body: claim.payload,
+      timeoutMs,
+    });
+    const read = readResult(result, {
+      delivery: claim,
+      target,
+      timeoutMs,
+      secrets: () => secretsSent(addressee),
+    });
+    if (token && (read.statusCode === 401 || read.statusCode === 403)) {
+      this.parts.systemUser?.refused(subscription.tenant.name, token);
+    }
+    return read;
+  }
+
+  /** Node asks no resolver about an IP literal, so the policy's lookup never sees one. */
+  private refusalOf(target: Target): string | undefined {
+    if (target.viaOkapi || this.allowed.has(target)) return undefined;
+    const refusal = this.parts.addressPolicy.refusal(target.hostname);
+    if (!refusal) this.allowed.add(target);
+    return refusal;
+  }
+
+  private log({ delivery, failure }: Outcome, subscription: Subscription, target?: Target): void {
+    const { logger } = this.parts;
+    if (!failure && !logger.debugging) return;
+    const { eventType, eventId } = delivery;
+    const fields = {
+      tenant: subscription.tenant.name,
+      eventId,
+      requestId: delivery.requestId ?? undefined,
+      subscriptionId: subscription.id,
+      attempt: delivery.attempts + 1,
+    };
+    if (failure) logger.warn(failure.message, fields);
+    else
+      logger.debug(
+        `Delivered ${eventType} event with id '${eventId}' to ${target?.url ?? ''}`,
+        fields,
+      );
+  }
+}
+
+function noGateway(claim: Claim, { callback }: Subscription): Reading {
+  const reason = 'the callback is a path and OKAPI_URL is not set';
+  return {
+    failure: failure(claim, callback ?? "its publisher's callback", 'no OKAPI_URL', reason),
+  };
+}

@@ -1,0 +1,33 @@
+import type { Queryable } from '../../platform/database/database';
+import { formatDate } from '../../platform/dates';
+import type { Backlog } from '../../registry/schemas';
+
+export interface BacklogRow {
+  pending: number;
+  dead: number;
+  /** When the oldest event with a pending delivery was accepted. */
+  oldestPendingAt: Date | null;
+}
+
+/** By subscription, for those that have pending deliveries or dead letters. It counts no rows. */
+export async function readBacklogs(
+  database: Queryable,
+  subscriptionPks: number[],
+): Promise<Map<number, BacklogRow>> {
+  const rows = await database.query<BacklogRow & { pk: number }>(
+    `select subscription_pk as pk, sum(pending)::bigint as pending, sum(dead)::bigint as dead,
+       case when sum(pending) > 0 then (
+         select event_at from deliveries where subscription_pk = backlogs.subscription_pk
+         order by event_at limit 1
+       ) end as "oldestPendingAt"
+     from backlogs where subscription_pk = any($1)
+     group by subscription_pk having sum(pending + dead) > 0`,
+    [subscriptionPks],
+  );
+  return new Map(rows.map(({ pk, ...backlog }) => [pk, backlog]));
+}
+
+export function showBacklog(row: BacklogRow | undefined): Backlog {
+  const oldestPendingAt = row?.oldestPendingAt ? formatDate(row.oldestPendingAt) : undefined;
+  return { pending: row?.pending ?? 0, dead: row?.dead ?? 0, oldestPendingAt };
+}

@@ -1,0 +1,164 @@
+import { columns, integer } from '../../platform/database/columns';
+import type { Queryable, Statement } from '../../platform/database/database';
+import type { EventMetadata } from '../../event/schemas';
+import type { Subscription } from '../../registry/tenant';
+import type { Claim } from './claim';
+import { LEASE, newLease, type Lease } from './leases';
+
+/** How much to claim for one subscription. The first delivery is claimed whatever its size. */
+export interface Demand {
+  subscription: Subscription;
+  count: number;
+  bytes: number;
+}
+
+export type PulledClaim = Claim & { metadata: EventMetadata };
+type Row = Omit<PulledClaim, 'lease' | 'probe'>;
+
+/** The fields of Leased, from a delivery `d` and its event `e`. */
+export const LEASED_COLUMNS = `
+  d.pk, d.event_pk as "eventPk", d.subscription_pk as "subscriptionPk", e.tenant_pk as "tenantPk",
+  d.attempts, d.spent, d.lane is not null as ordered, e.id as "eventId", e.event_type as "eventType",
+  date_part('epoch', e.created_at) * 1000 as "createdAt", e.notice, e.request_id as "requestId"`;
+
+/** "offset 0" keeps it one index lookup for each delivery, whatever the planner expects. */
+export const ITS_EVENT = 'lateral (select * from events where pk = d.event_pk offset 0) as e';
+
+const DEMANDS = columns<Demand>({
+  subscription_pk: integer(({ subscription }) => subscription.pk),
+  tenant_pk: integer(({ subscription }) => subscription.tenant.pk),
+  revision: integer(({ subscription }) => subscription.tenant.revision),
+  count: integer(({ count }) => count),
+  bytes: integer(({ bytes }) => bytes),
+});
+
+// $takeOver says whether a lease that has lapsed may be taken from its holder.
+const FREE = '(claim is null or ($takeOver and pulled_at is null))';
+
+const READ_CLAIMED = (more = ''): string => `
+  select ${LEASED_COLUMNS}, e.traceparent, e.callback, ${more}
+    (select body from payloads where event_pk = d.event_pk) as payload
+  from claimed as d, ${ITS_EVENT} order by d.background, d.event_pk`;
+
+// Live deliveries come before background ones. A subscription whose tenant has changed since it was
+// cached gets nothing: it may have been paused, moved or deleted on another instance.
+const PICK_DUE = `
+  select row from (${DEMANDS.select}) as demand,
+  lateral (
+    select row, sum(size) over (rows unbounded preceding) - size as bytes_before from (
+      select due.* from unnest(array[false, true]) as tier (background), lateral (
+        select ctid as row, size from deliveries
+        where subscription_pk = demand.subscription_pk and background = tier.background
+          and due_at <= now() and ${FREE}
+          and demand.revision = (select revision from tenants where pk = demand.tenant_pk)
+        order by due_at, event_pk limit demand.count for update skip locked
+      ) as due limit demand.count
+    ) as both_tiers
+  ) as picked
+  where bytes_before < demand.bytes`;
+
+const CLAIM: Statement = {
+  name: 'claim-deliveries',
+  timeoutMs: 5000,
+  text: `
+    with claimed as (
+      update deliveries set claim = $token, due_at = now() + ${LEASE}
+      where ctid = any(array(${PICK_DUE})) returning *
+    ) ${READ_CLAIMED()}`,
+};
+
+const PULL: Statement = {
+  name: 'pull-deliveries',
+  timeoutMs: 5000,
+  text: `
+    with claimed as (
+      update deliveries set claim = $token, due_at = now() + $leaseMs * interval '1 millisecond', pulled_at = now()
+      where ctid = any(array(${PICK_DUE})) returning *
+    ) ${READ_CLAIMED('e.metadata,')}`,
+};
+
+// The least-tried delivery, due or not, among the oldest and the newest: a backlog may be millions.
+// One at a time: moving probe_at decides between instances, and none goes while a lease is held.
+const CANDIDATES = (order: string): string => `
+  select ctid as row, attempts, event_pk from deliveries
+  where subscription_pk = $subscriptionPk and not background and due_at is not null
+    and (claim is null or (due_at <= now() and ${FREE}))
+  order by ${order} limit 200`;
+
+const PROBE: Statement = {
+  name: 'claim-probe',
+  timeoutMs: 5000,
+  text: `
+    with candidate as (
+      select row from (
+        (${CANDIDATES('due_at')}) union all (${CANDIDATES('due_at desc')})
+        union all (${CANDIDATES('due_at').replace('not background', 'background')})
+      ) as candidates order by attempts, event_pk limit 1
+    ), turn as (
+      update circuits set probe_at = now() + ${LEASE}
+      where subscription_pk = $subscriptionPk and probe_at <= now() and exists (select from candidate)
+        and $revision = (select revision from tenants where pk = $tenantPk)
+        and not exists (
+          select from deliveries where subscription_pk = $subscriptionPk and background in (false, true)
+            and due_at between now() and now() + ${LEASE} and claim is not null
+        )
+      returning subscription_pk
+    ), claimed as (
+      update deliveries set claim = $token, due_at = now() + ${LEASE}
+      where ctid = (select row from candidate) and exists (select from turn)
+        and (claim is null or due_at <= now())
+      returning *
+    ) ${READ_CLAIMED()}`,
+};
+
+/** Leases due deliveries to this instance, for several subscriptions at once. */
+export async function claimDeliveries(
+  database: Queryable,
+  demands: Demand[],
+  takeOver: boolean,
+): Promise<Claim[]> {
+  const lease = newLease();
+  const rows = await database.query<Row>(CLAIM, {
+    token: lease.token,
+    takeOver,
+    ...DEMANDS.values(demands),
+  });
+  return toClaims(rows, lease);
+}
+
+/** Leases due deliveries to a subscriber that pulls. Nobody renews its lease. */
+export async function pullDeliveries(
+  database: Queryable,
+  demand: Demand & { leaseMs: number },
+  takeOver: boolean,
+): Promise<PulledClaim[]> {
+  const lease = newLease();
+  const values = {
+    token: lease.token,
+    takeOver,
+    ...DEMANDS.values([demand]),
+    leaseMs: demand.leaseMs,
+  };
+  return toClaims(await database.query<Row>(PULL, values), lease);
+}
+
+/** Leases one delivery of a subscription whose circuit is open, if it is time for a probe. */
+export async function claimProbe(
+  database: Queryable,
+  { pk, tenant }: Subscription,
+  takeOver: boolean,
+): Promise<Claim[]> {
+  const lease = newLease();
+  const values = {
+    token: lease.token,
+    takeOver,
+    subscriptionPk: pk,
+    tenantPk: tenant.pk,
+    revision: tenant.revision,
+  };
+  return toClaims(await database.query<Row>(PROBE, values), lease, true);
+}
+
+function toClaims(rows: Row[], lease: Lease, probe = false): PulledClaim[] {
+  return rows.map((row) => Object.assign(row, { lease, probe }));
+}

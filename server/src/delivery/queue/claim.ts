@@ -1,0 +1,59 @@
+import type { Lease } from './leases';
+
+/** A delivery that somebody has leased: what it takes to record an attempt at it. */
+export interface Leased {
+  pk: number;
+  eventPk: number;
+  subscriptionPk: number;
+  tenantPk: number;
+  lease: Lease;
+  /** Attempts so far, and how many of them count against the retry schedule. */
+  attempts: number;
+  spent: number;
+  /** Of an ordered subscription: later deliveries of its ordering key wait for this one. */
+  ordered: boolean;
+  /** The one delivery that tries an open circuit. */
+  probe: boolean;
+  eventId: string;
+  eventType: string;
+  /** When the event was accepted, in epoch milliseconds. */
+  createdAt: number;
+  notice: boolean;
+  requestId: string | null;
+}
+
+/** A leased delivery with what it takes to send it. */
+export interface Claim extends Leased {
+  traceparent: string | null;
+  /** The sealed endpoint of the event's publisher callback. */
+  callback: string | null;
+  payload: Buffer;
+}
+
+export interface Failure {
+  /** Shared by failures of one kind, such as `HTTP 503` or `timeout`. */
+  cause: string;
+  message: string;
+  retryAfterMs?: number;
+  /** The callback answered 410. */
+  gone?: boolean;
+}
+
+/** What one attempt came to. */
+export interface Outcome {
+  delivery: Leased;
+  /** By `performance.now()`. */
+  endedAt: number;
+  durationMs: number;
+  statusCode?: number;
+  response?: string;
+  /** Absent if it was delivered. */
+  failure?: Failure;
+}
+
+export interface FailedOutcome extends Outcome {
+  failure: Failure;
+}
+
+/** What follows a failed attempt: a dead letter, or a retry after a wait. */
+export type Verdict = { dead: true } | { dead: false; waitMs: number; spent: number };

@@ -1,0 +1,49 @@
+import type { Queryable } from '../../platform/database/database';
+
+const BATCH = 2000;
+
+// A delivery that is being sent is left to its outcome, and closed afterwards if that is a failure.
+const CLOSE = `
+  with pending as (
+    delete from deliveries where ctid = any(array(
+      select ctid from deliveries
+      where subscription_pk = $1 and (claim is null or pulled_at is not null or due_at <= now())
+      order by event_at desc limit ${BATCH} for update skip locked
+    )) returning event_pk, pk, attempts
+  ), dead as (
+    delete from dead_letters where pk = any(array(
+      select pk from dead_letters where subscription_pk = $1 limit ${BATCH} for update skip locked
+    )) returning event_pk, pk, attempts
+  )
+  insert into attempts (
+    event_pk, delivery_pk, claim, at, tenant_pk, subscription_pk, number,
+    duration_ms, delivered, closed, error
+  )
+  select event_pk, ended.pk, 0, now(), tenant_pk, $1, attempts + 1, 0, false, true,
+    format('Not delivered: the subscription of %s to %s was deleted', module_id, event_type)
+  from (select * from pending union all select * from dead) as ended, subscriptions
+  where subscriptions.pk = $1 and state = 'deleted'
+  returning 1`;
+
+export const DELETED_BACKLOGS = {
+  name: 'find-deleted-backlogs',
+  text: `
+    select subscription_pk as pk from folded_backlogs group by 1
+    having sum(pending + dead) > 0 and exists (
+      select from subscriptions join tenants on tenants.pk = tenant_pk
+      where subscriptions.pk = subscription_pk and state = 'deleted' and retired_at is null
+    )`,
+};
+
+/** Closes a batch of a deleted subscription's deliveries and dead letters. True if more may be left. */
+export async function closeBacklog(database: Queryable, subscriptionPk: number): Promise<boolean> {
+  return (await database.query(CLOSE, [subscriptionPk])).length >= BATCH;
+}
+
+/** A chore. It also catches deliveries that were being ingested or sent during the delete. */
+export async function closeBacklogs(database: Queryable): Promise<boolean> {
+  const deleted = await database.query<{ pk: number }>(DELETED_BACKLOGS);
+  let more = false;
+  for (const { pk } of deleted) more = (await closeBacklog(database, pk)) || more;
+  return more;
+}

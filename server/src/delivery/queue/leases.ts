@@ -1,0 +1,105 @@
+import { randomInt } from 'node:crypto';
+import { plainArray } from '../../platform/database/binary-array';
+import type { Database, Statement } from '../../platform/database/database';
+
+/** The right to one attempt at a delivery. Deliveries that are claimed together share one. */
+export interface Lease {
+  /** Stands in the delivery's `claim` column for as long as the lease is ours. */
+  readonly token: number;
+  /** By `performance.now()`, taken before the statement was sent, so never later than the database's. */
+  readonly grantedAt: number;
+}
+
+interface Held {
+  readonly pk: number;
+  readonly eventPk: number;
+  lease: Lease;
+}
+
+const LEASE_MS = 10_000;
+export const LEASE = `interval '${LEASE_MS} milliseconds'`;
+
+const RENEW_AFTER_MS = 2000;
+const SAFE_TO_SEND_MS = 8000;
+/** After an outage, the time that a living instance gets to renew what has lapsed meanwhile. */
+const GRACE_MS = 6000;
+
+// A locked row is being recorded, or will be renewed a second later. Waiting for it could deadlock.
+const OURS = `
+  select ctid from deliveries where event_pk = any($eventPks) and pk = any($deliveryPks) and claim = any($tokens)
+  for update skip locked`;
+
+const RENEW: Statement = {
+  name: 'renew-leases',
+  timeoutMs: 3000,
+  text: `update deliveries set due_at = now() + ${LEASE} where ctid = any(array(${OURS})) returning pk`,
+};
+
+const RELEASE: Statement = {
+  name: 'release-leases',
+  timeoutMs: 3000,
+  text: `
+    update deliveries set claim = null, due_at = event_at
+    where event_pk = any($eventPks) and pk = any($deliveryPks) and claim = any($tokens)`,
+};
+
+export function newLease(): Lease {
+  return { token: randomInt(1, 2 ** 48), grantedAt: performance.now() };
+}
+
+/** False after this process has stalled or lost the database: somebody else may have the delivery. */
+export function isSafeToSend(lease: Lease): boolean {
+  return performance.now() - lease.grantedAt < SAFE_TO_SEND_MS;
+}
+
+/** Keeps this instance's leases alive, from the claim until the outcome is recorded. */
+export class Leases {
+  private readonly held = new Set<Held>();
+  private renewedAt = -Infinity;
+
+  constructor(private readonly database: Database) {}
+
+  hold(delivery: Held): void {
+    this.held.add(delivery);
+  }
+
+  forget(delivery: Held): void {
+    this.held.delete(delivery);
+  }
+
+  /**
+   * Whether a lapsed lease may be taken for a dead instance's. Not just after an outage or a stall:
+   * then it may be our own, or that of an instance with an answer still to record.
+   */
+  mayTakeOver(): boolean {
+    const ownAreFresh = performance.now() - this.renewedAt < 2 * RENEW_AFTER_MS;
+    return ownAreFresh && this.database.steadyForMs() > GRACE_MS;
+  }
+
+  async renew(): Promise<void> {
+    const now = performance.now();
+    const aging = [...this.held].filter(({ lease }) => now - lease.grantedAt > RENEW_AFTER_MS);
+    if (aging.length > 0) {
+      const rows = await this.database.query<{ pk: number }>(RENEW, keysOf(aging));
+      const renewed = new Set(rows.map(({ pk }) => pk));
+      for (const delivery of aging.filter(({ pk }) => renewed.has(pk))) {
+        delivery.lease = { token: delivery.lease.token, grantedAt: now };
+      }
+    }
+    this.renewedAt = now;
+  }
+
+  /** Hands back deliveries that were never sent. If that fails, their leases lapse by themselves. */
+  async release(deliveries: Held[]): Promise<void> {
+    await this.database.query(RELEASE, keysOf(deliveries)).catch(() => undefined);
+  }
+}
+
+/** The parameters that pick these deliveries, for as long as their leases are ours. */
+export function keysOf(deliveries: Held[]): Record<'eventPks' | 'deliveryPks' | 'tokens', string> {
+  return {
+    eventPks: plainArray(deliveries.map(({ eventPk }) => eventPk)),
+    deliveryPks: plainArray(deliveries.map(({ pk }) => pk)),
+    tokens: plainArray([...new Set(deliveries.map(({ lease }) => lease.token))]),
+  };
+}

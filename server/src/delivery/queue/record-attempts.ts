@@ -1,0 +1,115 @@
+import {
+  bigint,
+  columns,
+  float8,
+  integer,
+  text,
+  type Column,
+} from '../../platform/database/columns';
+import type { Queryable, Statement } from '../../platform/database/database';
+import { NOTICES } from '../../registry/event-type-patterns';
+import type { FailedOutcome, Outcome, Verdict } from './claim';
+import { keysOf } from './leases';
+
+export interface JudgedFailure extends FailedOutcome {
+  verdict: Verdict;
+  /** The payload of the notice to publish if the delivery dies. */
+  notice: string | undefined;
+}
+
+const ATTEMPT: Record<string, Column<Outcome>> = {
+  event: bigint(({ delivery }) => delivery.eventPk),
+  delivery: bigint(({ delivery }) => delivery.pk),
+  claim: bigint(({ delivery }) => delivery.lease.token),
+  tenant: integer(({ delivery }) => delivery.tenantPk),
+  subscription: integer(({ delivery }) => delivery.subscriptionPk),
+  number: integer(({ delivery }) => delivery.attempts + 1),
+  age: float8(({ endedAt }) => Math.floor(performance.now() - endedAt)),
+  took: integer(({ durationMs }) => Math.round(durationMs)),
+  status: integer(({ statusCode }) => statusCode ?? 0),
+  response: text(({ response }) => response),
+  error: text(({ failure }) => failure?.message),
+};
+
+const SUCCESSES = columns<Outcome>(ATTEMPT);
+
+const FAILURES = columns<JudgedFailure>({
+  ...ATTEMPT,
+  // Negative for a delivery that becomes a dead letter.
+  wait: float8(({ verdict }) => (verdict.dead ? -1 : verdict.waitMs)),
+  spent: integer(({ verdict }) => (verdict.dead ? 0 : verdict.spent)),
+  cause: text(({ failure }) => failure.cause),
+  notice: text(({ notice }) => notice),
+});
+
+// Both statements may be repeated after a lost connection: the attempt's key holds its lease, and a
+// delivery changes only while that lease is on it. An attempt is dated by its age, on the database's clock.
+const RECORD_ATTEMPTS = (outcomes: { select: string }): string => `
+  outcome as (${outcomes.select}), recorded as (
+    insert into attempts (
+      event_pk, delivery_pk, claim, tenant_pk, subscription_pk, number, at,
+      duration_ms, status_code, response, error, delivered
+    )
+    select event, delivery, claim, tenant, subscription, number, now() - age * interval '1 millisecond',
+      took, nullif(status, 0), response, error, error is null
+    from outcome on conflict do nothing
+  )`;
+
+// A success also ends a delivery whose lease we lost, unless somebody else is sending it just now.
+const RECORD_DELIVERED: Statement = {
+  name: 'record-delivered',
+  timeoutMs: 5000,
+  text: `
+    with ${RECORD_ATTEMPTS(SUCCESSES)}, finished as (
+      delete from deliveries
+      where event_pk = any($eventPks) and array_position($deliveryPks::bigint[], pk) is not null
+        and (claim is null or claim = any($tokens))
+    )
+    select subscription_pk as pk from circuits where subscription_pk = any($subscription)`,
+};
+
+const STILL_OURS = `
+  d.event_pk = any($eventPks) and array_position($deliveryPks::bigint[], d.pk) is not null and d.claim = any($tokens)
+  and d.pk = outcome.delivery and d.claim = outcome.claim`;
+
+const RECORD_FAILED: Statement = {
+  name: 'record-failed',
+  timeoutMs: 5000,
+  text: `
+    with ${RECORD_ATTEMPTS(FAILURES)}, retried as (
+      update deliveries as d
+      set claim = null, pulled_at = null, attempts = number, spent = outcome.spent,
+        due_at = now() + (wait - age) * interval '1 millisecond'
+      from outcome where ${STILL_OURS} and wait >= 0
+    ), died as (
+      delete from deliveries as d using outcome where ${STILL_OURS} and wait < 0
+      returning outcome.*
+    ), announced as (
+      insert into notices (tenant_pk, event_type, payload)
+      select tenant, '${NOTICES.dead}', notice from died where notice is not null
+    )
+    insert into dead_letters (pk, event_pk, tenant_pk, subscription_pk, attempts, cause, last_error)
+    select delivery, event, tenant, subscription, number, cause, error from died
+    returning pk`,
+};
+
+/** Ends the deliveries. Gives those of their subscriptions that had been failing. */
+export async function recordDelivered(database: Queryable, outcomes: Outcome[]): Promise<number[]> {
+  const failing = await database.query<{ pk: number }>(RECORD_DELIVERED, {
+    ...keysOf(outcomes.map(({ delivery }) => delivery)),
+    ...SUCCESSES.values(outcomes),
+  });
+  return failing.map(({ pk }) => pk);
+}
+
+/** Schedules each delivery's retry, or moves it to the dead letters. Gives the pks of the dead. */
+export async function recordFailed(
+  database: Queryable,
+  failures: JudgedFailure[],
+): Promise<Set<number>> {
+  const dead = await database.query<{ pk: number }>(RECORD_FAILED, {
+    ...keysOf(failures.map(({ delivery }) => delivery)),
+    ...FAILURES.values(failures),
+  });
+  return new Set(dead.map(({ pk }) => pk));
+}

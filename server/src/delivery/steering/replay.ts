@@ -1,0 +1,108 @@
+import { dateOf } from '../../http/fields';
+import { chunks } from '../../platform/chunks';
+import type { Database } from '../../platform/database/database';
+import { invalid, Refusal } from '../../platform/errors';
+import { matchesEventType } from '../../registry/event-type-patterns';
+import { matchesFilter, parsePayload } from '../../registry/filter';
+import type { Subscription } from '../../registry/tenant';
+import { requeue } from '../queue/requeue';
+import type { ReplayRequest } from './schemas';
+
+interface Candidate {
+  pk: number;
+  createdAt: Date;
+  eventType: string;
+  /** Null once retention has removed the payload. */
+  size: number | null;
+}
+
+const BATCH = 500;
+const FILTER_LIMIT = { count: BATCH, bytes: 4 * 1024 * 1024 };
+
+// The lock keeps retention from removing a payload just as it is needed again.
+const REPLAY = `
+  with stored as (
+    select event_pk, $subscriptionPk::integer as subscription_pk, nextval('deliveries_pk_seq') as delivery_pk, 0 as attempts
+    from (select event_pk from payloads where event_pk = any($pks) order by event_pk for key share) as kept
+  ), ${requeue('stored', 'replayed')}`;
+
+/**
+ * Gives the subscription a new delivery of each stored event that is chosen and that it would get
+ * today, a batch at a time. Gives their number.
+ */
+export async function replay(
+  database: Database,
+  subscription: Subscription,
+  request: ReplayRequest,
+): Promise<number> {
+  if (subscription.internal) {
+    throw new Refusal(
+      400,
+      "A publisher's callbacks cannot be replayed: redrive their dead letters",
+    );
+  }
+  const chosen = database
+    .knex('events')
+    .select('pk', 'created_at as createdAt', 'event_type as eventType')
+    .select(
+      database.knex.raw('(select octet_length(body) from payloads where event_pk = pk) as size'),
+    )
+    .where('tenant_pk', subscription.tenant.pk)
+    .whereNotNull('published_at')
+    .whereRaw(...selection(request))
+    .orderBy(['created_at', 'pk'])
+    .limit(BATCH);
+  if (!subscription.eventType.endsWith('*'))
+    void chosen.where('event_type', subscription.eventType);
+
+  let count = 0;
+  let last: Candidate | undefined;
+  do {
+    const page = chosen.clone();
+    if (last) void page.whereRaw('(created_at, pk) > (?, ?)', [last.createdAt, last.pk]);
+    const candidates = await database.select<Candidate>(page);
+    const pks = await matching(database, subscription, candidates);
+    count += (await database.query(REPLAY, { pks, subscriptionPk: subscription.pk })).length;
+    last = candidates[BATCH - 1];
+  } while (last);
+  return count;
+}
+
+function selection({ eventIds, from, to }: ReplayRequest): [string, (string[] | Date)[]] {
+  if (eventIds && from === undefined && to === undefined)
+    return ['id = any(?::uuid[])', [eventIds]];
+  if (eventIds || from === undefined) {
+    const message = 'must be given, or else from and to, but not both';
+    throw invalid({ key: 'eventIds', message, code: 'oneOf' });
+  }
+  const [start, end] = [dateOf(from), dateOf(to ?? Date.now(), 'end')];
+  if (to !== undefined && start > end)
+    throw invalid({ key: 'to', message: 'must not be before from', code: 'range' });
+  // Events that arrive during the replay are delivered anyway.
+  return ['created_at between ? and ?', [start, new Date(Math.min(end.getTime(), Date.now()))]];
+}
+
+async function matching(
+  database: Database,
+  { eventType, filter }: Subscription,
+  candidates: Candidate[],
+): Promise<number[]> {
+  const ofType = candidates.filter(
+    (one) => one.size !== null && matchesEventType(eventType, one.eventType),
+  );
+  if (!filter) return ofType.map(({ pk }) => pk);
+
+  const pks: number[] = [];
+  for (const run of chunks(ofType, FILTER_LIMIT, ({ size }) => size ?? 0)) {
+    const payloads = await database.query<{ pk: number; body: Buffer }>(
+      'select event_pk as pk, body from payloads where event_pk = any($1)',
+      [run.map(({ pk }) => pk)],
+    );
+    pks.push(
+      ...payloads
+        .filter(({ body }) => matchesFilter(filter, parsePayload(body)))
+        .map(({ pk }) => pk),
+    );
+  }
+  return pks;
+}

@@ -1,0 +1,41 @@
+import { Type, type Static } from '@sinclair/typebox';
+import { Count, DateInput, Fields, Text, Timestamp, Uuid } from '../../http/fields';
+
+export const DeadLetter = Fields(
+  {
+    id: Type.String(),
+    eventId: Uuid,
+    eventType: Type.String(),
+    subscriptionId: Uuid,
+    moduleId: Type.String(),
+    attempts: Count,
+    /** What the last error has in common with others: `HTTP 503`, `timeout`, `ECONNREFUSED`. */
+    cause: Type.String(),
+    lastError: Type.String(),
+    deadAt: Timestamp,
+  },
+  'DeadLetter',
+);
+export type DeadLetter = Static<typeof DeadLetter>;
+
+/** Either `ids`, or `subscriptionId` and perhaps `cause`. */
+export const DeadLetterSelection = Fields(
+  {
+    ids: Type.Optional(Type.Array(Type.String({ format: 'dead-letter-id' }), { maxItems: 1000 })),
+    subscriptionId: Type.Optional(Uuid),
+    cause: Type.Optional(Text(256)),
+  },
+  'DeadLetterSelection',
+);
+export type DeadLetterSelection = Static<typeof DeadLetterSelection>;
+
+/** Either `eventIds`, or `from` and perhaps `to`, which is now by default. */
+export const ReplayRequest = Fields(
+  {
+    eventIds: Type.Optional(Type.Array(Uuid, { maxItems: 1000 })),
+    from: Type.Optional(DateInput),
+    to: Type.Optional(DateInput),
+  },
+  'ReplayRequest',
+);
+export type ReplayRequest = Static<typeof ReplayRequest>;

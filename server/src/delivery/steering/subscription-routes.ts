@@ -1,0 +1,199 @@
+import { Type } from '@sinclair/typebox';
+import type { AddressPolicy } from '../../access/address-policy';
+import { CountAnswer, Fields, Name, NextCursor, PageQuery } from '../../http/fields';
+import { routesOf, type RouteRequest } from '../../http/route';
+import type { Config } from '../../platform/config/config';
+import type { Database } from '../../platform/database/database';
+import { Refusal } from '../../platform/errors';
+import { pageOf, readCursor, rowsToRead } from '../../platform/database/page';
+import { checkCallback } from '../../registry/callback';
+import { parseModuleId } from '../../event/module-id';
+import type { Change, Registry } from '../../registry/registry';
+import { SubscriptionPatch, SubscriptionView } from '../../registry/schemas';
+import { changeOptions, missingCallback } from '../../registry/subscription-options';
+import type { StoredSubscription } from '../../registry/subscription-rows';
+import { closeBacklog } from '../queue/close-backlog';
+import type { Dispatcher } from '../push/dispatcher';
+import { replay } from './replay';
+import { ReplayRequest } from './schemas';
+import {
+  findSubscription,
+  ONE_SUBSCRIPTION,
+  unknownSubscription,
+  visibleSubscriptions,
+} from '../../registry/subscription-lookup';
+import { viewSubscriptions } from './subscription-view';
+
+interface Services {
+  config: Config;
+  database: Database;
+  registry: Registry;
+  dispatcher: Dispatcher;
+  addressPolicy: AddressPolicy;
+}
+type ById = RouteRequest<{ id: string }>;
+
+const route = routesOf<Services>();
+
+const ListQuery = Fields({
+  moduleId: Type.Optional(Name),
+  eventType: Type.Optional(Name),
+  ...PageQuery,
+});
+const List = Fields({ subscriptions: Type.Array(SubscriptionView), ...NextCursor });
+const Secret = Fields({ secret: Type.String() });
+
+export const subscriptionRoutes = [
+  route({
+    method: 'GET',
+    path: '/pubsub/subscriptions',
+    summary: 'List subscriptions with their options and health',
+    interface: 'pubsub-subscriptions',
+    permission: 'pubsub.subscriptions.collection.get',
+    query: ListQuery,
+    status: 200,
+    answer: List,
+    async handle(request, { database, registry }) {
+      const { query } = request;
+      const [after = 0] = readCursor(query, 1) ?? [];
+      const moduleName = query.moduleId && parseModuleId(query.moduleId).name;
+      const matching = (await visibleSubscriptions(request, registry))
+        .filter((one) => one.pk > after && one.moduleName === (moduleName ?? one.moduleName))
+        .filter((one) => one.eventType === (query.eventType ?? one.eventType));
+      const { rows, nextCursor } = pageOf(query, matching.slice(0, rowsToRead(query)), ({ pk }) => [
+        pk,
+      ]);
+      return { subscriptions: await viewSubscriptions(database, rows), nextCursor };
+    },
+  }),
+  route({
+    ...ONE_SUBSCRIPTION,
+    method: 'GET',
+    path: '/pubsub/subscriptions/{id}',
+    summary: 'Read a subscription',
+    permission: 'pubsub.subscriptions.item.get',
+    status: 200,
+    answer: SubscriptionView,
+    handle: view,
+  }),
+  route({
+    ...ONE_SUBSCRIPTION,
+    method: 'PATCH',
+    path: '/pubsub/subscriptions/{id}',
+    summary: 'Pause or resume a subscription, or change its options; null resets one',
+    permission: 'pubsub.subscriptions.patch',
+    body: SubscriptionPatch,
+    bodyKind: 'patch',
+    example: { state: 'paused', retrySchedule: ['10s', '1m', '1h'] },
+    status: 200,
+    answer: SubscriptionView,
+    async handle(request, services) {
+      await changeOne(request, services.registry, (change, old) =>
+        patch(change, old, request.body, services),
+      );
+      return view(request, services);
+    },
+  }),
+  route({
+    ...ONE_SUBSCRIPTION,
+    method: 'DELETE',
+    path: '/pubsub/subscriptions/{id}',
+    summary: 'Delete a subscription and close its backlog',
+    permission: 'pubsub.subscriptions.delete',
+    status: 204,
+    async handle(request, { database, registry }) {
+      const pk = await changeOne(request, registry, async ({ subscriptions }, old) => {
+        await subscriptions.delete(old);
+        return old.pk;
+      });
+      await closeBacklog(database, pk);
+    },
+  }),
+  route({
+    ...ONE_SUBSCRIPTION,
+    method: 'POST',
+    path: '/pubsub/subscriptions/{id}/replay',
+    summary: 'Deliver stored events again, by id or by time',
+    permission: 'pubsub.subscriptions.replay.post',
+    body: ReplayRequest,
+    example: { from: '2026-01-05T08:00:00Z', to: '2026-01-05T12:00:00Z' },
+    status: 200,
+    answer: CountAnswer,
+    async handle(request, { database, registry, dispatcher }) {
+      const subscription = await findSubscription(request, registry, request.params.id);
+      const count = await replay(database, subscription, request.body);
+      dispatcher.wake(subscription.pk);
+      return { count };
+    },
+  }),
+  route({
+    ...ONE_SUBSCRIPTION,
+    method: 'GET',
+    path: '/pubsub/subscriptions/{id}/secret',
+    summary: "Read a subscription's signing secret",
+    permission: 'pubsub.subscriptions.secret.get',
+    status: 200,
+    answer: Secret,
+    async handle(request, { registry }) {
+      const { secret } = await findSubscription(request, registry, request.params.id);
+      return { secret };
+    },
+  }),
+  route({
+    ...ONE_SUBSCRIPTION,
+    method: 'POST',
+    path: '/pubsub/subscriptions/{id}/secret/rotate',
+    summary: 'Make a new signing secret; the old one signs too for 24 hours',
+    permission: 'pubsub.subscriptions.secret.rotate.post',
+    status: 200,
+    answer: Secret,
+    handle: async (request, { registry }) => ({
+      secret: await changeOne(request, registry, ({ subscriptions }, old) =>
+        subscriptions.rotateSecret(old),
+      ),
+    }),
+  }),
+];
+
+async function view(request: ById, { database, registry }: Services): Promise<SubscriptionView> {
+  const subscription = await findSubscription(request, registry, request.params.id);
+  const [shown] = await viewSubscriptions(database, [subscription]);
+  if (!shown) throw unknownSubscription(request.params.id);
+  return shown;
+}
+
+/** Runs a change on the subscription as it is stored once its tenant is locked. */
+async function changeOne<T>(
+  request: ById,
+  registry: Registry,
+  work: (change: Change, old: StoredSubscription) => Promise<T>,
+): Promise<T> {
+  const { tenant, moduleName, pk, id } = await findSubscription(
+    request,
+    registry,
+    request.params.id,
+  );
+  const done = await registry.change(tenant, async (change) => {
+    const old = (await change.subscriptions.ofModule(moduleName)).find((one) => one.pk === pk);
+    return old && { result: await work(change, old) };
+  });
+  if (!done) throw unknownSubscription(id);
+  return done.result;
+}
+
+async function patch(
+  { subscriptions }: Change,
+  old: StoredSubscription,
+  change: SubscriptionPatch,
+  { config, addressPolicy }: Services,
+): Promise<void> {
+  if (change.callbackAddress) {
+    if (old.internal)
+      throw new Refusal(400, "A publisher's callbacks take their address from each event");
+    const gateways = { configured: config.OKAPI_URL, declared: old.okapiUrl ?? undefined };
+    checkCallback('callbackAddress', change.callbackAddress, gateways, addressPolicy);
+  }
+  const options = changeOptions(old, change);
+  if (options.mode === 'push' && !options.callback && !old.internal) throw missingCallback();
+  await subscriptions.save({ ...old, ...options });
+}

@@ -1,0 +1,52 @@
+import { Type, type Static } from '@sinclair/typebox';
+import {
+  CallbackAddress,
+  DateInput,
+  EventTypeName,
+  Fields,
+  Minutes,
+  Name,
+  Text,
+  Uuid,
+} from '../http/fields';
+
+export const MAX_BATCH_EVENTS = 1000;
+
+export const EventMetadata = Fields(
+  {
+    tenantId: Text(256),
+    eventTTL: Minutes,
+    publishedBy: Name,
+    correlationId: Type.Optional(Text(256)),
+    originalEventId: Type.Optional(Text(256)),
+    createdBy: Type.Optional(Text(256)),
+    createdDate: Type.Optional(DateInput),
+    publishedDate: Type.Optional(DateInput),
+    orderingKey: Type.Optional(Text(256)),
+    publisherCallback: Type.Optional(
+      Fields({ endpoint: Type.Optional(CallbackAddress), eventType: Type.Optional(EventTypeName) }),
+    ),
+  },
+  'EventMetadata',
+);
+export type EventMetadata = Static<typeof EventMetadata>;
+
+export const Event = Fields(
+  {
+    id: Uuid,
+    eventType: EventTypeName,
+    eventMetadata: EventMetadata,
+    eventPayload: Type.Optional(
+      Type.String({
+        format: 'unicode',
+        writeOnly: true,
+        description:
+          'Any text. In a request, also a JSON object or array: its source text is kept.',
+      }),
+    ),
+  },
+  'Event',
+);
+export type Event = Static<typeof Event>;
+
+export const EventBatch = Fields({ events: Type.Array(Event) }, 'EventBatch');

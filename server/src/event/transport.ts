@@ -1,0 +1,50 @@
+import type { PartState } from '../platform/runtime/health';
+import type { EventMetadata } from './schemas';
+
+/** An event on its way from accept to ingest. */
+export interface AcceptedEvent {
+  /** The tenant's name. */
+  tenant: string;
+  /** The tenant's internal id. A tenant that is purged and enabled again gets a new one. */
+  tenantId: string;
+  id: string;
+  eventType: string;
+  metadata: EventMetadata;
+  payload: Buffer;
+  /** From the metadata, else the publisher's name without version. */
+  orderingKey: string;
+  /** When the request was accepted, in epoch milliseconds. */
+  createdAt: number;
+  /** When it was handed to the transport. */
+  publishedAt: number;
+  traceparent?: string;
+  requestId?: string;
+  /** The publisher callback's endpoint, sealed. The metadata has it without its password. */
+  callback?: string;
+  /** Set when the publish was refused: the event is kept for the history and goes to nobody. */
+  refusal?: string;
+  /** Set on the events that Postrider publishes itself. They never cross Kafka. */
+  notice?: { subscriptionPk?: number };
+}
+
+/**
+ * Stores events in the order given, with their deliveries, in one transaction. It is idempotent and
+ * drops the events of a purged tenant. It rejects with Unavailable while it cannot store; any
+ * other error means that one of the events can never be stored.
+ */
+export type Ingest = (events: readonly AcceptedEvent[]) => Promise<void>;
+
+/** The way from accept to ingest. */
+export interface Transport {
+  readonly name: 'direct' | 'kafka';
+  /** Never fails for a store that is down: it keeps trying in the background. */
+  start(): Promise<void>;
+  /** Resolves once all the events are durable, in order. Else rejects with Unavailable or a Refusal. */
+  send(events: readonly AcceptedEvent[]): Promise<void>;
+  /** The names of all live tenants. Called before `start`, and again whenever they change. */
+  follow(tenants: readonly string[]): void;
+  /** Kafka's state, from memory. */
+  state(): PartState;
+  /** Called when no send is under way. Finishes the ingest that is. */
+  stop(): Promise<void>;
+}

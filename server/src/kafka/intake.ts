@@ -1,0 +1,77 @@
+import { Batcher } from '../platform/runtime/batcher';
+import { errorCode, errorMessage, Unavailable } from '../platform/errors';
+import { shareOf } from '../event/batch-share';
+import type { AcceptedEvent, Ingest } from '../event/transport';
+import type { KafkaRecord, Quarantine, Source } from './quarantine';
+import { decodeRecord, UnreadableRecord } from './record';
+import type { Topics } from './topics';
+
+/** The most that one transaction takes. */
+export const INGEST_LIMIT = { count: 500, bytes: 4 * 1024 * 1024 };
+
+interface Decoded {
+  record: KafkaRecord;
+  event: AcceptedEvent;
+}
+
+/** Takes records into PostgreSQL: each ends as an event or in the quarantine. */
+export class Intake {
+  // Topics share transactions, and however many there are, they leave connections for deliveries.
+  private readonly batcher = new Batcher<AcceptedEvent[]>({
+    write: (runs) => this.parts.ingest(runs.flat()),
+    share: shareOf(INGEST_LIMIT),
+  });
+
+  constructor(private readonly parts: { ingest: Ingest; quarantine: Quarantine; topics: Topics }) {}
+
+  /** Rejects with Unavailable while PostgreSQL is down, and may then be given the records again. */
+  async store(source: Source, records: readonly KafkaRecord[]): Promise<void> {
+    const decoded: Decoded[] = [];
+    for (const record of records) {
+      try {
+        decoded.push({ record, event: this.read(source.topic, record.value) });
+      } catch (error) {
+        if (!(error instanceof UnreadableRecord)) throw error;
+        await this.parts.quarantine.add(source, record, { summary: error.message });
+      }
+    }
+    if (decoded.length > 0) await this.ingest(source, decoded);
+  }
+
+  /** An upgrade or a repair of the database may have cured what was wrong with a record. */
+  retryQuarantined(signal: AbortSignal): Promise<void> {
+    return this.parts.quarantine.release(async (topic, value) => {
+      signal.throwIfAborted();
+      try {
+        await this.parts.ingest([this.read(topic, value)]);
+        return true;
+      } catch (error) {
+        if (error instanceof Unavailable) throw error;
+        return false;
+      }
+    });
+  }
+
+  private read(topic: string, value: Buffer | null): AcceptedEvent {
+    const event = decodeRecord(value);
+    if (this.parts.topics.nameFor(event.tenant) === topic) return event;
+    throw new UnreadableRecord("it is in another tenant's topic");
+  }
+
+  /** Halves a refused run, in order, until the event at fault stands alone. */
+  private async ingest(source: Source, run: readonly Decoded[]): Promise<void> {
+    try {
+      await this.batcher.add(run.map(({ event }) => event));
+    } catch (error) {
+      if (error instanceof Unavailable) throw error;
+      const [only] = run;
+      if (only && run.length === 1) {
+        const summary = `its event cannot be stored (${errorCode(error) ?? 'no error code'})`;
+        const verdict = { summary, detail: errorMessage(error), tenant: only.event.tenant };
+        return this.parts.quarantine.add(source, only.record, verdict);
+      }
+      await this.ingest(source, run.slice(0, run.length >> 1));
+      await this.ingest(source, run.slice(run.length >> 1));
+    }
+  }
+}

@@ -1,0 +1,72 @@
+import { StartError } from '../errors';
+import { SETTINGS, type Setting, type SettingValues } from './settings';
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+/** The settings, with the defaults that depend on other settings filled in. */
+export interface Config extends SettingValues {
+  readonly HOST: string;
+  readonly AUTH: NonNullable<SettingValues['AUTH']>;
+  /** Each broker as host:port. Empty in direct mode. */
+  readonly brokers: string[];
+  readonly systemUser: { name: string; password: string } | undefined;
+}
+
+/** Reads and checks the settings. The first bad one throws a StartError that names it. */
+export function readConfig(env: Environment): Config {
+  const values = readSettings(env);
+  const host = values.HOST ?? (values.OKAPI_URL ? '0.0.0.0' : '127.0.0.1');
+  const auth = values.AUTH ?? (values.OKAPI_URL ? 'gateway' : isLoopback(host) ? 'none' : 'keys');
+  if (auth === 'keys' && !values.ADMIN_API_KEY) {
+    throw new StartError(
+      `ADMIN_API_KEY must be set, to 32 characters or more, because AUTH is keys on HOST ${host}`,
+    );
+  }
+  const brokers = values.KAFKA_BROKERS ?? (values.KAFKA_HOST ? [values.KAFKA_HOST] : []);
+  return {
+    ...values,
+    HOST: host,
+    AUTH: auth,
+    DELIVERY_RETRY_SCHEDULE: retrySchedule(values),
+    brokers: brokers.map((broker) => `${broker.host}:${broker.port ?? values.KAFKA_PORT}`),
+    systemUser: systemUser(values),
+  };
+}
+
+/** Parses each setting by itself: enough for a command that only opens the database. */
+export function readSettings(env: Environment): SettingValues {
+  const entries = Object.entries<Setting<unknown>>(SETTINGS).map(([name, setting]) => [
+    name,
+    readSetting(env, name, setting),
+  ]);
+  // Object.fromEntries forgets which name has which type; readSetting has checked each one.
+  return Object.fromEntries(entries) as SettingValues;
+}
+
+function readSetting<T>(env: Environment, name: string, setting: Setting<T>): T | undefined {
+  const spelling = [name, ...(setting.aliases ?? [])].find((candidate) => env[candidate]?.trim());
+  const text = spelling ? env[spelling] : setting.default;
+  if (text === undefined) return undefined;
+  const value = setting.type.parse(setting.secret ? text : text.trim());
+  if (value !== undefined) return value;
+  const given = setting.secret || text.includes('@') ? '' : `, not ${JSON.stringify(text)}`;
+  throw new StartError(`${spelling ?? name} must be ${setting.type.expected}${given}`);
+}
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
+}
+
+function retrySchedule(values: SettingValues): number[] {
+  const schedule = values.DELIVERY_RETRY_SCHEDULE;
+  const length = values.PUBSUB_DELIVERY_RETRY_NUMBER ?? schedule.length;
+  return Array.from({ length }, (_, index) => schedule[index] ?? schedule.at(-1) ?? 0);
+}
+
+function systemUser(values: SettingValues): Config['systemUser'] {
+  if (!values.OKAPI_URL || !values.SYSTEM_USER_CREATE) return undefined;
+  const { SYSTEM_USER_NAME: name, SYSTEM_USER_PASSWORD: password } = values;
+  if (name && password) return { name, password };
+  const missing = name ? 'SYSTEM_USER_PASSWORD' : 'SYSTEM_USER_NAME';
+  throw new StartError(`${missing} must be set when OKAPI_URL is, unless SYSTEM_USER_CREATE=false`);
+}

@@ -1,0 +1,104 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Unavailable } from '../errors';
+
+export interface BatcherOptions<Item> {
+  /** Must be idempotent: after an error that may be one item's fault, each half is written alone. */
+  write: (items: Item[]) => Promise<void>;
+  /** The share of a full batch that an item takes, from 0 to 1. */
+  share: (item: Item) => number;
+  /** Whether the next write waits for company, given how many items this one had and how many wait. */
+  linger?: (written: number, waiting: number) => Linger | undefined;
+}
+
+/** A wait that ends after `ms`, when so many `items` have gathered, or when one is in a hurry. */
+export interface Linger {
+  ms: number;
+  items: number;
+}
+
+interface Waiting<Item> {
+  item: Item;
+  resolve: () => void;
+  reject: (error: unknown) => void;
+}
+
+/**
+ * Gathers items into batches, and writes one at a time: whatever arrives during a write goes into
+ * the next. An idle service so adds no delay, and a busy one pays for few commits.
+ */
+export class Batcher<Item> {
+  private readonly waiting: Waiting<Item>[] = [];
+  private writing: Promise<void> | undefined;
+  private hurried = false;
+  private lingering: { items: number; end: () => void } | undefined;
+
+  constructor(private readonly options: BatcherOptions<Item>) {}
+
+  /** Resolves once the item is written. */
+  add(item: Item, hurry = false): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.waiting.push({ item, resolve, reject });
+      this.hurried ||= hurry;
+      if (this.lingering && this.isReady(this.lingering.items)) this.lingering.end();
+      this.writing ??= this.writeAll();
+    });
+  }
+
+  /** Resolves once everything added so far has been written or has failed. */
+  async drain(): Promise<void> {
+    await this.writing;
+  }
+
+  private async writeAll(): Promise<void> {
+    while (this.waiting.length > 0) {
+      // The other sockets that are ready in this turn of the event loop get their say first.
+      await nextTurn();
+      const batch = this.takeBatch();
+      // Items that did not fit are a reason to go straight on.
+      this.hurried = this.waiting.length > 0;
+      await this.write(batch);
+      const linger = this.options.linger?.(batch.length, this.waiting.length);
+      if (linger && !this.isReady(linger.items)) await this.linger(linger);
+    }
+    this.writing = undefined;
+  }
+
+  private takeBatch(): Waiting<Item>[] {
+    let filled = 0;
+    const end = this.waiting.findIndex(({ item }) => (filled += this.options.share(item)) > 1);
+    return this.waiting.splice(0, end < 0 ? this.waiting.length : Math.max(1, end));
+  }
+
+  private isReady(items: number): boolean {
+    return this.hurried || this.waiting.length >= items;
+  }
+
+  private linger({ ms, items }: Linger): Promise<void> {
+    return new Promise((resolve) => {
+      const end = (): void => {
+        clearTimeout(timer);
+        this.lingering = undefined;
+        resolve();
+      };
+      const timer = setTimeout(end, ms);
+      this.lingering = { items, end };
+    });
+  }
+
+  private async write(batch: Waiting<Item>[]): Promise<void> {
+    try {
+      await this.options.write(batch.map(({ item }) => item));
+      for (const { resolve } of batch) resolve();
+    } catch (error) {
+      if (error instanceof Unavailable) {
+        // Those that wait would only pile up behind a store that is down.
+        for (const { reject } of [...batch, ...this.waiting.splice(0)]) reject(error);
+      } else if (batch.length === 1) {
+        batch[0]?.reject(error);
+      } else {
+        await this.write(batch.slice(0, batch.length >> 1));
+        await this.write(batch.slice(batch.length >> 1));
+      }
+    }
+  }
+}

@@ -1,0 +1,39 @@
+import { Fields, Uuid } from '../http/fields';
+import type { RouteRequest } from '../http/route';
+import { Refusal } from '../platform/errors';
+import { actingModule } from '../access/acting-module';
+import type { Registry } from './registry';
+import type { Subscription } from './tenant';
+
+/** What the routes of one subscription have in common. */
+export const ONE_SUBSCRIPTION = {
+  interface: 'pubsub-subscriptions',
+  params: Fields({ id: Uuid }),
+  refusals: { 404: 'The tenant has no such subscription' },
+};
+
+/** The tenant's subscriptions that the caller may act on, as the database has them now. */
+export async function visibleSubscriptions(
+  { tenant, caller }: RouteRequest,
+  registry: Registry,
+): Promise<Subscription[]> {
+  const all = (await registry.find(tenant))?.subscriptions ?? [];
+  return all.filter(({ moduleName }) => moduleName === (caller.moduleName ?? moduleName));
+}
+
+/** 404 if the tenant has none of that id, 403 if the caller acts for another module. */
+export async function findSubscription(
+  { tenant, caller }: RouteRequest,
+  registry: Registry,
+  id: string,
+): Promise<Subscription> {
+  const all = (await registry.find(tenant))?.subscriptions ?? [];
+  const subscription = all.find((one) => one.id === id.toLowerCase());
+  if (!subscription) throw unknownSubscription(id);
+  actingModule(caller, subscription.moduleId);
+  return subscription;
+}
+
+export function unknownSubscription(id: string): Refusal {
+  return new Refusal(404, `This tenant has no subscription with id ${id}`);
+}

@@ -1,0 +1,82 @@
+import { Budget } from '../../../server/src/delivery/push/memory-budget';
+import { Pace } from '../../../server/src/delivery/push/pace';
+import {
+  judgeFailure,
+  parseRetryAfter,
+  probeWaitMs,
+} from '../../../server/src/delivery/push/retry';
+import { matchesEventType } from '../../../server/src/registry/event-type-patterns';
+
+describe('after a failed attempt', () => {
+  const schedule = [1000, 60_000];
+  const judge = ({ spent = 0, probe = false, circuitOpen = false, random = 0, ...failure }) =>
+    judgeFailure({ delivery: { spent, probe }, failure }, { schedule, circuitOpen }, () => random);
+
+  test('the next wait of the schedule follows, with up to a fifth added', () => {
+    expect(judge({})).toEqual({ dead: false, waitMs: 1000, spent: 1 });
+    expect(judge({ spent: 1, random: 1 })).toEqual({ dead: false, waitMs: 72_000, spent: 2 });
+  });
+
+  test('Retry-After lengthens a wait, but neither shortens one nor adds a retry', () => {
+    expect(judge({ retryAfterMs: 5000 })).toMatchObject({ waitMs: 5000 });
+    expect(judge({ retryAfterMs: 5 })).toMatchObject({ waitMs: 1000 });
+    expect(judge({ spent: 2, retryAfterMs: 5000 })).toEqual({ dead: true });
+  });
+
+  test.each(['probe', 'circuitOpen', 'gone'])(
+    'with %s, not even the last retry is spent',
+    (why) => {
+      expect(judge({ spent: 2, [why]: true })).toMatchObject({ dead: false, spent: 2 });
+    },
+  );
+
+  test('probes go from 1 s to 30 s apart', () => {
+    const waits = [0, 1, 2, 4, 5, 5000].map((failed) => probeWaitMs(failed));
+    expect(waits).toEqual([1000, 2000, 4000, 16_000, 30_000, 30_000]);
+  });
+});
+
+test.each([
+  ['120', 120_000],
+  [' 0 ', 0],
+  ['9'.repeat(30), 3_600_000],
+  ['Sun, 15 Sep 2019 13:00:30 GMT', 30_000],
+  ['Sunday, 15-Sep-19 13:00:30 GMT', 30_000],
+  ['Sun, 15 Sep 2019 12:00:00 GMT', 0],
+  ['-5', undefined],
+  ['1.5', undefined],
+  ['soon', undefined],
+  [undefined, undefined],
+])('Retry-After %s is read as %s ms', (header, ms) => {
+  expect(parseRetryAfter(header, Date.UTC(2019, 8, 15, 13))).toBe(ms);
+});
+
+test.each([
+  ['LOAN', 'LOAN', true],
+  ['LOAN', 'LOAN_CLOSED', false],
+  ['LOAN*', 'LOAN', true],
+  ['a.*', 'ab', false],
+  ['*', 'pubsub.of-our-own', true],
+  ['*', 'pubsub.delivery.dead', false],
+  ['p*', 'pubsub.delivery.dead', false],
+  ['pubsub.circuit.*', 'pubsub.circuit.opened', true],
+  ['pubsub.*', 'pubsub.event.expired', false],
+])('whether %s takes %s is %s', (pattern, eventType, expected) => {
+  expect(matchesEventType(pattern, eventType)).toBe(expected);
+});
+
+test('a rate limit spaces deliveries out, and saves nothing up while idle', () => {
+  const pace = new Pace();
+  const waits = [1000, 1040, 1100, 1100, 60_000, 60_000].map((now) => pace.waitForTurn(10, now));
+  expect(waits).toEqual([0, 60, 0, 100, 0, 100]);
+});
+
+test('however many subscriptions of one tenant are stuck, another tenant finds room', () => {
+  const budget = new Budget();
+  const whenIdle = budget.room(2, 0);
+  for (let stuck = 0; stuck < 100; stuck++) {
+    for (let held = 0; budget.room(1, held) >= 10_000; held += 10_000) budget.charge(1, 10_000);
+  }
+  expect(budget.room(1, 0)).toBeLessThan(10_000);
+  expect(budget.room(2, 0)).toBeGreaterThanOrEqual(whenIdle / 2);
+});

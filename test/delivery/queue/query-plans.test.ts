@@ -1,0 +1,72 @@
+import { newLease } from '../../../server/src/delivery/queue/leases';
+import { LAPSED_PULLS } from '../../../server/src/delivery/pull/pulls';
+import { recordDelivered } from '../../../server/src/delivery/queue/record-attempts';
+import { readConfig } from '../../../server/src/platform/config/config';
+import { createLogger } from '../../../server/src/platform/runtime/logger';
+import { ChoreScheduler } from '../../../server/src/platform/database/chore-scheduler';
+import { openDatabase } from '../../../server/src/platform/database/open-database';
+import { createDatabase, eventually } from '../../support';
+import { stopLater } from '../../support/cleanup';
+
+const logger = createLogger({ LOG_LEVEL: 'error', LOG_FORMAT: 'pretty' });
+
+async function migratedDatabase() {
+  const config = readConfig({ DATABASE_URL: (await createDatabase()).url });
+  const { database, close } = await openDatabase(config, logger);
+  stopLater(close);
+  return database;
+}
+
+const delivered = {
+  delivery: { pk: 1, eventPk: 1, subscriptionPk: 1, tenantPk: 1, attempts: 0, lease: newLease() },
+  endedAt: 0,
+  durationMs: 1,
+} as Parameters<typeof recordDelivered>[1][number];
+
+async function emptiedQueue() {
+  const database = await migratedDatabase();
+  await database.query(`
+    insert into deliveries (event_pk, event_at, subscription_pk, size)
+    select n, now(), 1, 1 from generate_series(1, 20000) as n`);
+  await database.query('delete from deliveries');
+  await database.query('vacuum analyze deliveries');
+  return database;
+}
+
+test('a plan made for an emptied queue still finds deliveries by their key', async () => {
+  const database = await emptiedQueue();
+  let plan = '';
+  const explain = async (statement, values) => {
+    plan = JSON.stringify(await database.query(`explain ${statement.text}`, values));
+    return [];
+  };
+  await recordDelivered({ query: explain }, [delivered]);
+  expect(plan.match(/using deliveries_\w+/g)).toEqual(['using deliveries_pkey']);
+});
+
+test('the check for lapsed pulls does not read the other deliveries', async () => {
+  const database = await emptiedQueue();
+  let plan = '';
+  const explain = async (statement) => {
+    plan = JSON.stringify(await database.query(`explain ${statement.text}`));
+    return [];
+  };
+  const chore = { name: 'fail lapsed pulls', work: LAPSED_PULLS, step: async () => {} };
+  const scheduler = new ChoreScheduler({ database: { query: explain }, logger }, 1000, [chore]);
+  stopLater(() => scheduler.stop());
+  scheduler.start();
+  await eventually(() =>
+    expect(plan.match(/using deliveries_\w+/g)).toEqual(['using deliveries_pulled']),
+  );
+});
+
+test('a statement of the pipeline is planned once, also for small batches', async () => {
+  const database = await migratedDatabase();
+  const plans = await database.session(async (session) => {
+    for (let times = 0; times < 10; times++) await recordDelivered(session, [delivered]);
+    return session.query(
+      "select generic_plans, custom_plans from pg_prepared_statements where name = 'record-delivered'",
+    );
+  });
+  expect(plans).toEqual([{ generic_plans: 10, custom_plans: 0 }]);
+});

@@ -1,0 +1,56 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { readConfig } from '../../../server/src/platform/config/config';
+import { SETTINGS, type Setting } from '../../../server/src/platform/config/settings';
+import { PROJECT_ROOT, spawnPostrider, startPostrider, startSubscriber } from '../../support';
+
+test.each([
+  ['PORT', 'eighty'],
+  ['PORT', '65536'],
+  ['LOG_LEVEL', 'loud'],
+  ['DATABASE_URL', 'mysql://127.0.0.1/db'],
+  ['DB_MAXPOOLSIZE', '0'],
+  ['DELIVERY_RETRY_SCHEDULE', '5s,soon'],
+  ['DELIVERY_TIMEOUT', '0s'],
+  ['DELIVERY_CONCURRENCY', '1.5'],
+  ['PAYLOAD_RETENTION', 'never'],
+  ['KAFKA_PRODUCER_TENANT_COLLECTION', 'lower'],
+  ['OKAPI_URL', 'okapi'],
+  ['pubsub.delivery.retry.number', '-1'],
+])('a bad %s (%s) is refused by name', (name, value) => {
+  expect(() => readConfig({ [name]: value })).toThrow(`${name} must be`);
+});
+
+test('a bad secret is not repeated', () => {
+  expect(() => readConfig({ ADMIN_API_KEY: 'too-short' })).toThrow(/^(?!.*too-short)ADMIN_API_KEY/);
+});
+
+test.each([
+  ['0', []],
+  ['2', [5000, 30_000]],
+  ['6', [5000, 30_000, 120_000, 600_000, 3_600_000, 3_600_000]],
+])('a retry number of %s cuts or extends the schedule', (count, schedule) => {
+  const config = readConfig({ 'pubsub.delivery.retry.number': count });
+  expect(config.DELIVERY_RETRY_SCHEDULE).toEqual(schedule);
+});
+
+test('a bad setting stops the start with one line that names it', async () => {
+  await expect(spawnPostrider({ env: { DELIVERY_TIMEOUT: 'soon' } })).rejects.toMatchObject({
+    code: 1,
+    logs: [{ message: expect.stringContaining('DELIVERY_TIMEOUT') }],
+  });
+});
+
+test('a port that is taken stops the start, and is named', async () => {
+  const PORT = String((await startSubscriber()).port);
+  await expect(startPostrider({ env: { PORT } })).rejects.toThrow(PORT);
+});
+
+test('the settings page has every setting with its default', () => {
+  const lines = readFileSync(join(PROJECT_ROOT, 'docs/settings.md'), 'utf8').split('\n');
+  const missing = Object.entries<Setting<unknown>>(SETTINGS).filter(
+    ([name, setting]) =>
+      !lines.some((line) => line.includes(`\`${name}\``) && line.includes(setting.default ?? '')),
+  );
+  expect(missing.map(([name]) => name)).toEqual([]);
+});

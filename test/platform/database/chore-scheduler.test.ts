@@ -1,0 +1,37 @@
+import { createLogger } from '../../../server/src/platform/runtime/logger';
+import { ChoreScheduler } from '../../../server/src/platform/database/chore-scheduler';
+import { createDatabase, eventually, stopLater } from '../../support';
+
+test('a chore runs at the start, and then only while its query finds work', async () => {
+  const { query } = await createDatabase();
+  await query('create table jobs (chore text)');
+  let looks = 0;
+  const database = {
+    async query(statement) {
+      const { rows } = await query(statement.text);
+      looks++;
+      return rows;
+    },
+  };
+  const runs: string[] = [];
+  const chores = ['sweep', 'dust'].map((name) => ({
+    name,
+    work: { text: `select from jobs where chore = '${name}'` },
+    async step() {
+      await query('delete from jobs where chore = $1', [name]);
+      runs.push(name);
+    },
+  }));
+  const logger = createLogger({ LOG_LEVEL: 'error', LOG_FORMAT: 'pretty' });
+  const scheduler = new ChoreScheduler({ database, logger }, 10, chores);
+  stopLater(() => scheduler.stop());
+
+  scheduler.start();
+  await eventually(() => expect(looks > 3 && runs.length >= 2).toBe(true));
+  expect(runs.splice(0).toSorted()).toEqual(['dust', 'sweep']);
+
+  await query("insert into jobs values ('dust')");
+  await eventually(() => expect(runs).toContain('dust'));
+  await scheduler.stop();
+  expect(runs).not.toContain('sweep');
+});
