@@ -1,10 +1,6 @@
 import { Budget } from '../../../server/src/delivery/push/memory-budget';
 import { Pace } from '../../../server/src/delivery/push/pace';
-import {
-  judgeFailure,
-  parseRetryAfter,
-  probeWaitMs,
-} from '../../../server/src/delivery/push/retry';
+import { judgeFailure, probeWaitMs } from '../../../server/src/delivery/push/retry';
 import { matchesEventType } from '../../../server/src/registry/event-type-patterns';
 
 describe('after a failed attempt', () => {
@@ -34,21 +30,6 @@ describe('after a failed attempt', () => {
     const waits = [0, 1, 2, 4, 5, 5000].map((failed) => probeWaitMs(failed));
     expect(waits).toEqual([1000, 2000, 4000, 16_000, 30_000, 30_000]);
   });
-});
-
-test.each([
-  ['120', 120_000],
-  [' 0 ', 0],
-  ['9'.repeat(30), 3_600_000],
-  ['Sun, 15 Sep 2019 13:00:30 GMT', 30_000],
-  ['Sunday, 15-Sep-19 13:00:30 GMT', 30_000],
-  ['Sun, 15 Sep 2019 12:00:00 GMT', 0],
-  ['-5', undefined],
-  ['1.5', undefined],
-  ['soon', undefined],
-  [undefined, undefined],
-])('Retry-After %s is read as %s ms', (header, ms) => {
-  expect(parseRetryAfter(header, Date.UTC(2019, 8, 15, 13))).toBe(ms);
 });
 
 test.each([

@@ -4,10 +4,11 @@ import { errorCode, errorMessage } from '../../platform/errors';
 import { HIDDEN, type Target } from '../../registry/callback';
 import type { Failure, Leased, Outcome } from '../queue/claim';
 import type { Result } from './exchange';
-import { parseRetryAfter } from './retry';
+import { parseRetryAfter } from './retry-after';
 
 const EXCERPT_BYTES = 1024;
 const FOLIO_SUCCESSES = new Set([200, 201, 204]);
+const DOWN_STATUSES = new Set([429, 502, 503, 504]);
 
 export interface Attempted {
   delivery: Leased;
@@ -24,8 +25,10 @@ export function readResult(
   result: Result,
   { delivery, target, timeoutMs, secrets }: Attempted,
 ): Reading {
-  const fail = (cause: string, reason: string): Failure =>
-    failure(delivery, target.url, cause, reason);
+  const fail = (cause: string, reason: string, down = true): Failure => ({
+    ...failure(delivery, target.url, cause, reason),
+    down,
+  });
   if ('timedOut' in result) {
     return { failure: fail('timeout', `timeout: no answer within ${formatDuration(timeoutMs)}`) };
   }
@@ -50,7 +53,11 @@ export function readResult(
     statusCode,
     response,
     failure: {
-      ...fail(`HTTP ${statusCode}`, `response status code is ${statusCode}, ${phrase}`),
+      ...fail(
+        `HTTP ${statusCode}`,
+        `response status code is ${statusCode}, ${phrase}`,
+        DOWN_STATUSES.has(statusCode),
+      ),
       retryAfterMs: parseRetryAfter(retryAfter, Date.now()),
       gone: statusCode === 410 && !target.viaOkapi,
     },

@@ -1,7 +1,6 @@
 import type { FailedOutcome, Verdict } from '../queue/claim';
 
 const JITTER = 0.2;
-const LONGEST_RETRY_AFTER_MS = 3_600_000;
 
 /** Different events that must fail in a row to open a circuit. */
 export const FAILURES_TO_OPEN = 10;
@@ -28,12 +27,4 @@ export function judgeFailure(
 /** From 1 s, doubling up to 30 s, unless the subscriber asked for longer. */
 export function probeWaitMs(failedProbes: number, retryAfterMs = 0): number {
   return Math.max(retryAfterMs, Math.min(30_000, 1000 * 2 ** failedProbes));
-}
-
-/** Retry-After holds seconds or an HTTP date. */
-export function parseRetryAfter(header: string | undefined, now: number): number | undefined {
-  const text = header?.trim() ?? '';
-  const isDate = /^[A-Z][a-z]+,? /.test(text);
-  const ms = /^\d+$/.test(text) ? Number(text) * 1000 : isDate ? Date.parse(text) - now : NaN;
-  return Number.isNaN(ms) ? undefined : Math.min(Math.max(ms, 0), LONGEST_RETRY_AFTER_MS);
 }

@@ -37,6 +37,8 @@ export interface Failure {
   retryAfterMs?: number;
   /** The callback answered 410. */
   gone?: boolean;
+  /** The subscriber gave no answer, or 429 or 502 to 504. That says nothing about the event. */
+  down?: boolean;
 }
 
 /** What one attempt came to. */
