@@ -1,0 +1,393 @@
+-- The schema "postrider" after all migrations. This file is for reading: the service never runs it.
+-- "npm run schema" writes it. The reason for each column and index is in the migration that made it.
+
+CREATE TABLE actions (
+  event_pk bigint NOT NULL,
+  delivery_pk bigint NOT NULL,
+  at timestamp(3) with time zone DEFAULT now() NOT NULL,
+  tenant_pk integer NOT NULL,
+  subscription_pk integer NOT NULL,
+  action text NOT NULL,
+  CONSTRAINT actions_action_check CHECK (action = ANY (ARRAY['replayed'::text, 'redriven'::text, 'discarded'::text]))
+);
+CREATE INDEX actions_by_event ON actions USING btree (event_pk);
+CREATE INDEX actions_discarded ON actions USING btree (tenant_pk, event_pk) WHERE action = 'discarded'::text;
+
+CREATE TABLE activity_changes (
+  minute timestamp with time zone DEFAULT date_trunc('minute'::text, now()) NOT NULL,
+  tenant_pks integer[] NOT NULL,
+  published integer[],
+  delivered integer[],
+  failed integer[],
+  dead integer[]
+) WITH (autovacuum_vacuum_scale_factor=0, autovacuum_vacuum_threshold=1000);
+
+CREATE TABLE api_keys (
+  pk integer GENERATED ALWAYS AS IDENTITY NOT NULL,
+  id uuid NOT NULL,
+  tenant_pk integer NOT NULL,
+  hash bytea NOT NULL,
+  name text NOT NULL,
+  permissions text[] NOT NULL,
+  module_name text,
+  created_at timestamp with time zone DEFAULT now() NOT NULL,
+  expires_at timestamp with time zone,
+  CONSTRAINT api_keys_hash_key UNIQUE (hash),
+  CONSTRAINT api_keys_id_key UNIQUE (id),
+  CONSTRAINT api_keys_pkey PRIMARY KEY (pk),
+  CONSTRAINT api_keys_tenant_pk_fkey FOREIGN KEY (tenant_pk) REFERENCES tenants(pk) ON DELETE CASCADE
+);
+CREATE INDEX api_keys_of_tenant ON api_keys USING btree (tenant_pk, pk);
+
+CREATE TABLE attempts (
+  event_pk bigint NOT NULL,
+  delivery_pk bigint NOT NULL,
+  claim bigint NOT NULL,
+  at timestamp(3) with time zone NOT NULL,
+  tenant_pk integer NOT NULL,
+  subscription_pk integer NOT NULL,
+  number integer NOT NULL,
+  duration_ms integer NOT NULL,
+  status_code smallint,
+  delivered boolean NOT NULL,
+  closed boolean DEFAULT false NOT NULL,
+  error text,
+  response text,
+  CONSTRAINT attempts_pkey PRIMARY KEY (event_pk, delivery_pk, claim, delivered)
+);
+CREATE INDEX attempts_by_time ON attempts USING btree (tenant_pk, at);
+CREATE INDEX attempts_closed ON attempts USING btree (tenant_pk, event_pk) WHERE closed;
+CREATE TRIGGER count_on_insert AFTER INSERT ON attempts REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_attempts();
+
+CREATE TABLE backlog_changes (
+  subscription_pks integer[] NOT NULL,
+  pending integer[],
+  dead integer[]
+) WITH (autovacuum_vacuum_scale_factor=0, autovacuum_vacuum_threshold=1000);
+
+CREATE TABLE circuits (
+  subscription_pk integer NOT NULL,
+  failed_event_pks bigint[] NOT NULL,
+  last_error text NOT NULL,
+  probe_at timestamp(3) with time zone,
+  failed_probes integer DEFAULT 0 NOT NULL,
+  CONSTRAINT circuits_pkey PRIMARY KEY (subscription_pk)
+);
+
+CREATE TABLE dead_letters (
+  pk bigint NOT NULL,
+  event_pk bigint NOT NULL,
+  dead_at timestamp(3) with time zone DEFAULT now() NOT NULL,
+  tenant_pk integer NOT NULL,
+  subscription_pk integer NOT NULL,
+  attempts integer NOT NULL,
+  cause text NOT NULL,
+  last_error text NOT NULL,
+  CONSTRAINT dead_letters_pkey PRIMARY KEY (pk)
+);
+CREATE INDEX dead_letters_by_event ON dead_letters USING btree (event_pk);
+CREATE INDEX dead_letters_by_subscription ON dead_letters USING btree (subscription_pk, pk);
+CREATE INDEX dead_letters_by_tenant ON dead_letters USING btree (tenant_pk, pk);
+CREATE TRIGGER count_on_delete AFTER DELETE ON dead_letters REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_dead_letters();
+CREATE TRIGGER count_on_insert AFTER INSERT ON dead_letters REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_dead_letters();
+
+CREATE TABLE deliveries (
+  event_pk bigint NOT NULL,
+  pk bigint DEFAULT nextval('deliveries_pk_seq'::regclass) NOT NULL,
+  event_at timestamp(3) with time zone NOT NULL,
+  due_at timestamp with time zone,
+  subscription_pk integer NOT NULL,
+  size integer NOT NULL,
+  attempts integer DEFAULT 0 NOT NULL,
+  spent integer DEFAULT 0 NOT NULL,
+  background boolean DEFAULT false NOT NULL,
+  claim bigint,
+  pulled_at timestamp(3) with time zone,
+  lane bigint,
+  CONSTRAINT deliveries_pkey PRIMARY KEY (event_pk, pk)
+) WITH (autovacuum_vacuum_scale_factor=0.02, autovacuum_vacuum_threshold=5000, autovacuum_vacuum_cost_delay=0, vacuum_truncate=false);
+CREATE INDEX deliveries_by_age ON deliveries USING btree (subscription_pk, event_at);
+CREATE INDEX deliveries_by_lane ON deliveries USING btree (lane, (due_at IS NULL), background, event_pk, pk) WHERE lane IS NOT NULL;
+CREATE INDEX deliveries_due ON deliveries USING btree (subscription_pk, background, due_at, event_pk) WHERE due_at IS NOT NULL;
+CREATE INDEX deliveries_pulled ON deliveries USING btree (due_at) WHERE pulled_at IS NOT NULL;
+CREATE TRIGGER advance_lanes_on_delete AFTER DELETE ON deliveries REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION advance_lanes();
+CREATE TRIGGER advance_lanes_on_insert AFTER INSERT ON deliveries REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION advance_lanes();
+CREATE TRIGGER count_on_delete AFTER DELETE ON deliveries REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_deliveries();
+CREATE TRIGGER count_on_insert AFTER INSERT ON deliveries REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_deliveries();
+
+CREATE TABLE encryption (
+  only_row boolean DEFAULT true NOT NULL,
+  salt bytea NOT NULL,
+  proof text NOT NULL,
+  completed_at timestamp with time zone,
+  CONSTRAINT encryption_only_row_check CHECK (only_row),
+  CONSTRAINT encryption_pkey PRIMARY KEY (only_row)
+);
+
+CREATE TABLE event_types (
+  name text COLLATE "C" NOT NULL,
+  description text,
+  ttl_minutes integer NOT NULL,
+  signed boolean NOT NULL,
+  tmp boolean NOT NULL,
+  payload_schema text,
+  CONSTRAINT event_types_pkey PRIMARY KEY (name)
+);
+
+CREATE TABLE events (
+  pk bigint DEFAULT nextval('events_pk_seq'::regclass) NOT NULL,
+  created_at timestamp(3) with time zone NOT NULL,
+  published_at timestamp(3) with time zone,
+  received_at timestamp(3) with time zone NOT NULL,
+  id uuid NOT NULL,
+  tenant_pk integer NOT NULL,
+  notice boolean NOT NULL,
+  fingerprint bytea,
+  event_type text COLLATE "C" NOT NULL,
+  ordering_key text NOT NULL,
+  correlation_id text COLLATE "C",
+  metadata json NOT NULL,
+  traceparent text,
+  request_id text,
+  callback text,
+  rejection text,
+  CONSTRAINT events_pkey PRIMARY KEY (pk)
+);
+CREATE INDEX events_by_correlation ON events USING btree (correlation_id, tenant_pk) WHERE correlation_id IS NOT NULL;
+CREATE INDEX events_by_time ON events USING btree (tenant_pk, created_at, pk);
+CREATE INDEX events_by_type ON events USING btree (tenant_pk, event_type, created_at, pk);
+CREATE UNIQUE INDEX events_identity ON events USING btree (id, tenant_pk, fingerprint);
+CREATE INDEX events_received_late ON events USING btree (tenant_pk, received_at) WHERE (received_at - created_at) > '00:01:00'::interval;
+CREATE INDEX events_rejected ON events USING btree (tenant_pk, (published_at IS NULL), created_at, pk) WHERE rejection IS NOT NULL;
+CREATE TRIGGER count_on_insert AFTER INSERT ON events REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_events();
+
+CREATE TABLE expiries (
+  event_pk bigint NOT NULL,
+  due_at timestamp(3) with time zone NOT NULL,
+  CONSTRAINT expiries_pkey PRIMARY KEY (event_pk)
+);
+CREATE INDEX expiries_due ON expiries USING btree (due_at);
+
+CREATE TABLE folded_activity (
+  tenant_pk integer NOT NULL,
+  minute timestamp with time zone NOT NULL,
+  published bigint NOT NULL,
+  delivered bigint NOT NULL,
+  failed bigint NOT NULL,
+  dead bigint NOT NULL,
+  CONSTRAINT folded_activity_pkey PRIMARY KEY (tenant_pk, minute)
+);
+
+CREATE TABLE folded_backlogs (
+  subscription_pk integer NOT NULL,
+  pending bigint NOT NULL,
+  dead bigint NOT NULL
+) WITH (autovacuum_vacuum_scale_factor=0, autovacuum_vacuum_threshold=1000);
+
+CREATE TABLE imported_names (
+  kind text NOT NULL,
+  tenant text NOT NULL,
+  name text NOT NULL,
+  CONSTRAINT imported_names_kind_check CHECK (kind = ANY (ARRAY['EVENT_TYPE'::text, 'PUBLISHER'::text, 'SUBSCRIBER'::text])),
+  CONSTRAINT imported_names_pkey PRIMARY KEY (kind, tenant, name)
+);
+
+CREATE TABLE imports (
+  pk integer GENERATED ALWAYS AS IDENTITY NOT NULL,
+  imported_at timestamp(3) with time zone DEFAULT now() NOT NULL,
+  at_start boolean NOT NULL,
+  report json NOT NULL,
+  CONSTRAINT imports_pkey PRIMARY KEY (pk)
+);
+
+CREATE TABLE notices (
+  pk bigint GENERATED ALWAYS AS IDENTITY NOT NULL,
+  id uuid DEFAULT gen_random_uuid() NOT NULL,
+  tenant_pk integer NOT NULL,
+  event_type text NOT NULL,
+  payload text NOT NULL,
+  CONSTRAINT notices_pkey PRIMARY KEY (pk)
+);
+
+CREATE TABLE payloads (
+  event_pk bigint NOT NULL,
+  body bytea NOT NULL,
+  CONSTRAINT payloads_pkey PRIMARY KEY (event_pk)
+);
+ALTER TABLE payloads ALTER event_pk SET STATISTICS 1;
+ALTER TABLE payloads ALTER body SET STATISTICS 0;
+
+CREATE TABLE publishers (
+  tenant_pk integer NOT NULL,
+  module_name text NOT NULL,
+  event_type text COLLATE "C" NOT NULL,
+  id uuid DEFAULT gen_random_uuid() NOT NULL,
+  module_id text NOT NULL,
+  activated boolean NOT NULL,
+  CONSTRAINT publishers_event_type_fkey FOREIGN KEY (event_type) REFERENCES event_types(name),
+  CONSTRAINT publishers_pkey PRIMARY KEY (tenant_pk, module_name, event_type),
+  CONSTRAINT publishers_tenant_pk_fkey FOREIGN KEY (tenant_pk) REFERENCES tenants(pk)
+);
+CREATE INDEX publishers_by_type ON publishers USING btree (event_type);
+
+CREATE TABLE quarantine (
+  pk bigint GENERATED ALWAYS AS IDENTITY NOT NULL,
+  tenant_pk integer,
+  topic text NOT NULL,
+  partition integer NOT NULL,
+  record_offset bigint NOT NULL,
+  key bytea,
+  value bytea,
+  digest bytea NOT NULL,
+  reason text NOT NULL,
+  quarantined_at timestamp with time zone DEFAULT now() NOT NULL,
+  CONSTRAINT quarantine_pkey PRIMARY KEY (pk),
+  CONSTRAINT quarantine_tenant_pk_fkey FOREIGN KEY (tenant_pk) REFERENCES tenants(pk),
+  CONSTRAINT quarantine_topic_partition_record_offset_digest_key UNIQUE (topic, partition, record_offset, digest)
+);
+CREATE INDEX quarantine_of_tenant ON quarantine USING btree (tenant_pk);
+
+CREATE TABLE subscriptions (
+  pk integer GENERATED ALWAYS AS IDENTITY NOT NULL,
+  id uuid DEFAULT gen_random_uuid() NOT NULL,
+  tenant_pk integer NOT NULL,
+  module_name text NOT NULL,
+  module_id text NOT NULL,
+  event_type text COLLATE "C" NOT NULL,
+  internal boolean DEFAULT false NOT NULL,
+  state text NOT NULL,
+  mode text NOT NULL,
+  callback text,
+  okapi_url text,
+  filter json,
+  ordered boolean NOT NULL,
+  retry_schedule_ms json,
+  timeout_ms integer,
+  concurrency integer,
+  rate_limit double precision,
+  headers text,
+  secret text,
+  previous_secret text,
+  previous_secret_until timestamp(3) with time zone,
+  CONSTRAINT subscriptions_id_key UNIQUE (id),
+  CONSTRAINT subscriptions_mode_check CHECK (mode = ANY (ARRAY['push'::text, 'pull'::text])),
+  CONSTRAINT subscriptions_pkey PRIMARY KEY (pk),
+  CONSTRAINT subscriptions_state_check CHECK (state = ANY (ARRAY['active'::text, 'paused'::text, 'disabled'::text, 'deleted'::text])),
+  CONSTRAINT subscriptions_tenant_pk_fkey FOREIGN KEY (tenant_pk) REFERENCES tenants(pk)
+);
+CREATE INDEX subscriptions_by_tenant ON subscriptions USING btree (tenant_pk);
+CREATE UNIQUE INDEX subscriptions_live ON subscriptions USING btree (tenant_pk, module_name, event_type, internal) WHERE state <> 'deleted'::text;
+
+CREATE TABLE tenants (
+  pk integer GENERATED ALWAYS AS IDENTITY NOT NULL,
+  id uuid DEFAULT gen_random_uuid() NOT NULL,
+  name text NOT NULL,
+  revision integer DEFAULT 1 NOT NULL,
+  created_at timestamp(3) with time zone DEFAULT now() NOT NULL,
+  retired_at timestamp(3) with time zone,
+  erased boolean DEFAULT false NOT NULL,
+  CONSTRAINT tenants_id_key UNIQUE (id),
+  CONSTRAINT tenants_pkey PRIMARY KEY (pk)
+);
+CREATE UNIQUE INDEX tenants_live ON tenants USING btree (name) WHERE retired_at IS NULL;
+CREATE INDEX tenants_to_erase ON tenants USING btree (pk) WHERE retired_at IS NOT NULL AND NOT erased;
+
+create view activity as
+  select * from folded_activity
+  union all
+  select tenant_pk, minute, coalesce(one.published, 0), coalesce(one.delivered, 0),
+    coalesce(one.failed, 0), coalesce(one.dead, 0)
+  from activity_changes, unnest(tenant_pks, published, delivered, failed, dead)
+    as one (tenant_pk, published, delivered, failed, dead);
+
+create view backlogs as
+  select * from folded_backlogs
+  union all
+  select subscription_pk, coalesce(one.pending, 0), coalesce(one.dead, 0)
+  from backlog_changes, unnest(subscription_pks, pending, dead) as one (subscription_pk, pending, dead);
+
+CREATE OR REPLACE FUNCTION postrider.advance_lanes()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+declare
+  lanes bigint[];
+  one_lane bigint;
+  head record;
+begin
+  if not exists (select from changed where lane is not null) then return null; end if;
+  lanes := array(select distinct lane from changed where lane is not null);
+
+  -- Without the lock, one transaction could end a head while another queues behind it, and neither
+  -- would see the other. Lanes share 64 locks, so that a large batch cannot fill the lock table.
+  perform pg_advisory_xact_lock(hashtext('postrider.lanes'), bucket)
+  from (select distinct (lane & 63)::integer as bucket from unnest(lanes) as lane order by 1) as buckets;
+
+  foreach one_lane in array lanes loop
+    select event_pk, pk, due_at into head from postrider.deliveries where lane = one_lane
+    order by due_at is null, background, event_pk, pk limit 1;
+    if found and head.due_at is null then
+      update postrider.deliveries set due_at = now()
+      where event_pk = head.event_pk and pk = head.pk;
+    end if;
+  end loop;
+  return null;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.count_attempts()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  insert into postrider.activity_changes (tenant_pks, delivered, failed)
+  select array_agg(tenant_pk), array_agg(delivered), array_agg(count - delivered) from (
+    select tenant_pk, count(*), count(*) filter (where delivered) as delivered
+    from changed where not closed group by 1
+  ) as counts having count(*) > 0;
+  return null;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.count_dead_letters()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  insert into postrider.backlog_changes (subscription_pks, dead)
+  select array_agg(subscription_pk), array_agg(case tg_op when 'INSERT' then count else -count end)
+  from (select subscription_pk, count(*) from changed group by 1) as counts having count(*) > 0;
+  if tg_op = 'INSERT' then
+    insert into postrider.activity_changes (tenant_pks, dead)
+    select array_agg(tenant_pk), array_agg(count)
+    from (select tenant_pk, count(*) from changed group by 1) as counts having count(*) > 0;
+  end if;
+  return null;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.count_deliveries()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  insert into postrider.backlog_changes (subscription_pks, pending)
+  select array_agg(subscription_pk), array_agg(case tg_op when 'INSERT' then count else -count end)
+  from (select subscription_pk, count(*) from changed group by 1) as counts having count(*) > 0;
+  return null;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.count_events()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  insert into postrider.activity_changes (tenant_pks, published)
+  select array_agg(tenant_pk), array_agg(count) from (
+    select tenant_pk, count(*) from changed where published_at is not null group by 1
+  ) as counts having count(*) > 0;
+  return null;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.lane_of(tenant_pk integer, module_name text, ordering_key text)
+ RETURNS bigint
+ LANGUAGE sql
+ IMMUTABLE
+RETURN hashtextextended(ordering_key, hashtextextended(module_name, (tenant_pk)::bigint));
