@@ -27,7 +27,8 @@ interface DeliveryRow extends Omit<DeliveryTrace, 'callbackAddress' | 'attempts'
 }
 
 /** Under one id, the accepted event that came last is the one that callers mean. */
-const BY_ID = 'e.tenant_pk = $1 and e.id = $2 order by e.published_at is null, e.pk desc';
+const BY_ID =
+  'e.tenant_pk = $tenantPk and e.id = $eventId order by e.published_at is null, e.pk desc';
 const MOST_EVENTS = 10;
 
 const DELIVERY = `
@@ -88,7 +89,7 @@ export async function readTrace(
   tenant: Tenant,
   eventId: string,
 ): Promise<Trace | undefined> {
-  const rows = await database.query<EventRow>(TRACE, [tenant.pk, eventId]);
+  const rows = await database.query<EventRow>(TRACE, { tenantPk: tenant.pk, eventId });
   const [first, ...sameId] = rows.map((row) => showEvent(row, secrets));
   return first && { ...first, sameId };
 }
@@ -101,7 +102,7 @@ export async function readPayload(
 ): Promise<Buffer | undefined> {
   const [row] = await database.query<{ body: Buffer | null }>(
     `select (select body from payloads where event_pk = e.pk) from events as e where ${BY_ID} limit 1`,
-    [tenant.pk, eventId],
+    { tenantPk: tenant.pk, eventId },
   );
   return row?.body ?? undefined;
 }

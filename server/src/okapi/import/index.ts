@@ -66,9 +66,9 @@ async function importAndRecord(
 ): Promise<ImportReport> {
   const plan = planImport(await readOldRegistry(transaction));
   const report = await applyPlan(transaction, secrets, plan);
-  await transaction.query('insert into imports (at_start, report) values ($1, $2)', [
-    when === 'at start',
-    JSON.stringify(report),
-  ]);
+  await transaction.query('insert into imports (at_start, report) values ($atStart, $report)', {
+    atStart: when === 'at start',
+    report: JSON.stringify(report),
+  });
   return report;
 }

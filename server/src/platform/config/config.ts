@@ -1,5 +1,6 @@
 import { StartError } from '../errors';
-import { SETTINGS, type Setting, type SettingValues } from './settings';
+import type { Setting } from './setting-types';
+import { SETTINGS, type SettingValues } from './settings';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 

@@ -92,3 +92,16 @@ export const network: SettingType<string> = {
     return bits === undefined ? undefined : `${address}/${bits}`;
   },
 };
+
+export interface Setting<T> {
+  type: SettingType<T>;
+  meaning: string;
+  /** In the spelling that a user would type. */
+  default?: string;
+  /** Other names that deployments use. */
+  aliases?: string[];
+  /** Taken exactly as given, and never repeated in a message. */
+  secret?: boolean;
+}
+
+export type SettingGroup = Record<string, Setting<unknown>>;

@@ -1,0 +1,21 @@
+import * as types from '../setting-types';
+
+const longSecret = types.matching(/^.{32,}$/s, '32 characters or more');
+
+/** Who gets in, and what is kept secret. */
+export const ACCESS_SETTINGS = {
+  AUTH: {
+    type: types.oneOf('none', 'keys', 'gateway'),
+    meaning: 'Who gets in: gateway with OKAPI_URL, else none on a loopback HOST, else keys',
+  },
+  ADMIN_API_KEY: { type: longSecret, secret: true, meaning: 'The key that may do everything' },
+  ENCRYPTION_KEY: {
+    type: types.text,
+    secret: true,
+    meaning: 'Encrypts signing secrets, header values and callback addresses at rest',
+  },
+  CALLBACK_ALLOWED_NETWORKS: {
+    type: types.listOf(types.network),
+    meaning: 'Private networks that absolute callbacks may reach',
+  },
+} satisfies types.SettingGroup;

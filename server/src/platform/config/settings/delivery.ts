@@ -1,0 +1,35 @@
+import * as types from '../setting-types';
+
+/** Delivery and retention. */
+export const DELIVERY_SETTINGS = {
+  DELIVERY_RETRY_SCHEDULE: {
+    type: types.listOf(types.duration),
+    default: '5s,30s,2m,10m,1h',
+    meaning: 'The wait before each retry; up to 20% is added at random',
+  },
+  PUBSUB_DELIVERY_RETRY_NUMBER: {
+    type: types.integer(0, 1000),
+    aliases: ['pubsub.delivery.retry.number'],
+    meaning: 'Cuts the schedule to this many retries, or repeats its last wait',
+  },
+  DELIVERY_TIMEOUT: {
+    type: types.timeLimit,
+    default: '15s',
+    meaning: 'The longest exchange with a callback',
+  },
+  DELIVERY_CONCURRENCY: {
+    type: types.integer(1, 1000),
+    default: '32',
+    meaning: 'Open requests for one subscription on one instance',
+  },
+  PAYLOAD_RETENTION: {
+    type: types.retention,
+    default: '7d',
+    meaning: 'How long payloads are kept',
+  },
+  HISTORY_RETENTION: {
+    type: types.retention,
+    default: '90d',
+    meaning: 'How long events and their attempts are kept',
+  },
+} satisfies types.SettingGroup;

@@ -1,0 +1,24 @@
+import * as types from '../setting-types';
+
+/** The process itself. */
+export const SERVER_SETTINGS = {
+  PORT: { type: types.port, default: '8081', meaning: 'The port to listen on; 0 picks a free one' },
+  HOST: {
+    type: types.matching(/^[\w.:-]+$/, 'a host name or an IP address'),
+    meaning: 'The address to listen on: 127.0.0.1, or 0.0.0.0 when OKAPI_URL is set',
+  },
+  LOG_LEVEL: {
+    type: types.oneOf('error', 'warn', 'info', 'debug'),
+    default: 'info',
+    meaning: 'The least level that is logged',
+  },
+  LOG_FORMAT: {
+    type: types.oneOf('pretty', 'json'),
+    meaning: 'pretty on a terminal, else json',
+  },
+  MAX_REQUEST_SIZE: {
+    type: types.integer(1024, 16 * 1024 * 1024),
+    default: '1048576',
+    meaning: 'The largest event, in bytes after decompression',
+  },
+} satisfies types.SettingGroup;
