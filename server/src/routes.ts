@@ -14,6 +14,7 @@ import type { SystemUser } from './okapi/system-user';
 import { operationRoutes } from './operations/routes';
 import type { Config } from './platform/config/config';
 import type { Database } from './platform/database/database';
+import type { Risks } from './platform/runtime/health';
 import type { Logger } from './platform/runtime/logger';
 import type { Metrics } from './platform/runtime/metrics';
 import type { Accept } from './publishing/accept';
@@ -29,6 +30,7 @@ export interface Services {
   config: Config;
   logger: Logger;
   metrics: Metrics;
+  risks: Risks;
   database: Database;
   secrets: SecretBox;
   addressPolicy: AddressPolicy;

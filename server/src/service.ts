@@ -21,6 +21,7 @@ import { readConfig, type Config, type Environment } from './platform/config/con
 import { Listener } from './platform/database/listener';
 import { createLogger, type Logger } from './platform/runtime/logger';
 import { ChoreScheduler } from './platform/database/chore-scheduler';
+import { Risks } from './platform/runtime/health';
 import { Loop } from './platform/runtime/loop';
 import { Metrics } from './platform/runtime/metrics';
 import { openDatabase } from './platform/database/open-database';
@@ -55,7 +56,7 @@ export interface Service {
 
 type Base = Pick<
   Services,
-  'config' | 'logger' | 'metrics' | 'database' | 'secrets' | 'addressPolicy' | 'registry'
+  'config' | 'logger' | 'metrics' | 'risks' | 'database' | 'secrets' | 'addressPolicy' | 'registry'
 >;
 
 /** Builds and starts everything. Parts stop in the reverse of the order in which they started. */
@@ -91,6 +92,7 @@ async function start(
     config,
     logger,
     metrics: new Metrics(),
+    risks: new Risks(logger),
     database,
     secrets,
     addressPolicy,

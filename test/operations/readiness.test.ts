@@ -17,6 +17,7 @@ test.each([
       database: { state: () => ({ state: database }) },
       transport: { name, state: () => ({ state: transport }) },
       systemUser: { state: () => ({ state: 'down' as const }) },
+      risks: { current: () => [] },
     };
     expect(readinessOf({ ...parts, stopping: () => false }).ready).toBe(ready);
     expect(readinessOf({ ...parts, stopping: () => true }).ready).toBe(false);
@@ -35,6 +36,7 @@ test('readiness and the metrics follow PostgreSQL down and up, while health stay
     database: { state: 'up' },
     kafka: { state: 'off' },
     systemUser: { state: 'off' },
+    risks: expect.any(Array),
   });
 
   proxy.goSilent();

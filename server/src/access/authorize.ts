@@ -36,10 +36,12 @@ function authorizeByKey({ config, keys }: Options): Authorize {
   // A header cannot carry the line break that a secret read from a file often ends in.
   const adminKey = Buffer.from(config.ADMIN_API_KEY?.trim() ?? '');
   return (route, headers, tenant) => {
-    if (route.permission === undefined && !route.adminOnly) return ANONYMOUS;
     const key = bearerKey(headers);
     // Node gives each byte of a header as one character.
-    if (isSameSecret(Buffer.from(key, 'latin1'), adminKey)) return ADMIN;
+    if (key && isSameSecret(Buffer.from(key, 'latin1'), adminKey)) return ADMIN;
+    if (route.permission === undefined && !route.adminOnly) return ANONYMOUS;
+    if (!key)
+      throw new Refusal(401, 'An API key is needed: send it as "Authorization: Bearer <key>"');
     const holder = keys.holderOf(key);
     return holder instanceof Promise
       ? holder.then((found) => admit(found, route, tenant))
@@ -47,10 +49,8 @@ function authorizeByKey({ config, keys }: Options): Authorize {
   };
 }
 
-function bearerKey({ authorization = '' }: IncomingHttpHeaders): string {
-  const key = /^Bearer +(\S.*)$/i.exec(authorization)?.[1];
-  if (key) return key;
-  throw new Refusal(401, 'An API key is needed: send it as "Authorization: Bearer <key>"');
+function bearerKey({ authorization = '' }: IncomingHttpHeaders): string | undefined {
+  return /^Bearer +(\S.*)$/i.exec(authorization)?.[1];
 }
 
 /** Takes the same time wherever the two differ, also when it is in their length. */

@@ -93,5 +93,6 @@ export const ANSWER_EXAMPLES = {
     database: { state: 'up' },
     kafka: { state: 'down', detail: 'Connection timeout' },
     systemUser: { state: 'off' },
+    risks: [],
   } satisfies Readiness,
 };

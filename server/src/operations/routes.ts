@@ -27,14 +27,14 @@ export const operationRoutes = [
   route({
     method: 'GET',
     path: '/admin/ready',
-    summary: 'Tell whether a publish would be accepted, and the state of each part',
+    summary: 'Tell whether a publish would be accepted, the state of each part, and the risks',
     tenantless: true,
     status: 200,
     answer: Readiness,
     refusals: { 503: 'It is stopping, or has no store to write to. The body is the same.' },
     refusalBodies: { 503: Readiness },
-    handle(_request, parts) {
-      const readiness = readinessOf(parts);
+    handle({ caller }, parts) {
+      const readiness = readinessOf(parts, caller);
       return readiness.ready ? readiness : new Reply(503, JSON_TYPE, JSON.stringify(readiness));
     },
   }),

@@ -3,6 +3,7 @@ import { Counter, Gauge, Registry as Exposition } from 'prom-client';
 import { readBacklogs, type BacklogRow } from '../delivery/queue/backlogs';
 import type { Database } from '../platform/database/database';
 import { Unavailable } from '../platform/errors';
+import type { Risk } from '../platform/runtime/health';
 import type { Metrics } from '../platform/runtime/metrics';
 import { VERSION } from '../platform/package-info';
 import type { Registry } from '../registry/registry';
@@ -28,6 +29,7 @@ export async function scrape(services: ScrapeParts): Promise<string> {
 
   const snapshot = new Exposition();
   addStates(snapshot, readinessOf(services));
+  addRisks(snapshot, services.risks.current());
   addSubscriptions(snapshot, subscriptions);
   // Left out when unknown: a zero would say that all is well.
   if (backlogs) addBacklogs(snapshot, subscriptions, backlogs);
@@ -57,6 +59,11 @@ function addStates(snapshot: Exposition, readiness: Readiness): void {
     const { state } = readiness[part];
     if (state !== 'off') up.set({ part }, Number(state === 'up'));
   }
+}
+
+function addRisks(snapshot: Exposition, risks: Risk[]): void {
+  const total = gauge(snapshot, 'risks', 'What may lose events or hold them up', 'code');
+  for (const { code } of risks) total.inc({ code });
 }
 
 function addSubscriptions(snapshot: Exposition, subscriptions: Subscription[]): void {
