@@ -5,6 +5,7 @@ import * as counters from './004-counters';
 import * as access from './005-access';
 import * as quarantine from './006-quarantine';
 import * as modPubsubImport from './007-import';
+import * as standaloneSubscriptions from './008-standalone-subscriptions';
 
 export interface Migration {
   name: string;
@@ -24,4 +25,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '005-access', up: access.up },
   { name: '006-quarantine', up: quarantine.up },
   { name: '007-import', up: modPubsubImport.up },
+  { name: '008-standalone-subscriptions', up: standaloneSubscriptions.up },
 ];

@@ -65,6 +65,13 @@ CREATE TABLE backlog_changes (
   dead integer[]
 ) WITH (autovacuum_vacuum_scale_factor=0, autovacuum_vacuum_threshold=1000);
 
+CREATE TABLE catalogue (
+  single boolean DEFAULT true NOT NULL,
+  revision bigint DEFAULT 1 NOT NULL,
+  CONSTRAINT catalogue_pkey PRIMARY KEY (single),
+  CONSTRAINT catalogue_single_check CHECK (single)
+);
+
 CREATE TABLE circuits (
   subscription_pk integer NOT NULL,
   failed_event_pks bigint[] NOT NULL,
@@ -73,6 +80,9 @@ CREATE TABLE circuits (
   failed_probes integer DEFAULT 0 NOT NULL,
   CONSTRAINT circuits_pkey PRIMARY KEY (subscription_pk)
 );
+CREATE TRIGGER stamp_changed AFTER UPDATE ON circuits FOR EACH ROW WHEN ((old.probe_at IS NULL) <> (new.probe_at IS NULL)) EXECUTE FUNCTION stamp_circuit();
+CREATE TRIGGER stamp_deleted AFTER DELETE ON circuits FOR EACH ROW WHEN (old.probe_at IS NOT NULL) EXECUTE FUNCTION stamp_circuit();
+CREATE TRIGGER stamp_new AFTER INSERT ON circuits FOR EACH ROW WHEN (new.probe_at IS NOT NULL) EXECUTE FUNCTION stamp_circuit();
 
 CREATE TABLE dead_letters (
   pk bigint NOT NULL,
@@ -131,8 +141,13 @@ CREATE TABLE event_types (
   signed boolean NOT NULL,
   tmp boolean NOT NULL,
   payload_schema text,
+  registered_by text,
+  placeholder boolean GENERATED ALWAYS AS (tmp AND ttl_minutes = 1 AND NOT signed AND description IS NULL AND payload_schema IS NULL AND registered_by IS NULL) STORED NOT NULL,
   CONSTRAINT event_types_pkey PRIMARY KEY (name)
 );
+CREATE INDEX event_types_by_kind ON event_types USING btree (placeholder, name);
+CREATE INDEX event_types_by_tenant ON event_types USING btree (registered_by) WHERE registered_by IS NOT NULL;
+CREATE CONSTRAINT TRIGGER raise_catalogue AFTER INSERT OR DELETE OR UPDATE ON event_types DEFERRABLE INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION raise_catalogue();
 
 CREATE TABLE events (
   pk bigint DEFAULT nextval('events_pk_seq'::regclass) NOT NULL,
@@ -269,14 +284,24 @@ CREATE TABLE subscriptions (
   secret text,
   previous_secret text,
   previous_secret_until timestamp(3) with time zone,
+  event_types text[] COLLATE "C",
+  description text,
+  idempotency_key text,
+  request_hash text,
+  polled_at timestamp(3) with time zone,
+  revision bigint DEFAULT 0 NOT NULL,
   CONSTRAINT subscriptions_id_key UNIQUE (id),
   CONSTRAINT subscriptions_mode_check CHECK (mode = ANY (ARRAY['push'::text, 'pull'::text])),
   CONSTRAINT subscriptions_pkey PRIMARY KEY (pk),
   CONSTRAINT subscriptions_state_check CHECK (state = ANY (ARRAY['active'::text, 'paused'::text, 'disabled'::text, 'deleted'::text])),
   CONSTRAINT subscriptions_tenant_pk_fkey FOREIGN KEY (tenant_pk) REFERENCES tenants(pk)
 );
-CREATE INDEX subscriptions_by_tenant ON subscriptions USING btree (tenant_pk);
+CREATE INDEX subscriptions_by_revision ON subscriptions USING btree (tenant_pk, revision);
+CREATE INDEX subscriptions_by_type ON subscriptions USING btree (event_type) WHERE state <> 'deleted'::text;
+CREATE UNIQUE INDEX subscriptions_idempotent ON subscriptions USING btree (tenant_pk, idempotency_key) WHERE idempotency_key IS NOT NULL AND state <> 'deleted'::text;
 CREATE UNIQUE INDEX subscriptions_live ON subscriptions USING btree (tenant_pk, module_name, event_type, internal) WHERE state <> 'deleted'::text;
+CREATE TRIGGER stamp_changed BEFORE UPDATE ON subscriptions FOR EACH ROW WHEN (NOT old.polled_at IS DISTINCT FROM new.polled_at) EXECUTE FUNCTION stamp_subscription();
+CREATE TRIGGER stamp_new BEFORE INSERT ON subscriptions FOR EACH ROW EXECUTE FUNCTION stamp_subscription();
 
 CREATE TABLE tenants (
   pk integer GENERATED ALWAYS AS IDENTITY NOT NULL,
@@ -391,3 +416,33 @@ CREATE OR REPLACE FUNCTION postrider.lane_of(tenant_pk integer, module_name text
  LANGUAGE sql
  IMMUTABLE
 RETURN hashtextextended(ordering_key, hashtextextended(module_name, (tenant_pk)::bigint));
+
+CREATE OR REPLACE FUNCTION postrider.raise_catalogue()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  if not (coalesce(old.placeholder, true) and coalesce(new.placeholder, true)) then
+    update postrider.catalogue set revision = revision + 1 where single;
+  end if;
+  return null;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.stamp_circuit()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  update postrider.subscriptions set revision = revision
+  where pk = coalesce(new.subscription_pk, old.subscription_pk);
+  return null;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.stamp_subscription()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  new.revision := (select revision + 1::bigint from postrider.tenants where pk = new.tenant_pk);
+  return new;
+end $function$;
