@@ -6,6 +6,7 @@ import * as access from './005-access';
 import * as quarantine from './006-quarantine';
 import * as modPubsubImport from './007-import';
 import * as standaloneSubscriptions from './008-standalone-subscriptions';
+import * as tokens from './009-tokens';
 
 export interface Migration {
   name: string;
@@ -26,4 +27,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '006-quarantine', up: quarantine.up },
   { name: '007-import', up: modPubsubImport.up },
   { name: '008-standalone-subscriptions', up: standaloneSubscriptions.up },
+  { name: '009-tokens', up: tokens.up },
 ];

@@ -25,13 +25,14 @@ CREATE TABLE activity_changes (
 CREATE TABLE api_keys (
   pk integer GENERATED ALWAYS AS IDENTITY NOT NULL,
   id uuid NOT NULL,
-  tenant_pk integer NOT NULL,
+  tenant_pk integer,
   hash bytea NOT NULL,
   name text NOT NULL,
   permissions text[] NOT NULL,
   module_name text,
   created_at timestamp with time zone DEFAULT now() NOT NULL,
   expires_at timestamp with time zone,
+  role text,
   CONSTRAINT api_keys_hash_key UNIQUE (hash),
   CONSTRAINT api_keys_id_key UNIQUE (id),
   CONSTRAINT api_keys_pkey PRIMARY KEY (pk),
@@ -303,6 +304,13 @@ CREATE UNIQUE INDEX subscriptions_live ON subscriptions USING btree (tenant_pk, 
 CREATE TRIGGER stamp_changed BEFORE UPDATE ON subscriptions FOR EACH ROW WHEN (NOT old.polled_at IS DISTINCT FROM new.polled_at) EXECUTE FUNCTION stamp_subscription();
 CREATE TRIGGER stamp_new BEFORE INSERT ON subscriptions FOR EACH ROW EXECUTE FUNCTION stamp_subscription();
 
+CREATE TABLE tenant_spellings (
+  name text NOT NULL,
+  spelling text NOT NULL,
+  spelt_at timestamp(3) with time zone DEFAULT now() NOT NULL,
+  CONSTRAINT tenant_spellings_pkey PRIMARY KEY (name)
+);
+
 CREATE TABLE tenants (
   pk integer GENERATED ALWAYS AS IDENTITY NOT NULL,
   id uuid DEFAULT gen_random_uuid() NOT NULL,
@@ -316,6 +324,22 @@ CREATE TABLE tenants (
 );
 CREATE UNIQUE INDEX tenants_live ON tenants USING btree (name) WHERE retired_at IS NULL;
 CREATE INDEX tenants_to_erase ON tenants USING btree (pk) WHERE retired_at IS NOT NULL AND NOT erased;
+
+CREATE TABLE tokens (
+  hash bytea NOT NULL,
+  expires_at timestamp(3) with time zone NOT NULL,
+  key_pk integer,
+  tenant_pk integer,
+  permissions text[] NOT NULL,
+  portal json,
+  CONSTRAINT tokens_check CHECK ((key_pk IS NULL) = (tenant_pk IS NOT NULL) AND (portal IS NULL) = (tenant_pk IS NULL)),
+  CONSTRAINT tokens_key_pk_fkey FOREIGN KEY (key_pk) REFERENCES api_keys(pk) ON DELETE CASCADE,
+  CONSTRAINT tokens_pkey PRIMARY KEY (hash),
+  CONSTRAINT tokens_tenant_pk_fkey FOREIGN KEY (tenant_pk) REFERENCES tenants(pk) ON DELETE CASCADE
+);
+CREATE INDEX tokens_by_expiry ON tokens USING btree (expires_at);
+CREATE INDEX tokens_of_key ON tokens USING btree (key_pk) WHERE key_pk IS NOT NULL;
+CREATE INDEX tokens_of_tenant ON tokens USING btree (tenant_pk) WHERE tenant_pk IS NOT NULL;
 
 create view activity as
   select * from folded_activity
