@@ -7,6 +7,7 @@ import * as quarantine from './006-quarantine';
 import * as modPubsubImport from './007-import';
 import * as standaloneSubscriptions from './008-standalone-subscriptions';
 import * as tokens from './009-tokens';
+import * as compatibility from './010-compatibility';
 
 export interface Migration {
   name: string;
@@ -28,4 +29,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '007-import', up: modPubsubImport.up },
   { name: '008-standalone-subscriptions', up: standaloneSubscriptions.up },
   { name: '009-tokens', up: tokens.up },
+  { name: '010-compatibility', up: compatibility.up },
 ];

@@ -125,6 +125,7 @@ CREATE TRIGGER advance_lanes_on_delete AFTER DELETE ON deliveries REFERENCING OL
 CREATE TRIGGER advance_lanes_on_insert AFTER INSERT ON deliveries REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION advance_lanes();
 CREATE TRIGGER count_on_delete AFTER DELETE ON deliveries REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_deliveries();
 CREATE TRIGGER count_on_insert AFTER INSERT ON deliveries REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_deliveries();
+CREATE TRIGGER refuse_first_release BEFORE DELETE OR UPDATE ON deliveries FOR EACH STATEMENT WHEN (COALESCE(current_setting('postrider.level'::text, true), ''::text) = ''::text AND current_setting('plan_cache_mode'::text) = 'force_generic_plan'::text) EXECUTE FUNCTION refuse_first_release();
 
 CREATE TABLE encryption (
   only_row boolean DEFAULT true NOT NULL,
@@ -176,6 +177,7 @@ CREATE UNIQUE INDEX events_identity ON events USING btree (id, tenant_pk, finger
 CREATE INDEX events_received_late ON events USING btree (tenant_pk, received_at) WHERE (received_at - created_at) > '00:01:00'::interval;
 CREATE INDEX events_rejected ON events USING btree (tenant_pk, (published_at IS NULL), created_at, pk) WHERE rejection IS NOT NULL;
 CREATE TRIGGER count_on_insert AFTER INSERT ON events REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_events();
+CREATE TRIGGER refuse_first_release BEFORE INSERT OR DELETE ON events FOR EACH STATEMENT WHEN (COALESCE(current_setting('postrider.level'::text, true), ''::text) = ''::text AND current_setting('plan_cache_mode'::text) = 'force_generic_plan'::text) EXECUTE FUNCTION refuse_first_release();
 
 CREATE TABLE expiries (
   event_pk bigint NOT NULL,
@@ -263,6 +265,13 @@ CREATE TABLE quarantine (
 );
 CREATE INDEX quarantine_of_tenant ON quarantine USING btree (tenant_pk);
 
+CREATE TABLE required_levels (
+  feature text NOT NULL,
+  level integer NOT NULL,
+  since timestamp(3) with time zone DEFAULT now() NOT NULL,
+  CONSTRAINT required_levels_pkey PRIMARY KEY (feature)
+);
+
 CREATE TABLE subscriptions (
   pk integer GENERATED ALWAYS AS IDENTITY NOT NULL,
   id uuid DEFAULT gen_random_uuid() NOT NULL,
@@ -324,6 +333,7 @@ CREATE TABLE tenants (
 );
 CREATE UNIQUE INDEX tenants_live ON tenants USING btree (name) WHERE retired_at IS NULL;
 CREATE INDEX tenants_to_erase ON tenants USING btree (pk) WHERE retired_at IS NOT NULL AND NOT erased;
+CREATE TRIGGER refuse_first_release BEFORE INSERT OR UPDATE ON tenants FOR EACH STATEMENT WHEN (COALESCE(current_setting('postrider.level'::text, true), ''::text) = ''::text AND current_setting('plan_cache_mode'::text) = 'force_generic_plan'::text) EXECUTE FUNCTION refuse_first_release();
 
 CREATE TABLE tokens (
   hash bytea NOT NULL,
@@ -450,6 +460,18 @@ begin
     update postrider.catalogue set revision = revision + 1 where single;
   end if;
   return null;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.refuse_first_release()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+declare
+  used text := (select min(feature) from postrider.required_levels);
+begin
+  if used is null then return null; end if;
+  raise exception 'This release of Postrider is too old for a feature that is in use (%). Upgrade this instance', used
+    using errcode = 'cannot_connect_now';
 end $function$;
 
 CREATE OR REPLACE FUNCTION postrider.stamp_circuit()

@@ -2,6 +2,7 @@ import pg from 'pg';
 import { errorCode, errorMessage, Unavailable } from '../errors';
 import type { PartState } from '../runtime/health';
 import type { Logger } from '../runtime/logger';
+import { APPLICATION_NAME } from './compatibility';
 import { bindParameters, type Values } from './parameters';
 
 /** SQL that runs often. It is planned once on each connection, under its name. */
@@ -54,7 +55,7 @@ export class ConnectionPool {
       keepAlive: true,
       idleTimeoutMillis: 60_000,
       connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-      application_name: 'postrider',
+      application_name: APPLICATION_NAME,
       // eslint-disable-next-line @typescript-eslint/no-misused-promises -- the pool awaits it
       onConnect: (client) => this.prepare(client),
     });

@@ -1,4 +1,5 @@
 import { knex, type Knex } from 'knex';
+import { RELEASE_LEVEL } from './compatibility';
 import {
   ConnectionPool,
   type PoolOptions,
@@ -19,6 +20,7 @@ const DEADLOCK = '40P01';
 const SESSION_SETTINGS = `
   set search_path = postrider; set jit = off; set plan_cache_mode = force_generic_plan;
   set enable_seqscan = off; set enable_bitmapscan = off; set enable_sort = off;
+  set postrider.level = ${RELEASE_LEVEL};
   set default_transaction_isolation = 'read committed';
   set idle_in_transaction_session_timeout = '10s'`;
 

@@ -1,4 +1,5 @@
 import pg from 'pg';
+import { APPLICATION_NAME } from './compatibility';
 import type { ConnectionPool, Queryable } from './connection-pool';
 import type { Logger } from '../runtime/logger';
 import { Loop } from '../runtime/loop';
@@ -61,7 +62,7 @@ export class Listener {
   private async connect(): Promise<void> {
     const client = new pg.Client({
       ...this.connection,
-      application_name: 'postrider listener',
+      application_name: `${APPLICATION_NAME} listener`,
       connectionTimeoutMillis: TIMEOUT_MS,
       query_timeout: TIMEOUT_MS,
     });

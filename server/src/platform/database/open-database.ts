@@ -1,4 +1,5 @@
 import type pg from 'pg';
+import { whyTooOld } from './compatibility';
 import { Database } from './database';
 import { startEmbeddedPostgres } from '../embedded-postgres';
 import { OLDEST_POSTGRES } from '../embedded-postgres/version';
@@ -38,6 +39,8 @@ export async function openDatabase(settings: SettingValues, logger: Logger): Pro
 
   try {
     await checkServer(database);
+    const tooOld = await whyTooOld(database);
+    if (tooOld) throw new Error(`${tooOld}. Run the release that last used it, or a later one`);
     await migrate(database.knex);
   } catch (error) {
     await close();
