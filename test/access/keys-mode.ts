@@ -4,10 +4,15 @@ export const ADMIN_KEY = 'the-admin-key-of-these-tests-0123456789';
 
 export const bearer = (key: string) => ({ Authorization: `Bearer ${key}` });
 
-/** A service under AUTH=keys that may call the mocks on loopback. */
+/** The settings of a service under AUTH=keys that may call the mocks on loopback. */
+export const KEYS_MODE = {
+  AUTH: 'keys',
+  ADMIN_API_KEY: ADMIN_KEY,
+  CALLBACK_ALLOWED_NETWORKS: '127.0.0.1/32',
+};
+
 export function startWithKeys(options: PostriderOptions = {}) {
-  const env = { AUTH: 'keys', ADMIN_API_KEY: ADMIN_KEY, CALLBACK_ALLOWED_NETWORKS: '127.0.0.1/32' };
-  return startPostrider({ ...options, env: { ...env, ...options.env } });
+  return startPostrider({ ...options, env: { ...KEYS_MODE, ...options.env } });
 }
 
 export function adminOf(service: Postrider, tenant?: string) {

@@ -1,13 +1,17 @@
 import { startEmbeddedPostgres } from '../../server/src/platform/embedded-postgres';
 import { createLogger } from '../../server/src/platform/runtime/logger';
 import { canStartBroker, startBroker } from './kafka/broker';
+import { canBuildRelease } from './release-build';
 import { stopRunServers, stopWithRun } from './run-servers';
 import { createScratchFolder } from './scratch-folder';
 
 const NO_KAFKA = 'To run them, install Java 17 and Maven, or name a broker in KAFKA_BROKERS.';
+const NO_RELEASE =
+  'The tests against the last release were skipped. To run them, use a clone with its full history.';
 
 /** Starts the servers that all test files share. The workers find them through the environment. */
 export default async function globalSetup(): Promise<void> {
+  if (!canBuildRelease()) process.once('exit', () => console.error(`\n${NO_RELEASE}`));
   const results = await Promise.allSettled([providePostgres(), provideKafka()]);
   const failure = results.find((result) => result.status === 'rejected');
   if (!failure) return;

@@ -15,6 +15,7 @@ export {
   type TransportName,
 } from './postrider';
 export { startProxy, type TcpProxy } from './proxy';
+export { describeRelease, spawnRelease } from './release';
 export { startSubscriber, type Answer, type Received, type Subscriber } from './subscriber';
 export {
   describeKafka,

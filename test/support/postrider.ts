@@ -20,6 +20,12 @@ export interface PostriderOptions {
   database?: TestDatabase;
 }
 
+export interface SpawnOptions extends PostriderOptions {
+  nodeOptions?: string | string[];
+  /** A built `postrider` command, to run in place of this checkout's source. */
+  program?: string;
+}
+
 /** Output that is not JSON, such as a crash's, has only a message. */
 export type LogLine = { message: string; level?: string } & Record<string, unknown>;
 
@@ -64,16 +70,15 @@ export async function startPostrider(options: PostriderOptions = {}): Promise<Po
 }
 
 /** `postrider serve` in a process of its own. If that ends before it listens, the error has its output. */
-export async function spawnPostrider(
-  options: PostriderOptions & { nodeOptions?: string | string[] } = {},
-): Promise<PostriderProcess> {
+export async function spawnPostrider(options: SpawnOptions = {}): Promise<PostriderProcess> {
   const { database, env } = await prepare(options);
   const nodeOptions = [options.nodeOptions ?? []].flat().flatMap((option) => option.split(' '));
-  const child = spawn(
-    process.execPath,
-    [...nodeOptions, '--require', 'tsx/cjs', 'server/src/cli/main.ts', 'serve'],
-    { cwd: PROJECT_ROOT, env: { PATH: process.env.PATH, ...env }, stdio: 'pipe' },
-  );
+  const program = options.program ?? ['--require', 'tsx/cjs', 'server/src/cli/main.ts'];
+  const child = spawn(process.execPath, [nodeOptions, program, 'serve'].flat(), {
+    cwd: PROJECT_ROOT,
+    env: { PATH: process.env.PATH, ...env },
+    stdio: 'pipe',
+  });
   const exited = new Promise<Exit>((resolve) => {
     child.once('close', (code, signal) => resolve({ code, signal }));
   });

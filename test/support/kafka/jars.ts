@@ -1,15 +1,14 @@
 import { execFile, spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, rename, rm, writeFile } from 'node:fs/promises';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { CACHE } from '../cache-folder';
 
 export const KAFKA_VERSION = '4.1.1';
 const LOG4J_VERSION = '2.25.3';
 const COPY_GOAL = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies';
 
-const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'postrider');
 const JARS = join(CACHE, `kafka-${KAFKA_VERSION}`);
 
 const POM = `<project>
