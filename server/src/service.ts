@@ -1,7 +1,6 @@
 import type { Writable } from 'node:stream';
 import { createAddressPolicy } from './access/address-policy';
 import { ApiKeys } from './access/api-keys';
-import { createAuthorize } from './access/authorize';
 import { openSecretBox } from './access/secret-box';
 import { closeBacklogs, DELETED_BACKLOGS } from './delivery/queue/close-backlog';
 import { Dispatcher } from './delivery/push/dispatcher';
@@ -14,9 +13,9 @@ import { Sender } from './delivery/push/sender';
 import { erasePurgedTenants, PURGED_TENANTS } from './history/erase-purged';
 import { foldCounters, UNFOLDED_CHANGES } from './history/fold-counters';
 import { Retention } from './history/retention';
-import { startHttpServer } from './http/server';
 import { importAtFirstStart } from './okapi/import';
 import { SystemUser } from './okapi/system-user';
+import { startListeners } from './operations/listeners';
 import { readConfig, type Config, type Environment } from './platform/config/config';
 import { Listener } from './platform/database/listener';
 import { createLogger, type Logger } from './platform/runtime/logger';
@@ -45,6 +44,8 @@ export interface ServiceOptions {
 export interface Service {
   /** Such as `http://127.0.0.1:8081`. */
   readonly url: string;
+  /** Where OPERATOR_PORT listens, if it is set. */
+  readonly operatorUrl?: string;
   readonly mode: {
     database: 'embedded' | 'external';
     transport: 'direct' | 'kafka';
@@ -65,9 +66,11 @@ export async function startService(options: ServiceOptions = {}): Promise<Servic
   const logger = createLogger(config, options.logStream);
   const shutdown = new Shutdown(logger);
   try {
-    const { url, mode } = await start(config, logger, shutdown);
+    const { url, operatorUrl, mode } = await start(config, logger, shutdown);
+    if (operatorUrl)
+      logger.info(`The operators' console is at ${operatorUrl}/console`, { operatorUrl });
     logger.info(`Postrider is listening on ${url}`, { url, ...mode });
-    return { url, mode, stop: () => shutdown.run() };
+    return { url, operatorUrl, mode, stop: () => shutdown.run() };
   } catch (error) {
     await shutdown.run();
     throw error;
@@ -127,12 +130,10 @@ async function start(
     routes: ROUTES,
     stopping,
   };
-  const authorize = createAuthorize({ config, keys });
-  const server = await startHttpServer<Services>({ ...base, routes: ROUTES, services, authorize });
-  shutdown.add(() => server.stop());
+  const urls = await startListeners<Services>(services, shutdown);
 
   return {
-    url: server.url,
+    ...urls,
     mode: {
       database: embedded ? 'embedded' : 'external',
       transport: transport.name,

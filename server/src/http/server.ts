@@ -21,6 +21,8 @@ export interface HttpServerOptions<Services> {
   logger: Logger;
   metrics: Metrics;
   timeouts?: Partial<Timeouts>;
+  /** What stands before HOST and PORT in the names of this server's settings, for messages. */
+  settingPrefix?: string;
 }
 
 export interface HttpServer {
@@ -51,7 +53,7 @@ export async function startHttpServer<Services>(
   const endpoints = routes.map((route) => createEndpoint(route, runtime));
   server.on('request', createRouter(endpoints, answers));
 
-  await listen(server, config);
+  await listen(server, config, options.settingPrefix);
   // Running out of file descriptors is reported here, and passes.
   server.on('error', (error) => logger.error(`Cannot accept a connection: ${errorMessage(error)}`));
   return { url: urlOf(server), stop: () => shutdown.run() };
@@ -60,19 +62,24 @@ export async function startHttpServer<Services>(
 async function listen(
   server: Server,
   { HOST, PORT }: Pick<Config, 'HOST' | 'PORT'>,
+  prefix = '',
 ): Promise<void> {
   try {
     await once(server.listen({ host: HOST, port: PORT, backlog: 4096 }), 'listening');
   } catch (error) {
     const code = errorCode(error);
     if (code === 'EADDRINUSE') {
-      throw new StartError(`PORT ${PORT} is in use on ${HOST}: stop what holds it, or set another`);
+      throw new StartError(
+        `${prefix}PORT ${PORT} is in use on ${HOST}: stop what holds it, or set another`,
+      );
     }
     if (code === 'EACCES') {
-      throw new StartError(`PORT ${PORT} is not open to this user: set another, from 1024 up`);
+      throw new StartError(
+        `${prefix}PORT ${PORT} is not open to this user: set another, from 1024 up`,
+      );
     }
     throw new StartError(
-      `HOST ${HOST} cannot be listened on (${errorMessage(error)}): set an address of this machine, or 0.0.0.0 for all`,
+      `${prefix}HOST ${HOST} cannot be listened on (${errorMessage(error)}): set an address of this machine, or 0.0.0.0 for all`,
     );
   }
 }

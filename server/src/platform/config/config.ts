@@ -18,10 +18,9 @@ export function readConfig(env: Environment): Config {
   const values = readSettings(env);
   const host = values.HOST ?? (values.OKAPI_URL ? '0.0.0.0' : '127.0.0.1');
   const auth = values.AUTH ?? (values.OKAPI_URL ? 'gateway' : isLoopback(host) ? 'none' : 'keys');
-  if (auth === 'keys' && !values.ADMIN_API_KEY) {
-    throw new StartError(
-      `ADMIN_API_KEY must be set, to 32 characters or more, because AUTH is keys on HOST ${host}`,
-    );
+  if (!values.ADMIN_API_KEY && (auth === 'keys' || values.OPERATOR_PORT !== undefined)) {
+    const reason = auth === 'keys' ? `AUTH is keys on HOST ${host}` : 'OPERATOR_PORT is set';
+    throw new StartError(`ADMIN_API_KEY must be set, to 32 characters or more, because ${reason}`);
   }
   const brokers = values.KAFKA_BROKERS ?? (values.KAFKA_HOST ? [values.KAFKA_HOST] : []);
   return {

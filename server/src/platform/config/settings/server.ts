@@ -1,12 +1,19 @@
 import * as types from '../setting-types';
 
+const host = types.matching(/^[\w.:-]+$/, 'a host name or an IP address');
+
 /** The process itself. */
 export const SERVER_SETTINGS = {
   PORT: { type: types.port, default: '8081', meaning: 'The port to listen on; 0 picks a free one' },
   HOST: {
-    type: types.matching(/^[\w.:-]+$/, 'a host name or an IP address'),
+    type: host,
     meaning: 'The address to listen on: 127.0.0.1, or 0.0.0.0 when OKAPI_URL is set',
   },
+  OPERATOR_PORT: {
+    type: types.port,
+    meaning: 'A second port, with the console, the metrics and the API under AUTH=keys',
+  },
+  OPERATOR_HOST: { type: host, default: '127.0.0.1', meaning: 'The address of that port' },
   LOG_LEVEL: {
     type: types.oneOf('error', 'warn', 'info', 'debug'),
     default: 'info',
