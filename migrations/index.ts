@@ -8,6 +8,7 @@ import * as modPubsubImport from './007-import';
 import * as standaloneSubscriptions from './008-standalone-subscriptions';
 import * as tokens from './009-tokens';
 import * as compatibility from './010-compatibility';
+import * as delivery from './011-delivery';
 
 export interface Migration {
   name: string;
@@ -30,4 +31,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '008-standalone-subscriptions', up: standaloneSubscriptions.up },
   { name: '009-tokens', up: tokens.up },
   { name: '010-compatibility', up: compatibility.up },
+  { name: '011-delivery', up: delivery.up },
 ];

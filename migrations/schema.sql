@@ -79,6 +79,7 @@ CREATE TABLE circuits (
   last_error text NOT NULL,
   probe_at timestamp(3) with time zone,
   failed_probes integer DEFAULT 0 NOT NULL,
+  failing_since timestamp(3) with time zone DEFAULT now() NOT NULL,
   CONSTRAINT circuits_pkey PRIMARY KEY (subscription_pk)
 );
 CREATE TRIGGER stamp_changed AFTER UPDATE ON circuits FOR EACH ROW WHEN ((old.probe_at IS NULL) <> (new.probe_at IS NULL)) EXECUTE FUNCTION stamp_circuit();
@@ -115,12 +116,14 @@ CREATE TABLE deliveries (
   claim bigint,
   pulled_at timestamp(3) with time zone,
   lane bigint,
+  not_before timestamp with time zone,
   CONSTRAINT deliveries_pkey PRIMARY KEY (event_pk, pk)
 ) WITH (autovacuum_vacuum_scale_factor=0.02, autovacuum_vacuum_threshold=5000, autovacuum_vacuum_cost_delay=0, vacuum_truncate=false);
 CREATE INDEX deliveries_by_age ON deliveries USING btree (subscription_pk, event_at);
 CREATE INDEX deliveries_by_lane ON deliveries USING btree (lane, (due_at IS NULL), background, event_pk, pk) WHERE lane IS NOT NULL;
 CREATE INDEX deliveries_due ON deliveries USING btree (subscription_pk, background, due_at, event_pk) WHERE due_at IS NOT NULL;
 CREATE INDEX deliveries_pulled ON deliveries USING btree (due_at) WHERE pulled_at IS NOT NULL;
+CREATE TRIGGER advance_lane_on_retry AFTER UPDATE OF claim ON deliveries FOR EACH ROW WHEN (new.background AND new.lane IS NOT NULL AND new.claim IS NULL) EXECUTE FUNCTION advance_lane();
 CREATE TRIGGER advance_lanes_on_delete AFTER DELETE ON deliveries REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION advance_lanes();
 CREATE TRIGGER advance_lanes_on_insert AFTER INSERT ON deliveries REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION advance_lanes();
 CREATE TRIGGER count_on_delete AFTER DELETE ON deliveries REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_deliveries();
@@ -218,6 +221,15 @@ CREATE TABLE imports (
   CONSTRAINT imports_pkey PRIMARY KEY (pk)
 );
 
+CREATE TABLE lane_floors (
+  lane bigint NOT NULL,
+  background boolean NOT NULL,
+  written_at timestamp with time zone DEFAULT clock_timestamp() NOT NULL,
+  event_pk bigint NOT NULL,
+  CONSTRAINT lane_floors_pkey PRIMARY KEY (lane, background, written_at)
+);
+CREATE INDEX lane_floors_by_age ON lane_floors USING btree (written_at);
+
 CREATE TABLE notices (
   pk bigint GENERATED ALWAYS AS IDENTITY NOT NULL,
   id uuid DEFAULT gen_random_uuid() NOT NULL,
@@ -300,6 +312,9 @@ CREATE TABLE subscriptions (
   request_hash text,
   polled_at timestamp(3) with time zone,
   revision bigint DEFAULT 0 NOT NULL,
+  disable_after_ms bigint,
+  collecting boolean DEFAULT true NOT NULL,
+  resumed_at timestamp(3) with time zone,
   CONSTRAINT subscriptions_id_key UNIQUE (id),
   CONSTRAINT subscriptions_mode_check CHECK (mode = ANY (ARRAY['push'::text, 'pull'::text])),
   CONSTRAINT subscriptions_pkey PRIMARY KEY (pk),
@@ -310,6 +325,7 @@ CREATE INDEX subscriptions_by_revision ON subscriptions USING btree (tenant_pk, 
 CREATE INDEX subscriptions_by_type ON subscriptions USING btree (event_type) WHERE state <> 'deleted'::text;
 CREATE UNIQUE INDEX subscriptions_idempotent ON subscriptions USING btree (tenant_pk, idempotency_key) WHERE idempotency_key IS NOT NULL AND state <> 'deleted'::text;
 CREATE UNIQUE INDEX subscriptions_live ON subscriptions USING btree (tenant_pk, module_name, event_type, internal) WHERE state <> 'deleted'::text;
+CREATE TRIGGER resume BEFORE UPDATE OF state ON subscriptions FOR EACH ROW WHEN (old.state <> new.state AND new.state <> 'disabled'::text) EXECUTE FUNCTION resume_subscription();
 CREATE TRIGGER stamp_changed BEFORE UPDATE ON subscriptions FOR EACH ROW WHEN (NOT old.polled_at IS DISTINCT FROM new.polled_at) EXECUTE FUNCTION stamp_subscription();
 CREATE TRIGGER stamp_new BEFORE INSERT ON subscriptions FOR EACH ROW EXECUTE FUNCTION stamp_subscription();
 
@@ -365,31 +381,23 @@ create view backlogs as
   select subscription_pk, coalesce(one.pending, 0), coalesce(one.dead, 0)
   from backlog_changes, unnest(subscription_pks, pending, dead) as one (subscription_pk, pending, dead);
 
+CREATE OR REPLACE FUNCTION postrider.advance_lane()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  perform postrider.pick_lane_heads(array[new.lane], array[new.background], array[new.event_pk]);
+  return null;
+end $function$;
+
 CREATE OR REPLACE FUNCTION postrider.advance_lanes()
  RETURNS trigger
  LANGUAGE plpgsql
 AS $function$
-declare
-  lanes bigint[];
-  one_lane bigint;
-  head record;
 begin
   if not exists (select from changed where lane is not null) then return null; end if;
-  lanes := array(select distinct lane from changed where lane is not null);
-
-  -- Without the lock, one transaction could end a head while another queues behind it, and neither
-  -- would see the other. Lanes share 64 locks, so that a large batch cannot fill the lock table.
-  perform pg_advisory_xact_lock(hashtext('postrider.lanes'), bucket)
-  from (select distinct (lane & 63)::integer as bucket from unnest(lanes) as lane order by 1) as buckets;
-
-  foreach one_lane in array lanes loop
-    select event_pk, pk, due_at into head from postrider.deliveries where lane = one_lane
-    order by due_at is null, background, event_pk, pk limit 1;
-    if found and head.due_at is null then
-      update postrider.deliveries set due_at = now()
-      where event_pk = head.event_pk and pk = head.pk;
-    end if;
-  end loop;
+  perform postrider.pick_lane_heads(array_agg(lane), array_agg(background), array_agg(event_pk))
+  from changed where lane is not null;
   return null;
 end $function$;
 
@@ -451,6 +459,75 @@ CREATE OR REPLACE FUNCTION postrider.lane_of(tenant_pk integer, module_name text
  IMMUTABLE
 RETURN hashtextextended(ordering_key, hashtextextended(module_name, (tenant_pk)::bigint));
 
+CREATE OR REPLACE FUNCTION postrider.pick_lane_heads(lanes bigint[], backgrounds boolean[], event_pks bigint[])
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  -- Without the lock, one transaction could end a head while another queues behind it, and neither
+  -- would see the other. Lanes share 64 locks, so that a large batch cannot fill the lock table.
+  perform pg_advisory_xact_lock(hashtext('postrider.lanes'), bucket)
+  from (select distinct (lane & 63)::integer as bucket from unnest(lanes) as lane order by 1) as buckets;
+
+  with touched as (
+    select lane, min(event_pk) filter (where not background) as lowest_live,
+      min(event_pk) filter (where background) as lowest_background,
+      -- About one change in sixteen raises the floor.
+      bool_or(hashint8(event_pk) & 15 = 0) as sampled
+    from unnest(lanes, backgrounds, event_pks) as changed (lane, background, event_pk) group by lane
+  ), tiers as materialized (
+    select touched.lane, tier.background, floor.row as old_floor,
+      tier.lowest < floor.event_pk or (sampled and tier.lowest is not null) as moves_floor,
+      coalesce(least(head.event_pk, next.event_pk), tier.lowest + 1) as new_floor,
+      head.row as head, next.row as next
+    from touched
+    cross join lateral (values (false, lowest_live), (true, lowest_background)) as tier (background, lowest)
+    left join lateral (
+      select ctid as row, event_pk from postrider.lane_floors
+      where lane = any(array[touched.lane]) and background = tier.background
+      order by lane desc, written_at desc limit 1
+    ) as floor on true
+    left join lateral (
+      select ctid as row, event_pk from postrider.deliveries
+      where lane = any(array[touched.lane]) and (due_at is null) = (select false)
+        and background = tier.background and event_pk >= least(coalesce(floor.event_pk, 0), tier.lowest)
+      order by lane, event_pk, pk limit 1
+    ) as head on true
+    left join lateral (
+      select ctid as row, event_pk from postrider.deliveries
+      where lane = any(array[touched.lane]) and (due_at is null) = (select true)
+        and background = tier.background and event_pk >= least(coalesce(floor.event_pk, 0), tier.lowest)
+      order by lane, event_pk, pk limit 1
+    ) as next on true
+  ), old_floors as (
+    delete from postrider.lane_floors
+    where ctid = any(array(select old_floor from tiers where moves_floor))
+  ), new_floors as (
+    insert into postrider.lane_floors (lane, background, event_pk)
+    select lane, background, new_floor from tiers where moves_floor
+  ), fronts as materialized (
+    select (array_agg(head) filter (where background))[1] as background_head,
+      (array_agg(next) filter (where background))[1] as background_next,
+      (array_agg(next) filter (where not background))[1] as live_next
+    from tiers group by lane having count(head) filter (where not background) = 0
+  ), stepped_back as (
+    -- A background head that nobody is sending makes way for a live delivery.
+    update postrider.deliveries set not_before = due_at, due_at = null
+    where ctid = any(array(
+      select ctid from postrider.deliveries
+      where ctid = any(array(select background_head from fronts where live_next is not null))
+        and claim is null
+      for update skip locked
+    )) returning lane
+  )
+  update postrider.deliveries set due_at = greatest(now(), not_before)
+  where ctid = any(array(
+    select coalesce(live_next, background_next) from fronts where background_head is null
+    union all
+    select next from tiers where not background and lane = any(array(select lane from stepped_back))
+  ));
+end $function$;
+
 CREATE OR REPLACE FUNCTION postrider.raise_catalogue()
  RETURNS trigger
  LANGUAGE plpgsql
@@ -472,6 +549,16 @@ begin
   if used is null then return null; end if;
   raise exception 'This release of Postrider is too old for a feature that is in use (%). Upgrade this instance', used
     using errcode = 'cannot_connect_now';
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.resume_subscription()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  new.collecting := true;
+  new.resumed_at := now();
+  return new;
 end $function$;
 
 CREATE OR REPLACE FUNCTION postrider.stamp_circuit()

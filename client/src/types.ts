@@ -29,6 +29,8 @@ export interface SubscriptionOptions {
   /** Deliveries a second, per instance of the service. */
   rateLimit?: number;
   headers?: Record<string, string>;
+  /** How long it may fail without a success before it is disabled, such as `5d`. */
+  disableAfter?: string;
 }
 
 export interface SubscriptionDefinition extends SubscriptionOptions {

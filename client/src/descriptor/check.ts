@@ -46,6 +46,7 @@ const subscription = fields<SubscriptionDefinition>({
   ),
   rateLimit: optional(number('a number above 0', (value) => value > 0)),
   headers: optional(mapOf(text('text'))),
+  disableAfter: optional(duration),
 });
 
 const descriptor = fields<MessagingDescriptor & { $schema?: string }>({

@@ -132,5 +132,6 @@ function describe(subscription: Subscription): string[] {
     concurrency,
     rateLimit,
     headers: headers && Object.keys(headers).join(', '),
+    disableAfter: subscription.disableAfter,
   });
 }

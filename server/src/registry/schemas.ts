@@ -79,6 +79,7 @@ const options = {
   concurrency: Type.Optional(Concurrency),
   rateLimit: Type.Optional(RateLimit),
   headers: Type.Optional(HeaderValues),
+  disableAfter: Type.Optional(Duration),
 };
 
 export const SubscriptionDefinition = Fields(
@@ -145,6 +146,7 @@ export const SubscriptionView = Fields(
     concurrency: Concurrency,
     rateLimit: Type.Optional(RateLimit),
     headers: Type.Optional(Type.Record(Type.String(), Type.Literal(HIDDEN))),
+    disableAfter: Type.Optional(Duration),
     state: State,
     circuit: OneOf('closed', 'open'),
     /** Why the latest attempt failed, until one succeeds. */

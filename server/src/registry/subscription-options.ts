@@ -15,6 +15,8 @@ export interface SubscriptionOptions {
   concurrency: number | null;
   rateLimit: number | null;
   headers: Record<string, string> | null;
+  /** Null never disables it. */
+  disableAfterMs: number | null;
 }
 
 export const DEFAULT_OPTIONS: SubscriptionOptions = {
@@ -28,6 +30,7 @@ export const DEFAULT_OPTIONS: SubscriptionOptions = {
   concurrency: null,
   rateLimit: null,
   headers: null,
+  disableAfterMs: null,
 };
 
 const LONGEST_TIMEOUT_MS = 3_600_000;
@@ -87,10 +90,13 @@ function mergeOptions(
     concurrency: next('concurrency', change.concurrency, same),
     rateLimit: next('rateLimit', change.rateLimit, same),
     headers: next('headers', change.headers, (headers) => readHeaders(headers, old.headers, at)),
+    disableAfterMs: next('disableAfterMs', change.disableAfter, (time) =>
+      readDisableAfter(time, at),
+    ),
   };
 
   const moved = options.callback !== old.callback;
-  // A 410 spoke of the old address only.
+  // What disabled it was true of the old address only.
   if (moved && old.state === 'disabled' && change.state === undefined) options.state = 'active';
   return options;
 }
@@ -117,6 +123,13 @@ function readTimeout(timeout: string, at: string): number {
   if (ms >= 1 && ms <= LONGEST_TIMEOUT_MS) return ms;
   const message = 'must be from 1ms to 1h';
   throw invalid({ key: `${at}timeout`, value: timeout, message, code: 'range' });
+}
+
+function readDisableAfter(time: string, at: string): number {
+  const ms = milliseconds(time);
+  if (ms >= 1) return ms;
+  const message = 'must be at least 1ms: to keep a failing subscription, give it a long time';
+  throw invalid({ key: `${at}disableAfter`, value: time, message, code: 'range' });
 }
 
 function readHeaders(

@@ -19,6 +19,8 @@ export interface StoredSubscription extends SubscriptionOptions {
   /** Epoch milliseconds. */
   previousSecretUntil: number | null;
   circuitOpen: boolean;
+  /** False while `disableAfter` has it disabled: new events then get no delivery for it. */
+  collecting: boolean;
 }
 
 export type SealedSubscription = Omit<StoredSubscription, 'headers'> & { headers: string | null };
@@ -32,7 +34,8 @@ export const SELECT_SUBSCRIPTIONS = `
   select pk, id, module_name as "moduleName", module_id as "moduleId", event_type as "eventType",
     internal, state, mode, callback, okapi_url as "okapiUrl", filter, ordered,
     retry_schedule_ms as "retryScheduleMs", timeout_ms as "timeoutMs", concurrency,
-    rate_limit as "rateLimit", headers, secret, previous_secret as "previousSecret",
+    rate_limit as "rateLimit", disable_after_ms as "disableAfterMs", collecting,
+    headers, secret, previous_secret as "previousSecret",
     (extract(epoch from previous_secret_until) * 1000)::bigint as "previousSecretUntil",
     exists (select from circuits where subscription_pk = subscriptions.pk and probe_at is not null)
       as "circuitOpen"
@@ -86,6 +89,7 @@ export class SubscriptionRows {
       timeout_ms: draft.timeoutMs,
       concurrency: draft.concurrency,
       rate_limit: draft.rateLimit,
+      disable_after_ms: draft.disableAfterMs,
       headers: seal(json(draft.headers)),
     };
     const columns = { ...identity, ...changeable, secret: seal(newSecret()) };

@@ -34,6 +34,9 @@ export async function viewSubscriptions(
     headers: headers
       ? Object.fromEntries(Object.keys(headers).map((name) => [name, HIDDEN]))
       : undefined,
+    disableAfter: subscription.disableAfterMs
+      ? formatDuration(subscription.disableAfterMs)
+      : undefined,
     state: subscription.state,
     circuit: subscription.circuitOpen ? 'open' : 'closed',
     lastError: errors.get(pk),
