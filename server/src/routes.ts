@@ -1,7 +1,11 @@
 import type { AddressPolicy } from './access/address-policy';
 import type { ApiKeys } from './access/api-keys';
+import { oauthRoutes } from './access/oauth';
+import { portalLinkRoutes } from './access/portal-routes';
 import { keyRoutes } from './access/routes';
 import type { SecretBox } from './access/secret-box';
+import type { TenantSpellings } from './access/tenant-spellings';
+import type { Tokens } from './access/tokens';
 import { deadLetterRoutes } from './delivery/steering/dead-letter-routes';
 import type { Dispatcher } from './delivery/push/dispatcher';
 import { pullRoutes } from './delivery/pull/routes';
@@ -36,6 +40,8 @@ export interface Services {
   addressPolicy: AddressPolicy;
   payloadSchemas: PayloadSchemas;
   keys: ApiKeys;
+  tokens: Tokens;
+  spellings: TenantSpellings;
   registry: Registry;
   transport: Transport;
   accept: Accept;
@@ -56,6 +62,8 @@ export const ROUTES: Route<Services>[] = [
   ...deadLetterRoutes,
   ...historyRoutes,
   ...keyRoutes,
+  ...oauthRoutes,
+  ...portalLinkRoutes,
   ...tenantRoutes,
   ...operationRoutes,
 ];

@@ -2,6 +2,8 @@ import type { Writable } from 'node:stream';
 import { createAddressPolicy } from './access/address-policy';
 import { ApiKeys } from './access/api-keys';
 import { openSecretBox } from './access/secret-box';
+import { TenantSpellings } from './access/tenant-spellings';
+import { Tokens } from './access/tokens';
 import { closeBacklogs, DELETED_BACKLOGS } from './delivery/queue/close-backlog';
 import { Dispatcher } from './delivery/push/dispatcher';
 import { DUE_EXPIRIES, reportExpiries } from './delivery/steering/expiries';
@@ -118,13 +120,13 @@ async function start(
   const accept = new Accept({ ...base, transport, ingest, payloadSchemas });
   shutdown.add(() => accept.drain());
 
-  const keys = new ApiKeys({ database });
+  const access = await startAccess(base, shutdown);
   const stopping = (): boolean => shutdown.begun;
   const services = {
     ...base,
     ...delivery,
     payloadSchemas,
-    keys,
+    ...access,
     transport,
     accept,
     routes: ROUTES,
@@ -140,6 +142,22 @@ async function start(
       auth: config.AUTH,
     },
   };
+}
+
+async function startAccess(
+  base: Base,
+  shutdown: Shutdown,
+): Promise<Pick<Services, 'keys' | 'tokens' | 'spellings'>> {
+  const tokens = new Tokens(base.database);
+  const spellings = new TenantSpellings(base);
+  await spellings.load();
+  const tidy = new Loop('remove expired tokens', 10 * 60_000, base.logger, async () => {
+    await spellings.removeUnused();
+    return tokens.removeExpired();
+  });
+  tidy.start();
+  shutdown.add(() => tidy.stop());
+  return { keys: new ApiKeys(base), tokens, spellings };
 }
 
 function startDelivery(

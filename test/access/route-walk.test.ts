@@ -32,7 +32,9 @@ describe('every route under AUTH=keys', () => {
   test('is guarded, but for those that hold no data', () => {
     const open = named.filter((route) => !guarded.includes(route));
     const harmless = /^GET \/(admin\/health|admin\/ready|openapi\.json|(docs|console)(\/.*)?)?$/;
-    expect(open.map(({ title }) => title).filter((title) => !harmless.test(title))).toEqual([]);
+    // The token route checks the key that it is given by itself.
+    const others = open.map(({ title }) => title).filter((title) => !harmless.test(title));
+    expect(others).toEqual(['POST /oauth/token']);
   });
 
   test('takes the admin key if it reaches beyond one tenant', () => {
@@ -61,7 +63,7 @@ describe('every route under AUTH=keys', () => {
     if (route.adminOnly) await call(almighty, route).expect(403);
 
     const entitled = route.adminOnly ? admin : await keyWith([route.permission!]);
-    expect([200, 204, 400, 404, 422]).toContain((await call(entitled, route)).status);
+    expect([200, 201, 204, 400, 404, 422]).toContain((await call(entitled, route)).status);
   });
 });
 

@@ -1,100 +1,126 @@
-import { hash, randomBytes, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import type { Caller } from '../http/route';
 import type { Queryable, Statement } from '../platform/database/database';
+import { digestOf, newCredential } from './credentials';
 import { KeyCache, outlastKeyCaches } from './key-cache';
 import type { Grant } from './permissions';
+import type { Role } from './roles';
 
 /** The caller that a key stands for. */
 export interface KeyHolder extends Caller {
-  tenant: string;
+  keyPk: number;
+  keyId: string;
 }
 
 export interface StoredKey {
   pk: number;
   id: string;
   name: string;
+  /** Null for a key that works in every tenant. */
+  tenant: string | null;
+  role: Role | null;
   permissions: string[];
   moduleName: string | null;
   createdAt: Date;
   expiresAt: Date | null;
 }
 
-// The prefix lets people and secret scanners tell what they have found.
-const PREFIX = 'prk_';
-const KEY_FORM = new RegExp(`^${PREFIX}[\\w-]{43}$`);
+export interface NewKey extends Grant {
+  /** Null for a key that works in every tenant. */
+  tenantPk: number | null;
+  name: string;
+  role: Role | undefined;
+}
+
+/** Whose keys: one tenant's, and with `allTenants` also those that work in every tenant. */
+export interface KeyScope {
+  tenant: string;
+  allTenants: boolean;
+}
 
 const SELECT_KEYS = `
-  select k.pk, k.id, k.name, k.permissions, k.module_name as "moduleName",
+  select k.pk, k.id, k.name, k.role, k.permissions, k.module_name as "moduleName",
          k.created_at as "createdAt", k.expires_at as "expiresAt", t.name as tenant
-  from api_keys k join tenants t on t.pk = k.tenant_pk and t.retired_at is null`;
+  from api_keys k left join tenants t on t.pk = k.tenant_pk where t.retired_at is null`;
+
+const OF_TENANT =
+  'k.tenant_pk = (select pk from tenants where name = $tenant and retired_at is null)';
+const OF_ALL_TENANTS = '(k.tenant_pk is null and $allTenants)';
 
 const FIND_HOLDER: Statement = {
   name: 'find-key-holder',
-  text: `${SELECT_KEYS} where k.hash = decode($1, 'hex')`,
+  text: `${SELECT_KEYS} and k.hash = decode($1, 'hex')`,
   timeoutMs: 4000,
 };
 
 /** The API keys of all tenants. Only their hashes are stored, and a purged tenant has none. */
 export class ApiKeys {
   private readonly database: Queryable;
-  private readonly cache = new KeyCache((keyHash) => this.readHolder(keyHash));
+  private readonly cache = new KeyCache((digest) => this.readHolder(digest));
 
   constructor({ database }: { database: Queryable }) {
     this.database = database;
   }
 
   /** Answers without a promise for a key that is in steady use. */
-  holderOf(key: string): KeyHolder | undefined | Promise<KeyHolder | undefined> {
-    return KEY_FORM.test(key) ? this.cache.get(hash('sha256', key)) : undefined;
+  holderOf(key: string): KeyHolder | Promise<KeyHolder | undefined> {
+    return this.cache.get(digestOf(key));
   }
 
-  async create(tenantPk: number, name: string, grant: Grant): Promise<{ id: string; key: string }> {
+  async create(wanted: NewKey): Promise<{ id: string; key: string }> {
     const id = randomUUID();
-    const key = PREFIX + randomBytes(32).toString('base64url');
-    const { permissions, moduleName, expiresAt } = grant;
+    const key = newCredential('key');
     await this.database.query(
-      `insert into api_keys (id, tenant_pk, hash, name, permissions, module_name, expires_at)
-       values ($id, $tenantPk, decode($hash, 'hex'), $name, $permissions, $moduleName, $expiresAt)`,
-      { id, tenantPk, hash: hash('sha256', key), name, permissions, moduleName, expiresAt },
+      `insert into api_keys (id, tenant_pk, hash, name, role, permissions, module_name, expires_at)
+       values (
+         $id, $tenantPk, decode($hash, 'hex'), $name, $role, $permissions, $moduleName, $expiresAt
+       )`,
+      { moduleName: null, expiresAt: null, ...wanted, id, hash: digestOf(key) },
     );
     return { id, key };
   }
 
   /** Oldest first. */
   list(
-    tenant: string,
+    scope: KeyScope,
     page: { moduleName: string | undefined; afterPk: number; limit: number },
   ): Promise<StoredKey[]> {
+    // One range of the index for the tenant's keys, and one for those of all tenants.
+    const range = (owner: string): string => `(
+      ${SELECT_KEYS} and ${owner} and k.pk > $afterPk::bigint
+        and ($moduleName::text is null or k.module_name = $moduleName)
+      order by k.tenant_pk, k.pk limit $limit
+    )`;
     return this.database.query<StoredKey>(
-      `${SELECT_KEYS}
-       where t.name = $tenant and ($moduleName::text is null or k.module_name = $moduleName)
-         and k.pk > $afterPk::bigint
-       order by k.pk limit $limit`,
-      { tenant, ...page },
+      `${range(OF_TENANT)} union all ${range(OF_ALL_TENANTS)} order by pk limit $limit`,
+      { ...scope, ...page },
     );
   }
 
-  async find(tenant: string, id: string): Promise<StoredKey | undefined> {
-    const sql = `${SELECT_KEYS} where t.name = $tenant and k.id = $id`;
-    const [key] = await this.database.query<StoredKey>(sql, { tenant, id });
+  async find(scope: KeyScope, id: string): Promise<StoredKey | undefined> {
+    const sql = `${SELECT_KEYS} and k.id = $id and (${OF_TENANT} or ${OF_ALL_TENANTS})`;
+    const [key] = await this.database.query<StoredKey>(sql, { ...scope, id });
     return key;
   }
 
-  /** Resolves once the key has stopped working on every instance. */
+  /** Resolves once the key and its tokens have stopped working on every instance. */
   async revoke(key: StoredKey): Promise<void> {
     await this.database.query('delete from api_keys where pk = $1', [key.pk]);
     await outlastKeyCaches();
   }
 
-  private async readHolder(keyHash: string): Promise<KeyHolder | undefined> {
-    const [row] = await this.database.query<StoredKey & { tenant: string }>(FIND_HOLDER, [keyHash]);
+  private async readHolder(digest: string): Promise<KeyHolder | undefined> {
+    const [row] = await this.database.query<StoredKey>(FIND_HOLDER, [digest]);
     if (!row) return undefined;
     return {
       admin: false,
-      tenant: row.tenant,
+      keyPk: row.pk,
+      keyId: row.id,
+      tenant: row.tenant ?? undefined,
       permissions: row.permissions,
       moduleName: row.moduleName ?? undefined,
       expiresAt: row.expiresAt ?? undefined,
+      keyExpiresAt: row.expiresAt ?? undefined,
     };
   }
 }

@@ -3,50 +3,104 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { Authorize, Caller } from '../http/route';
 import type { Config } from '../platform/config/config';
 import { Refusal } from '../platform/errors';
-import type { ApiKeys, KeyHolder } from './api-keys';
+import type { ApiKeys } from './api-keys';
+import { kindOf, type CredentialKind } from './credentials';
 import { refuseForeignCaller } from './local-callers';
 import { permits } from './permissions';
+import { PortalLimits } from './portal';
+import type { TenantSpellings } from './tenant-spellings';
+import type { Tokens } from './tokens';
 
 type Guarded = Parameters<Authorize>[0];
+type Awaitable<T> = T | Promise<T>;
 
 interface Options {
   config: Pick<Config, 'AUTH' | 'HOST' | 'ADMIN_API_KEY'>;
   keys: Pick<ApiKeys, 'holderOf'>;
+  tokens: Pick<Tokens, 'holderOf'>;
+  spellings: Pick<TenantSpellings, 'check'>;
 }
 
 const ADMIN: Caller = { admin: true, permissions: ['*'] };
+const VIA_GATEWAY: Caller = { ...ADMIN, viaGateway: true };
 const ANONYMOUS: Caller = { admin: false, permissions: [] };
 
+const UNKNOWN: Record<CredentialKind, string> = {
+  key: 'This API key is unknown or has been revoked',
+  oauth: 'This token is unknown, has expired, or its key has been revoked: get a new one',
+  portal: 'This link has expired or has been ended: ask for a new one',
+};
+const NAMES: Record<CredentialKind, string> = { key: 'API key', oauth: 'token', portal: 'link' };
+
 /** Decides who gets in, in the way that AUTH names. */
-export function createAuthorize({ config, keys }: Options): Authorize {
-  switch (config.AUTH) {
-    case 'gateway':
-      return () => ADMIN;
-    case 'none':
-      return (_route, headers) => {
-        refuseForeignCaller(headers, config.HOST);
-        return ADMIN;
-      };
-    case 'keys':
-      return authorizeByKey({ config, keys });
-  }
+export function createAuthorize(options: Options): Authorize {
+  const { config, spellings } = options;
+  const identify = createIdentify(options);
+  return (route, headers, tenant) => {
+    const spelling = route.tenantless ? undefined : headers['postrider-tenant'];
+    if (!spelling || typeof spelling !== 'string') return identify(route, headers, tenant);
+    if (config.AUTH === 'gateway') {
+      const reason = 'the gateway vouches for X-Okapi-Tenant only, so name the tenant there';
+      throw new Refusal(400, `Postrider-Tenant is refused under AUTH=gateway: ${reason}`);
+    }
+    // After the caller is known, so that a stranger can neither set a spelling nor learn one.
+    return andThen(identify(route, headers, tenant), (caller) =>
+      andThen(spellings.check(spelling, route.method !== 'GET'), () => caller),
+    );
+  };
 }
 
-function authorizeByKey({ config, keys }: Options): Authorize {
+function createIdentify({ config, keys, tokens }: Options): Authorize {
   // A header cannot carry the line break that a secret read from a file often ends in.
   const adminKey = Buffer.from(config.ADMIN_API_KEY?.trim() ?? '');
+  const portalLimits = new PortalLimits();
+
   return (route, headers, tenant) => {
+    if (config.AUTH === 'none') refuseForeignCaller(headers, config.HOST);
     const key = bearerKey(headers);
+    const kind = key === undefined ? undefined : kindOf(key);
+    // A portal link shows the same in every mode, so that what a developer tries is what a customer gets.
+    if (config.AUTH !== 'keys' && kind !== 'portal')
+      return config.AUTH === 'gateway' ? VIA_GATEWAY : ADMIN;
     // Node gives each byte of a header as one character.
     if (key && isSameSecret(Buffer.from(key, 'latin1'), adminKey)) return ADMIN;
     if (route.permission === undefined && !route.adminOnly) return ANONYMOUS;
-    if (!key)
+    if (!key) {
       throw new Refusal(401, 'An API key is needed: send it as "Authorization: Bearer <key>"');
-    const holder = keys.holderOf(key);
-    return holder instanceof Promise
-      ? holder.then((found) => admit(found, route, tenant))
-      : admit(holder, route, tenant);
+    }
+    if (!kind) throw new Refusal(401, UNKNOWN.key);
+
+    const found: Awaitable<Caller | undefined> = (kind === 'key' ? keys : tokens).holderOf(key);
+    return andThen(found, (holder) => {
+      if (!holder) throw new Refusal(401, UNKNOWN[kind]);
+      if (holder.expiresAt && holder.expiresAt.getTime() <= Date.now()) {
+        throw new Refusal(401, `This ${NAMES[kind]} expired at ${holder.expiresAt.toISOString()}`);
+      }
+      const permission = checkReach(holder, route, tenant);
+      if (holder.portal) portalLimits.check(holder, permission);
+      return holder;
+    });
   };
+}
+
+/** Gives the route's permission, if the holder has it in this tenant. */
+function checkReach(holder: Caller, route: Guarded, tenant: string): string {
+  if (route.adminOnly || route.permission === undefined) {
+    throw new Refusal(403, 'This route takes the admin key');
+  }
+  if (tenant && holder.tenant !== undefined && holder.tenant !== tenant) {
+    throw new Refusal(403, `This key does not belong to the tenant ${tenant}`);
+  }
+  if (!permits(holder, route.permission)) {
+    const lacking = `This key lacks the permission ${route.permission}`;
+    throw new Refusal(403, holder.portal ? 'This link does not allow that' : lacking);
+  }
+  return route.permission;
+}
+
+/** Like `then`, but makes no promise for a value that is already there: a publish should not wait. */
+function andThen<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U> {
+  return value instanceof Promise ? value.then(next) : next(value);
 }
 
 function bearerKey({ authorization = '' }: IncomingHttpHeaders): string | undefined {
@@ -57,21 +111,4 @@ function bearerKey({ authorization = '' }: IncomingHttpHeaders): string | undefi
 function isSameSecret(given: Buffer, secret: Buffer): boolean {
   const sameLength = given.length === secret.length;
   return timingSafeEqual(sameLength ? given : secret, secret) && sameLength;
-}
-
-function admit(holder: KeyHolder | undefined, route: Guarded, tenant: string): Caller {
-  if (!holder) throw new Refusal(401, 'This API key is unknown or has been revoked');
-  if (holder.expiresAt && holder.expiresAt.getTime() <= Date.now()) {
-    throw new Refusal(401, `This API key expired at ${holder.expiresAt.toISOString()}`);
-  }
-  if (route.adminOnly || route.permission === undefined) {
-    throw new Refusal(403, 'This route takes the admin key');
-  }
-  if (holder.tenant !== tenant) {
-    throw new Refusal(403, `This key does not belong to the tenant ${tenant}`);
-  }
-  if (!permits(holder, route.permission)) {
-    throw new Refusal(403, `This key lacks the permission ${route.permission}`);
-  }
-  return holder;
 }

@@ -3,7 +3,7 @@ import { Refusal } from '../platform/errors';
 import { actingModule } from './acting-module';
 
 /** What an API key may do. */
-export type Grant = Omit<Caller, 'admin'>;
+export type Grant = Pick<Caller, 'permissions' | 'moduleName' | 'expiresAt'>;
 
 /** Whether `held` includes all that `wanted` stands for. Either may end in `*`. */
 export function covers(held: string, wanted: string): boolean {

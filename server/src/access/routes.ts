@@ -1,10 +1,12 @@
 import { dateOf, Fields, PageQuery, Uuid } from '../http/fields';
-import { routesOf } from '../http/route';
+import { routesOf, type Caller, type RouteRequest } from '../http/route';
+import { missingTenant } from '../http/tenant-header';
 import { formatDate } from '../platform/dates';
 import { invalid, Refusal, type Violation } from '../platform/errors';
 import { pageOf, readCursor, rowsToRead } from '../platform/database/page';
-import type { ApiKeys, StoredKey } from './api-keys';
+import type { ApiKeys, KeyScope, StoredKey } from './api-keys';
 import { covers, delegate } from './permissions';
+import { permissionsOfRole, ROLES } from './roles';
 import { IssuedKey, KeyPage, KeyRequest, type KeyView } from './schemas';
 
 interface KeyServices {
@@ -21,35 +23,51 @@ export const keyRoutes = [
     path: '/pubsub/keys',
     summary: 'Make an API key, which is shown this once',
     interface: 'pubsub-keys',
+    tenantOptional: true,
     permission: 'pubsub.keys.post',
     body: KeyRequest,
-    example: { name: 'orders', permissions: ['pubsub.publish.*'], moduleId: 'mod-orders' },
+    example: { name: 'orders', role: 'application' },
     status: 201,
     answer: IssuedKey,
     refusals: { 403: 'The new key would have more than its maker' },
-    async handle({ tenant, caller, body }, { keys, registry, routes }) {
+    async handle({ tenant, caller, body, headers }, { keys, registry, routes }) {
+      const { name, role, allTenants } = body;
+      if (allTenants && !managesAllTenants(caller))
+        throw new Refusal(403, 'Only the admin key may make a key for all tenants');
+      if (!tenant && !allTenants) throw missingTenant({}, headers);
       const expiresAt = body.expiresAt === undefined ? undefined : dateOf(body.expiresAt, 'end');
-      const violations = [...unknownPermissions(body, routes), ...pastExpiry(expiresAt)];
+      const violations = [
+        ...roleOrPermissions(body),
+        ...unknownPermissions(body, routes),
+        ...pastExpiry(expiresAt),
+      ];
       if (violations.length > 0) throw invalid(...violations);
-      const grant = delegate(caller, { ...body, expiresAt });
-      const { pk } = await registry.ensure(tenant);
-      return keys.create(pk, body.name, grant);
+      const permissions = role ? permissionsOfRole(role, routes) : (body.permissions ?? []);
+      const grant = delegate(caller, { ...body, permissions, expiresAt });
+      const tenantPk = allTenants ? null : (await registry.ensure(tenant)).pk;
+      return keys.create({ ...grant, tenantPk, name, role });
     },
   }),
 
   route({
     method: 'GET',
     path: '/pubsub/keys',
-    summary: "List the tenant's API keys",
+    summary: "List the tenant's API keys, and for the admin key those of all tenants too",
     interface: 'pubsub-keys',
+    tenantOptional: true,
     permission: 'pubsub.keys.collection.get',
     query: Fields(PageQuery),
     status: 200,
     answer: KeyPage,
-    async handle({ tenant, caller, query }, { keys }) {
+    async handle(request, { keys }) {
+      const { caller, query } = request;
       const [afterPk = 0] = readCursor(query, 1) ?? [];
       const { moduleName } = caller;
-      const found = await keys.list(tenant, { moduleName, afterPk, limit: rowsToRead(query) });
+      const found = await keys.list(scopeOf(request), {
+        moduleName,
+        afterPk,
+        limit: rowsToRead(query),
+      });
       const { rows, nextCursor } = pageOf(query, found, ({ pk }) => [pk]);
       return { keys: rows.map(viewOf), nextCursor };
     },
@@ -60,12 +78,14 @@ export const keyRoutes = [
     path: '/pubsub/keys/{id}',
     summary: 'Revoke an API key on every instance',
     interface: 'pubsub-keys',
+    tenantOptional: true,
     permission: 'pubsub.keys.delete',
     params: Fields({ id: Uuid }),
     status: 204,
     refusals: { 404: 'The tenant has no such key' },
-    async handle({ tenant, caller, params }, { keys }) {
-      const key = await keys.find(tenant, params.id);
+    async handle(request, { keys }) {
+      const { caller, params } = request;
+      const key = await keys.find(scopeOf(request), params.id);
       if (!key) throw new Refusal(404, `This tenant has no key with id ${params.id}`);
       if (caller.moduleName !== undefined && caller.moduleName !== key.moduleName) {
         throw new Refusal(403, `This key may revoke the keys of ${caller.moduleName} only`);
@@ -75,10 +95,26 @@ export const keyRoutes = [
   }),
 ];
 
+function scopeOf({ tenant, caller, headers }: RouteRequest): KeyScope {
+  const allTenants = managesAllTenants(caller);
+  if (!tenant && !allTenants) throw missingTenant({}, headers);
+  return { tenant, allTenants };
+}
+
+function managesAllTenants({ admin, viaGateway }: Caller): boolean {
+  return admin && !viaGateway;
+}
+
+function roleOrPermissions({ role, permissions }: KeyRequest): Violation[] {
+  if ((role === undefined) !== (permissions === undefined)) return [];
+  const message = `must be given, or else role (${ROLES.join(', ')}), but not both`;
+  return [{ key: 'permissions', message, code: role ? 'oneOf' : 'required' }];
+}
+
 /** A misspelt permission would otherwise show only later, as a 403 somewhere else. */
 function unknownPermissions(body: KeyRequest, routes: KeyServices['routes']): Violation[] {
   const message = 'must be the permission of a route, such as pubsub.publish.post, or end in *';
-  return body.permissions.flatMap((value, index) =>
+  return (body.permissions ?? []).flatMap((value, index) =>
     routes.some(({ permission }) => permission !== undefined && covers(value, permission))
       ? []
       : [{ key: `permissions[${index}]`, value, message, code: 'permission' }],
@@ -95,7 +131,9 @@ function viewOf(key: StoredKey): KeyView {
   return {
     id: key.id,
     name: key.name,
+    role: key.role ?? undefined,
     permissions: key.permissions,
+    allTenants: key.tenant === null || undefined,
     moduleId: key.moduleName ?? undefined,
     createdAt: formatDate(key.createdAt),
     expiresAt: key.expiresAt ? formatDate(key.expiresAt) : undefined,

@@ -27,10 +27,10 @@ export class Answers {
     else this.send(response, status, JSON_TEXT, JSON.stringify(value));
   }
 
-  refuse(response: ServerResponse, { status, message, body }: Refusal): void {
+  refuse(response: ServerResponse, { status, message, body, headers: own }: Refusal): void {
     // Only a broken connection tells the caller that a streamed answer is incomplete.
     if (response.headersSent) return void response.destroy();
-    const headers = { ...(body ? JSON_TEXT : TEXT), ...BY_STATUS[status] };
+    const headers = { ...(body ? JSON_TEXT : TEXT), ...BY_STATUS[status], ...own };
     this.send(response, status, headers, body ? JSON.stringify(body) : message);
   }
 

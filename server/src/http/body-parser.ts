@@ -44,6 +44,7 @@ function valueParser(schema: Shape, kind: BodyKind | undefined): (text: string) 
     return body;
   };
 
+  if (kind === 'form') return (text) => check(parseForm(text));
   return (text) => {
     const value = isBlank(text) ? null : parseJson(text, kind);
     if (value === null && schema.required?.length) throw missingBody();
@@ -66,6 +67,11 @@ function parsePatch(
     else patch[name] = true;
   }
   return Object.assign(resets, check(patch));
+}
+
+/** A parameter without a value counts as absent, as in OAuth 2.0. */
+function parseForm(text: string): Record<string, string> {
+  return Object.fromEntries([...new URLSearchParams(text.trim())].filter(([, value]) => value));
 }
 
 function isBlank(text: string): boolean {

@@ -7,11 +7,12 @@ import type { Answers } from './answers';
 import { BodyBuffer, type BodyBudget } from './body-buffer';
 import { bodyParser } from './body-parser';
 import { failureLogFields, refusalFor } from './failures';
-import { readRequestId, readTenant } from './headers';
+import { readRequestId } from './headers';
 import { sizeLimit } from './limits';
 import { readBody } from './read-body';
 import { isPublish, Reply, type Authorize, type DescribedRoute, type Route } from './route';
 import type { HttpShutdown } from './shutdown';
+import { missingTenant, readTenant } from './tenant-header';
 import { paramsParser, queryParser } from './url-parser';
 
 /** What all the endpoints of one server share. */
@@ -57,6 +58,10 @@ export function createEndpoint<Services>(
       if (!route.tenantless) tenant = readTenant(headers);
       const access = authorize(route, headers, tenant);
       const caller = 'then' in access ? await access : access;
+      if (!route.tenantless) {
+        tenant ||= caller.tenant ?? '';
+        if (!tenant && !route.tenantOptional) throw missingTenant(route, headers);
+      }
       const params = parseParams?.(pathParams);
       const query = parseQuery?.(request.url ?? '');
       if (parseBody) await readBody(request, buffer);

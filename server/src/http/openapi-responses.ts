@@ -63,13 +63,14 @@ export function responsesOf(
 function commonRefusals(route: DescribedRoute): [status: string, reason: string][] {
   const guarded = route.permission ?? route.adminOnly;
   const rules: [status: string, applies: unknown, reason: string][] = [
-    ['400', !route.tenantless, 'X-Okapi-Tenant is missing or ill-formed'],
+    ['400', !route.tenantless, 'The tenant is not named, or its header is ill-formed'],
     ['400', route.query, 'A query parameter is missing or ill-formed'],
-    ['400', route.body, 'The body is not readable JSON'],
+    ['400', route.body && route.bodyKind !== 'form', 'The body is not readable JSON'],
     ['401', guarded, 'The API key is missing, unknown, expired or revoked'],
     ['403', guarded, 'The key may not do this'],
     ['403', true, 'Under AUTH=none, the Host or Origin is not local'],
     ['404', route.params && !route.refusals?.[404], 'The path names nothing that exists'],
+    ['409', !route.tenantless, "Postrider-Tenant differs from a tenant's id only in case"],
     ['413', route.body, 'The body is too large'],
     ['415', route.body, 'The Content-Encoding or charset is not supported'],
     ['422', route.body, 'A property is missing, unknown or ill-formed'],

@@ -1,8 +1,8 @@
 import { VERSION } from '../platform/package-info';
-import { TENANT_ID } from './headers';
 import { responsesOf, type Content, type ResponseObject } from './openapi-responses';
 import { SchemaCatalog, withInlinePayloads, withNulls, type JsonSchema } from './openapi-schemas';
 import { isPublish, type DescribedRoute } from './route';
+import { TENANT_ID } from './tenant-header';
 
 export interface Parameter {
   name: string;
@@ -36,7 +36,7 @@ const TAGS = Object.entries({
   Registry: /^\/pubsub\/(event-types|messaging-modules|topology)/,
   Subscriptions: /^\/pubsub\/subscriptions/,
   'Dead letters': /^\/pubsub\/dead-letters/,
-  Keys: /^\/pubsub\/keys/,
+  Keys: /^\/pubsub\/(keys|portal-links)|^\/oauth/,
   History: /^\/pubsub\//,
 });
 const OTHER_TAG = 'Operations';
@@ -118,10 +118,11 @@ function headersOf(route: DescribedRoute): JsonSchema | undefined {
     'X-Okapi-Request-Id': { type: 'string', description: "Shows in the event's log lines" },
     traceparent: { type: 'string', description: 'W3C Trace Context; passed on to each delivery' },
   };
-  return {
-    required: ['X-Okapi-Tenant'],
-    properties: { 'X-Okapi-Tenant': tenant, ...(isPublish(route.bodyKind) && tracing) },
+  const tenants = {
+    'Postrider-Tenant': { ...tenant, description: "The tenant. A tenant's own key needs none" },
+    'X-Okapi-Tenant': { ...tenant, description: 'The same; the only one under AUTH=gateway' },
   };
+  return { properties: { ...tenants, ...(isPublish(route.bodyKind) && tracing) } };
 }
 
 function parametersOf(
@@ -142,6 +143,8 @@ function requestBodyOf(route: DescribedRoute, catalog: SchemaCatalog): Operation
   if (!body) return undefined;
   if (isPublish(route.bodyKind)) body = withInlinePayloads(body);
   if (route.bodyKind === 'patch') body = withNulls(body);
+  const mediaType =
+    route.bodyKind === 'form' ? 'application/x-www-form-urlencoded' : 'application/json';
   const json = { schema: catalog.add(body), example: route.example };
-  return { required: true, content: { 'application/json': json } };
+  return { required: true, content: { [mediaType]: json } };
 }

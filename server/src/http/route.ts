@@ -5,17 +5,32 @@ import type { Static, TObject, TSchema } from '@sinclair/typebox';
 export interface Caller {
   /** The admin key, or any caller in a mode without keys. */
   admin: boolean;
+  /** Let in under AUTH=gateway, where the gateway has vouched for the request's tenant only. */
+  viaGateway?: true;
+  /** The only tenant that the caller may reach. Absent for the admin, and for a key of all tenants. */
+  tenant?: string;
   /** Permission names, which may end in `*`. */
   permissions: readonly string[];
   /** The only module, by its name without version, that the caller may act for. */
   moduleName?: string;
   expiresAt?: Date;
+  /** When the key expires, which for a token is the key that it was given for. */
+  keyExpiresAt?: Date;
+  /** Set for the token of a portal link, which a customer holds. */
+  portal?: PortalScope;
+}
+
+export interface PortalScope {
+  /** Names and patterns of the event types that the link offers. Absent for all. */
+  eventTypes?: string[];
+  readOnly: boolean;
 }
 
 /** Decides who is calling, before the body is read. It turns a caller away by throwing a Refusal. */
 export type Authorize = (
-  route: { permission?: string; adminOnly?: true },
+  route: Pick<DescribedRoute, 'method' | 'permission' | 'adminOnly' | 'tenantless'>,
   headers: IncomingHttpHeaders,
+  /** The one that the request names, or empty. */
   tenant: string,
 ) => Caller | Promise<Caller>;
 
@@ -49,9 +64,9 @@ export class Reply {
 /**
  * How a body is read. `event` and `batch` have the size limits of publishing and turn an inline
  * payload into its source text. `document` is a payload schema: up to 256 KiB, and handed over as
- * text. `patch` keeps the nulls at its top level.
+ * text. `patch` keeps the nulls at its top level. `form` is URL-encoded and not JSON.
  */
-export type BodyKind = 'event' | 'batch' | 'document' | 'patch';
+export type BodyKind = 'event' | 'batch' | 'document' | 'patch' | 'form';
 
 export function isPublish(kind: BodyKind | undefined): kind is 'event' | 'batch' {
   return kind === 'event' || kind === 'batch';
@@ -73,6 +88,8 @@ interface Declaration<Params, Query, Body, Answer, Kind> {
   /** Under AUTH=keys it takes the admin key. */
   adminOnly?: true;
   tenantless?: true;
+  /** The handler is called with an empty tenant if neither a header nor the key names one. */
+  tenantOptional?: true;
   /** A path parameter that breaks its schema names nothing that exists: 404. */
   params?: Params;
   /** A query parameter that is missing or breaks its schema is 400. Unknown ones are ignored. */

@@ -5,6 +5,8 @@ export class Refusal extends Error {
     message: string,
     /** Answered as JSON in place of the message. */
     readonly body?: object,
+    /** With their names in lower case. */
+    readonly headers?: Record<string, string>,
   ) {
     super(message);
   }

@@ -44,6 +44,10 @@ export async function retireTenant(transaction: Queryable, pk: number): Promise<
   await transaction.query('update tenants set retired_at = now() where pk = $1', [pk]);
   await transaction.query('delete from publishers where tenant_pk = $1', [pk]);
   await transaction.query(
+    'delete from tenant_spellings where name = (select name from tenants where pk = $1)',
+    [pk],
+  );
+  await transaction.query(
     `update subscriptions set state = 'deleted', callback = null, okapi_url = null, filter = null,
        headers = null, secret = null, previous_secret = null
      where tenant_pk = $1`,

@@ -1,6 +1,6 @@
 import { Ajv } from 'ajv';
 import { CallbackAddress, EventTypeName, FORMATS, ModuleId } from '../../http/fields';
-import { TENANT_ID } from '../../http/headers';
+import { TENANT_ID } from '../../http/tenant-header';
 import { isObject } from '../../platform/errors';
 import { isCallbackAddress } from '../../registry/callback';
 import { isNoticeType } from '../../registry/event-type-patterns';

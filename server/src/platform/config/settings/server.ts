@@ -14,6 +14,10 @@ export const SERVER_SETTINGS = {
     meaning: 'A second port, with the console, the metrics and the API under AUTH=keys',
   },
   OPERATOR_HOST: { type: host, default: '127.0.0.1', meaning: 'The address of that port' },
+  PUBLIC_URL: {
+    type: types.httpUrl,
+    meaning: "Where customers reach the service: the base of portal links. Else the request's Host",
+  },
   LOG_LEVEL: {
     type: types.oneOf('error', 'warn', 'info', 'debug'),
     default: 'info',

@@ -1,0 +1,91 @@
+import { Type } from '@sinclair/typebox';
+import { Duration, EventTypePattern, Fields, milliseconds, Timestamp } from '../http/fields';
+import { routesOf, type RouteRequest } from '../http/route';
+import type { Config } from '../platform/config/config';
+import { formatDate } from '../platform/dates';
+import { invalid, Refusal } from '../platform/errors';
+import { portalPermissions } from './portal';
+import type { Tokens } from './tokens';
+
+interface PortalServices {
+  config: Pick<Config, 'PUBLIC_URL'>;
+  tokens: Tokens;
+  registry: { ensure(name: string): Promise<{ pk: number }> };
+}
+
+const LONGEST_MS = 7 * 86_400_000;
+
+const LinkRequest = Fields(
+  {
+    expiresIn: Type.Optional(Type.String({ ...Duration, description: '1h if absent; at most 7d' })),
+    eventTypes: Type.Optional(
+      Type.Array(EventTypePattern, {
+        minItems: 1,
+        maxItems: 1000,
+        description: 'The event types that the portal offers; all registered ones if absent',
+      }),
+    ),
+    readOnly: Type.Optional(Type.Boolean()),
+  },
+  'PortalLinkRequest',
+);
+
+const Link = Fields(
+  { url: Type.String(), token: Type.String(), expiresAt: Timestamp },
+  'PortalLink',
+);
+
+const route = routesOf<PortalServices>();
+
+export const portalLinkRoutes = [
+  route({
+    method: 'POST',
+    path: '/pubsub/portal-links',
+    summary: "Make a link to the tenant's portal, where a customer manages its own endpoints",
+    interface: 'pubsub-portal-links',
+    permission: 'pubsub.portal-links.post',
+    body: LinkRequest,
+    example: { expiresIn: '1h' },
+    status: 201,
+    answer: Link,
+    async handle({ tenant, caller, body, headers }, { config, tokens, registry }) {
+      refuseModuleKey(caller);
+      const { expiresIn = '1h', eventTypes, readOnly = false } = body;
+      const lifetimeMs = milliseconds(expiresIn);
+      if (lifetimeMs < 1000 || lifetimeMs > LONGEST_MS) {
+        const message = 'must be from 1s to 7d';
+        throw invalid({ key: 'expiresIn', value: expiresIn, message, code: 'range' });
+      }
+      const keyEnd = caller.keyExpiresAt?.getTime() ?? Infinity;
+      const expiresAt = new Date(Math.min(Date.now() + lifetimeMs, keyEnd));
+      const token = await tokens.create({
+        tenantPk: (await registry.ensure(tenant)).pk,
+        permissions: portalPermissions(readOnly),
+        portal: { eventTypes, readOnly },
+        expiresAt,
+      });
+      // A browser sends the fragment to no server, so the token stays out of logs and Referer.
+      const base = config.PUBLIC_URL ?? `http://${headers.host ?? 'localhost'}`;
+      return { url: `${base}/portal#${token}`, token, expiresAt: formatDate(expiresAt) };
+    },
+  }),
+
+  route({
+    method: 'DELETE',
+    path: '/pubsub/portal-links',
+    summary: "End all of the tenant's portal links, on every instance",
+    interface: 'pubsub-portal-links',
+    permission: 'pubsub.portal-links.delete',
+    status: 204,
+    async handle({ tenant, caller }, { tokens }) {
+      refuseModuleKey(caller);
+      await tokens.endPortalLinks(tenant);
+    },
+  }),
+];
+
+function refuseModuleKey({ moduleName }: RouteRequest['caller']): void {
+  if (moduleName === undefined) return;
+  const reason = 'a portal reaches subscriptions that belong to no module';
+  throw new Refusal(403, `This key acts for ${moduleName} only, and ${reason}`);
+}
