@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Ajv from 'ajv-draft-04';
-import { descriptorFiles } from '../../server/src/okapi/descriptors';
+import { descriptorFiles, modPubsubId } from '../../server/src/okapi/descriptors';
 import { VERSION } from '../../server/src/platform/package-info';
 import { ROUTES } from '../../server/src/routes';
 import { describeWithFolioData, PROJECT_ROOT } from '../support';
@@ -14,6 +14,7 @@ interface Provided {
 
 const readJson = (...path: string[]) => JSON.parse(readFileSync(join(...path), 'utf8'));
 const descriptor = readJson(PROJECT_ROOT, 'ModuleDescriptor.json');
+const asModPubsub = readJson(PROJECT_ROOT, 'descriptors/mod-pubsub/ModuleDescriptor.json');
 const provides: Provided[] = descriptor.provides;
 const handlers = provides.flatMap(({ id, version, handlers }) =>
   handlers.map(
@@ -50,6 +51,24 @@ test("it provides each of mod-pubsub's handlers, under the same interface and pe
   expect(handlers).toContain('_tenant 2.0 POST /_/tenant undefined');
 });
 
+test("under mod-pubsub's name it is the same module, and replaces none", () => {
+  expect(descriptor.replaces).toEqual(['mod-pubsub']);
+  const id = expect.stringMatching(/^mod-pubsub-2\.99\.\d+/);
+  expect(asModPubsub).toEqual({
+    ...descriptor,
+    id,
+    name: `Postrider ${VERSION}`,
+    replaces: undefined,
+  });
+});
+
+test("the version under mod-pubsub's name rises with ours", () => {
+  expect(['1.0.0', '1.0.99', '1.1.0-rc.1', '1.10.2', '2.0.0'].map(modPubsubId)).toEqual(
+    ['10000', '10099', '10100-rc.1', '11002', '20000'].map((last) => `mod-pubsub-2.99.${last}`),
+  );
+  expect(() => modPubsubId('1.0.100')).toThrow('minor and patch end at 99');
+});
+
 test('Okapi routes every /pubsub route, and each permission is defined once', () => {
   const ours = ROUTES.filter(({ path }) => path.startsWith('/pubsub/'));
   expect(handlers).toHaveLength(ours.length + 1);
@@ -82,7 +101,7 @@ test("the launch descriptor binds the image's first port", () => {
 });
 
 describeWithFolioData("by Okapi's schemas", (data) => {
-  test('the ModuleDescriptor is valid', () => {
+  test.each([descriptor, asModPubsub])('$id is valid', (descriptor) => {
     const folder = join(data, 'okapi-schemas');
     const ajv = new Ajv({ strict: false });
     for (const name of readdirSync(folder).filter((file) => file.endsWith('.json'))) {

@@ -5,6 +5,7 @@ import { ENABLE_PERMISSIONS, SYSTEM_USER_PERMISSIONS } from './permissions';
 type Described = Pick<Route<never>, 'method' | 'path' | 'summary' | 'interface' | 'permission'>;
 
 const MODULE = 'mod-postrider';
+const ORIGINAL = 'mod-pubsub';
 const TENANT_INTERFACE = '_tenant';
 
 /** As in mod-pubsub, so that a user who holds an older name is given the present one. */
@@ -43,25 +44,52 @@ export function descriptorFiles(
   version: string,
 ): Record<string, object> {
   const id = `${MODULE}-${version}`;
+  const pubsubId = modPubsubId(version);
+  const description = describeModule(routes, version);
   return {
-    'ModuleDescriptor.json': moduleDescriptor(routes, version),
-    'descriptors/DeploymentDescriptor.json': { srvcId: id, nodeId: 'localhost' },
-    'descriptors/DiscoveryDescriptor.json': {
+    'ModuleDescriptor.json': { id, name: 'Postrider', replaces: [ORIGINAL], ...description },
+    ...installationFiles('descriptors', id),
+    [`descriptors/${ORIGINAL}/ModuleDescriptor.json`]: {
+      id: pubsubId,
+      name: `Postrider ${version}`,
+      ...description,
+    },
+    ...installationFiles(`descriptors/${ORIGINAL}`, pubsubId),
+  };
+}
+
+/**
+ * The id under which FOLIO takes a release of ours for an upgrade of mod-pubsub. The last number
+ * holds our version, with two digits each for minor and patch: 1.2.3 is mod-pubsub-2.99.10203.
+ */
+export function modPubsubId(version: string): string {
+  const [, major, minor, patch, suffix = ''] =
+    /^(\d+)\.(\d\d?)\.(\d\d?)([-+].+)?$/.exec(version) ?? [];
+  if (major === undefined) {
+    throw new Error(
+      `The version ${version} does not fit an id of ${ORIGINAL}: minor and patch end at 99`,
+    );
+  }
+  return `${ORIGINAL}-2.99.${Number(major) * 10_000 + Number(minor) * 100 + Number(patch)}${suffix}`;
+}
+
+function installationFiles(folder: string, id: string): Record<string, object> {
+  return {
+    [`${folder}/DeploymentDescriptor.json`]: { srvcId: id, nodeId: 'localhost' },
+    [`${folder}/DiscoveryDescriptor.json`]: {
       srvcId: id,
       instId: id,
       url: `http://${MODULE}:8081`,
     },
-    'descriptors/TenantModuleDescriptor.json': { id },
-    'descriptors/TenantInstall.json': [{ id, action: 'enable' }],
+    [`${folder}/TenantModuleDescriptor.json`]: { id },
+    [`${folder}/TenantInstall.json`]: [{ id, action: 'enable' }],
   };
 }
 
-function moduleDescriptor(routes: readonly Described[], version: string): object {
+/** All of a ModuleDescriptor that is the same under both names. */
+function describeModule(routes: readonly Described[], version: string): object {
   const provided = routes.filter((route) => route.interface !== undefined);
   return {
-    id: `${MODULE}-${version}`,
-    name: 'Postrider',
-    replaces: ['mod-pubsub'],
     requires: [
       { id: 'users', version: '15.1 16.0' },
       { id: 'login', version: '6.0 7.0' },
