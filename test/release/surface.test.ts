@@ -1,0 +1,128 @@
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { SETTINGS } from '../../server/src/platform/config/settings';
+import { start } from '../cli/run';
+import {
+  bodyOf,
+  describeRelease,
+  PROJECT_ROOT,
+  spawnRelease,
+  startPostrider,
+  subscribed,
+  untilStatus,
+  type Postrider,
+} from '../support';
+import { RELEASED_MAIN, releaseFolder } from '../support/release-build';
+import { apiFacts } from './api-facts';
+import { exportedNames } from './exported-names';
+
+/** Additions are allowed. `sample` shows that the release's side was read in depth. */
+function expectKept(released: Iterable<string>, current: Iterable<string>, sample: string) {
+  const kept = new Set(current);
+  expect([...released]).toContain(sample);
+  expect([...released].filter((fact) => !kept.has(fact))).toEqual([]);
+}
+
+describeRelease('the released surface is still there', () => {
+  let folder: string;
+  let instances: Postrider[];
+
+  /** Reads the same thing from the release and from this checkout. */
+  const fromBoth = <T>(read: (instance: Postrider) => Promise<T>) =>
+    Promise.all(instances.map(read));
+  const json = (root: string, file: string) => JSON.parse(readFileSync(join(root, file), 'utf8'));
+
+  beforeAll(async () => {
+    folder = await releaseFolder();
+    instances = await Promise.all([spawnRelease(), startPostrider()]);
+  });
+
+  test('routes, their permissions, and the fields of their requests and answers', async () => {
+    const [released, current] = await fromBoth(async (instance) =>
+      apiFacts(await bodyOf(instance.tenant().get('/openapi.json'))),
+    );
+    const sample = 'POST /pubsub/publish/batch body.events[].eventMetadata.orderingKey';
+    expectKept(released.promises, current.promises, sample);
+
+    const newDemands = [...current.demands].filter(
+      ([field, place]) => released.promises.has(place) && !released.demands.has(field),
+    );
+    expect(newDemands.map(([field]) => `${field} is now required`)).toEqual([]);
+  });
+
+  test("the interfaces and permissions of Okapi's module descriptor", () => {
+    const [released, current] = [folder, PROJECT_ROOT].map((root) => {
+      const { provides, permissionSets } = json(root, 'ModuleDescriptor.json');
+      return [
+        ...provides.flatMap(({ id, version, handlers }) =>
+          handlers.flatMap(({ methods, pathPattern }) =>
+            methods.map((method) => `${id} ${parseInt(version)}: ${method} ${pathPattern}`),
+          ),
+        ),
+        ...permissionSets.flatMap(({ permissionName, subPermissions = [] }) => [
+          permissionName,
+          ...subPermissions.map((part) => `${permissionName} includes ${part}`),
+        ]),
+      ];
+    });
+    expectKept(released, current, 'pubsub.publish.post');
+  });
+
+  test('settings, their other names, and their defaults as values', () => {
+    const load = createRequire(join(folder, 'package.json'));
+    const released: typeof SETTINGS = load('./dist/server/src/platform/settings').SETTINGS;
+    const [before, now] = [released, SETTINGS].map((settings) =>
+      Object.entries(settings).flatMap(([name, { aliases = [] }]) => [name, ...aliases]),
+    );
+    expectKept(before, now, 'ssl.key.password');
+
+    for (const [name, { type, default: text }] of Object.entries(released)) {
+      if (text === undefined) continue;
+      expect({ [name]: SETTINGS[name].type.parse(text) }).toEqual({ [name]: type.parse(text) });
+    }
+  });
+
+  test('commands, their arguments and their flags', async () => {
+    const printer = ['--require', join(__dirname, 'print-commands.cjs')];
+    const source = ['--require', 'tsx/cjs', join(PROJECT_ROOT, 'server/src/cli/main.ts')];
+    const [released, current] = await Promise.all(
+      [[join(folder, RELEASED_MAIN)], source].map(async (program) => {
+        const { stdout, stderr } = await start(process.execPath, [...printer, ...program]).exited;
+        expect(stderr).toBe('');
+        return stdout.split('\n');
+      }),
+    );
+    expectKept(released, current, 'postrider subscriptions replay --from <value>');
+  });
+
+  test('metrics, with their types and labels', async () => {
+    const [released, current] = await fromBoth(async (instance) => {
+      const { tenant } = await subscribed(instance);
+      await untilStatus(tenant, await tenant.publish('LOAN'), 'delivered');
+      await tenant.post('/pubsub/publish').send(tenant.event('UNKNOWN')).expect(400);
+      const { text } = await tenant.get('/metrics').expect(200);
+      return text.split('\n').flatMap((line) => {
+        if (line.startsWith('# TYPE')) return line;
+        const [, name, labels = ''] = /^(\w+)\{(.*)\}/.exec(line) ?? [];
+        const pairs = labels.match(/\w+="[^"]*"/g) ?? [];
+        return pairs.map((pair) => `${name} ${pair.replace(/^version=.*/, 'version')}`);
+      });
+    });
+    expectKept(released, current, 'postrider_backlog state="paused"');
+  });
+
+  test("both packages' entry points, and the values and types that they export", () => {
+    for (const manifest of ['package.json', 'client/package.json']) {
+      const { name, main, exports, bin = {} } = json(folder, manifest);
+      expect({ bin: {}, ...json(PROJECT_ROOT, manifest) }).toMatchObject({
+        name,
+        main,
+        exports,
+        bin,
+      });
+    }
+    const sample = 'postrider-client: PubSubClient#publishBatch';
+    expectKept(exportedNames(folder), exportedNames(PROJECT_ROOT), sample);
+  });
+});
