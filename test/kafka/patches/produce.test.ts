@@ -1,7 +1,7 @@
 import fc from 'fast-check';
-import { chunks } from '../../server/src/platform/chunks';
-import { crc32c } from '../../server/src/kafka/patches/crc32c';
-import { encodeProduce } from '../../server/src/kafka/patches/produce';
+import { chunks } from '../../../server/src/platform/chunks';
+import { crc32c } from '../../../server/src/kafka/patches/crc32c';
+import { encodeProduce } from '../../../server/src/kafka/patches/produce';
 
 const SEEDED = { seed: 9092, numRuns: 200 };
 const Decoder = jest.requireActual('kafkajs/src/protocol/decoder');

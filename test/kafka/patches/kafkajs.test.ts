@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { PassThrough } from 'node:stream';
-import { readConfig } from '../../server/src/platform/config/config';
-import { createLogger } from '../../server/src/platform/runtime/logger';
-import { clientFactory } from '../../server/src/kafka/client';
-import { Link } from '../../server/src/kafka/link';
-import { internal } from '../../server/src/kafka/patches/internals';
-import { Topics } from '../../server/src/kafka/topics';
-import { describeKafka, eventually, stopAfterEachTest, stopLater } from '../support';
-import { inspect, logged, startOnKafka, subscribedTenant, type Inspector } from './helpers';
+import { readConfig } from '../../../server/src/platform/config/config';
+import { createLogger } from '../../../server/src/platform/runtime/logger';
+import { clientFactory } from '../../../server/src/kafka/client';
+import { Link } from '../../../server/src/kafka/link';
+import { internal } from '../../../server/src/kafka/patches/internals';
+import { Topics } from '../../../server/src/kafka/topics';
+import { describeKafka, eventually, stopAfterEachTest, stopLater } from '../../support';
+import { inspect, logged, startOnKafka, subscribedTenant, type Inspector } from '../helpers';
 
 describeKafka('the faults of kafkajs', (brokers) => {
   let kafka: Inspector;

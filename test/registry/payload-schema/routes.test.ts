@@ -5,7 +5,7 @@ import {
   startPostrider,
   type Postrider,
   type TenantApi,
-} from '../support';
+} from '../../support';
 
 const SCHEMA = {
   type: 'object',

@@ -1,15 +1,15 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { SYSTEM_USER_PERMISSIONS } from '../../server/src/okapi/permissions';
+import { SYSTEM_USER_PERMISSIONS } from '../../../server/src/okapi/permissions';
 import {
   describeTransports,
   describeWithFolioData,
   eventually,
   startPostrider,
   statesOf,
-} from '../support';
-import { MockOkapi } from '../support/mock-okapi';
-import { okapiSettings, SYSTEM_USER } from './folio';
+} from '../../support';
+import { MockOkapi } from '../../support/mock-okapi';
+import { okapiSettings, SYSTEM_USER } from '../folio';
 import { createOldDatabase, snapshotOldTables, type OldRow } from './old-database';
 
 /** What FOLIO's modules leave in mod-pubsub's tables. Those with an older descriptor stand there twice. */

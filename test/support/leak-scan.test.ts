@@ -1,5 +1,5 @@
-import { startPostrider } from '../support';
-import { assertNoLeaks, LeakScan, noteSecret } from '../support/leak-scan';
+import { startPostrider } from '.';
+import { assertNoLeaks, LeakScan, noteSecret } from './leak-scan';
 
 const PAYLOAD = '{"patron":"barcode 4711"}';
 const SECRETS = ['token-0123456789', 'key-0123456789', 'header-0123456789', 'password-0123456789'];

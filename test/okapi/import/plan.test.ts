@@ -1,6 +1,6 @@
-import type { OldModuleRow } from '../../server/src/okapi/import/old-tables';
-import { planImport } from '../../server/src/okapi/import/plan';
-import { compareVersions } from '../../server/src/okapi/import/versions';
+import type { OldModuleRow } from '../../../server/src/okapi/import/old-tables';
+import { planImport } from '../../../server/src/okapi/import/plan';
+import { compareVersions } from '../../../server/src/okapi/import/versions';
 
 const row = (change: Partial<OldModuleRow>): OldModuleRow => ({
   id: '7',

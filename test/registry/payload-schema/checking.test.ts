@@ -1,6 +1,6 @@
-import { PayloadSchemas } from '../../server/src/registry/payload-schema';
-import { costOf } from '../../server/src/registry/payload-schema/cost';
-import { Sandbox } from '../../server/src/registry/payload-schema/sandbox';
+import { PayloadSchemas } from '../../../server/src/registry/payload-schema';
+import { costOf } from '../../../server/src/registry/payload-schema/cost';
+import { Sandbox } from '../../../server/src/registry/payload-schema/sandbox';
 
 const DRAFT_07 = 'http://json-schema.org/draft-07/schema#';
 const DRAFT_2020 = 'https://json-schema.org/draft/2020-12/schema';

@@ -1,7 +1,7 @@
-import { openSecretBox } from '../../server/src/access/secret-box';
-import { describeImport, importRegistry } from '../../server/src/okapi/import';
-import { readSettings } from '../../server/src/platform/config/config';
-import { openDatabase } from '../../server/src/platform/database/open-database';
+import { openSecretBox } from '../../../server/src/access/secret-box';
+import { describeImport, importRegistry } from '../../../server/src/okapi/import';
+import { readSettings } from '../../../server/src/platform/config/config';
+import { openDatabase } from '../../../server/src/platform/database/open-database';
 import {
   bodyOf,
   createDatabase,
@@ -9,10 +9,10 @@ import {
   stopAfterEachTest,
   type Postrider,
   type TestDatabase,
-} from '../support';
-import { createUser } from '../support/database-user';
+} from '../../support';
+import { createUser } from '../../support/database-user';
 import { addOldRows, createOldDatabase, snapshotOldTables, type OldRow } from './old-database';
-import { recordingLogger } from '../support/recording-logger';
+import { recordingLogger } from '../../support/recording-logger';
 
 const LOAN = { eventType: 'LOAN', description: 'A loan', eventTTL: 1, signed: false, tmp: false };
 const ROWS: OldRow[] = [

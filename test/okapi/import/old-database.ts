@@ -1,4 +1,4 @@
-import { createDatabase, type TestDatabase } from '../support';
+import { createDatabase, type TestDatabase } from '../../support';
 
 export type OldRow = [
   tenant: string | null,
