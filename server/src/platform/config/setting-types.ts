@@ -47,6 +47,12 @@ export const retention: SettingType<number> = {
   parse: (value) => (value.toLowerCase() === 'forever' ? Infinity : parseDuration(value)),
 };
 
+/** The other periods take no bare 0: somebody who means "no limit" by it would lose dead letters. */
+export const payloadRetention: SettingType<number> = {
+  expected: `${retention.expected}, or 0`,
+  parse: (value) => (value === '0' ? 0 : retention.parse(value)),
+};
+
 export function listOf<T>(item: SettingType<T>): SettingType<T[]> {
   return {
     expected: `a comma-separated list, each ${item.expected}`,

@@ -23,13 +23,18 @@ export const DELIVERY_SETTINGS = {
     meaning: 'Open requests for one subscription on one instance',
   },
   PAYLOAD_RETENTION: {
-    type: types.retention,
+    type: types.payloadRetention,
     default: '7d',
-    meaning: 'How long payloads are kept',
+    meaning: 'How long payloads are kept; with 0, only while needed',
   },
   HISTORY_RETENTION: {
     type: types.retention,
     default: '90d',
     meaning: 'How long events and their attempts are kept',
+  },
+  DEAD_LETTER_RETENTION: {
+    type: types.retention,
+    default: 'forever',
+    meaning: 'How long a dead letter waits before it is discarded',
   },
 } satisfies types.SettingGroup;
