@@ -9,6 +9,7 @@ import * as standaloneSubscriptions from './008-standalone-subscriptions';
 import * as tokens from './009-tokens';
 import * as compatibility from './010-compatibility';
 import * as delivery from './011-delivery';
+import * as history from './012-history';
 
 export interface Migration {
   name: string;
@@ -32,4 +33,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '009-tokens', up: tokens.up },
   { name: '010-compatibility', up: compatibility.up },
   { name: '011-delivery', up: delivery.up },
+  { name: '012-history', up: history.up },
 ];

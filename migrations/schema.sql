@@ -8,10 +8,13 @@ CREATE TABLE actions (
   tenant_pk integer NOT NULL,
   subscription_pk integer NOT NULL,
   action text NOT NULL,
+  by_retention boolean DEFAULT false NOT NULL,
   CONSTRAINT actions_action_check CHECK (action = ANY (ARRAY['replayed'::text, 'redriven'::text, 'discarded'::text]))
 );
+CREATE INDEX actions_by_delivery ON actions USING btree (delivery_pk, at);
 CREATE INDEX actions_by_event ON actions USING btree (event_pk);
 CREATE INDEX actions_discarded ON actions USING btree (tenant_pk, event_pk) WHERE action = 'discarded'::text;
+CREATE INDEX actions_ending ON actions USING btree (subscription_pk, event_pk, delivery_pk) WHERE action = 'discarded'::text;
 
 CREATE TABLE activity_changes (
   minute timestamp with time zone DEFAULT date_trunc('minute'::text, now()) NOT NULL,
@@ -58,7 +61,13 @@ CREATE TABLE attempts (
 );
 CREATE INDEX attempts_by_time ON attempts USING btree (tenant_pk, at);
 CREATE INDEX attempts_closed ON attempts USING btree (tenant_pk, event_pk) WHERE closed;
+CREATE INDEX attempts_ending ON attempts USING btree (subscription_pk, closed, event_pk, delivery_pk) WHERE delivered OR closed;
+CREATE INDEX attempts_failed ON attempts USING btree (delivery_pk, number, at) WHERE NOT delivered;
+CREATE TRIGGER add_inserted AFTER INSERT ON attempts REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_attempt_messages('1');
+CREATE TRIGGER add_updated AFTER UPDATE ON attempts REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_attempt_messages('1');
 CREATE TRIGGER count_on_insert AFTER INSERT ON attempts REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_attempts();
+CREATE TRIGGER subtract_deleted AFTER DELETE ON attempts REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_attempt_messages('-1');
+CREATE TRIGGER subtract_updated AFTER UPDATE ON attempts REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_attempt_messages('-1');
 
 CREATE TABLE backlog_changes (
   subscription_pks integer[] NOT NULL,
@@ -86,6 +95,15 @@ CREATE TRIGGER stamp_changed AFTER UPDATE ON circuits FOR EACH ROW WHEN ((old.pr
 CREATE TRIGGER stamp_deleted AFTER DELETE ON circuits FOR EACH ROW WHEN (old.probe_at IS NOT NULL) EXECUTE FUNCTION stamp_circuit();
 CREATE TRIGGER stamp_new AFTER INSERT ON circuits FOR EACH ROW WHEN (new.probe_at IS NOT NULL) EXECUTE FUNCTION stamp_circuit();
 
+CREATE TABLE dead_letter_causes (
+  subscription_pk integer NOT NULL,
+  cause text NOT NULL,
+  count bigint NOT NULL,
+  folded boolean DEFAULT false NOT NULL
+) WITH (autovacuum_vacuum_scale_factor=0, autovacuum_vacuum_threshold=1000);
+CREATE INDEX dead_letter_causes_by_subscription ON dead_letter_causes USING btree (subscription_pk);
+CREATE INDEX dead_letter_causes_unfolded ON dead_letter_causes USING btree (subscription_pk) WHERE NOT folded;
+
 CREATE TABLE dead_letters (
   pk bigint NOT NULL,
   event_pk bigint NOT NULL,
@@ -97,11 +115,18 @@ CREATE TABLE dead_letters (
   last_error text NOT NULL,
   CONSTRAINT dead_letters_pkey PRIMARY KEY (pk)
 );
+CREATE INDEX dead_letters_by_age ON dead_letters USING btree (dead_at);
+CREATE INDEX dead_letters_by_cause ON dead_letters USING btree (subscription_pk, cause, pk);
 CREATE INDEX dead_letters_by_event ON dead_letters USING btree (event_pk);
 CREATE INDEX dead_letters_by_subscription ON dead_letters USING btree (subscription_pk, pk);
 CREATE INDEX dead_letters_by_tenant ON dead_letters USING btree (tenant_pk, pk);
+CREATE INDEX dead_letters_in_order ON dead_letters USING btree (subscription_pk, event_pk, pk);
+CREATE TRIGGER add_inserted AFTER INSERT ON dead_letters REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_causes('1');
+CREATE TRIGGER add_updated AFTER UPDATE ON dead_letters REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_causes('1');
 CREATE TRIGGER count_on_delete AFTER DELETE ON dead_letters REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_dead_letters();
 CREATE TRIGGER count_on_insert AFTER INSERT ON dead_letters REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_dead_letters();
+CREATE TRIGGER subtract_deleted AFTER DELETE ON dead_letters REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_causes('-1');
+CREATE TRIGGER subtract_updated AFTER UPDATE ON dead_letters REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_causes('-1');
 
 CREATE TABLE deliveries (
   event_pk bigint NOT NULL,
@@ -177,10 +202,15 @@ CREATE INDEX events_by_correlation ON events USING btree (correlation_id, tenant
 CREATE INDEX events_by_time ON events USING btree (tenant_pk, created_at, pk);
 CREATE INDEX events_by_type ON events USING btree (tenant_pk, event_type, created_at, pk);
 CREATE UNIQUE INDEX events_identity ON events USING btree (id, tenant_pk, fingerprint);
+CREATE INDEX events_published_late ON events USING btree (tenant_pk, published_at) WHERE (published_at - created_at) > '00:01:00'::interval;
 CREATE INDEX events_received_late ON events USING btree (tenant_pk, received_at) WHERE (received_at - created_at) > '00:01:00'::interval;
 CREATE INDEX events_rejected ON events USING btree (tenant_pk, (published_at IS NULL), created_at, pk) WHERE rejection IS NOT NULL;
+CREATE TRIGGER add_inserted AFTER INSERT ON events REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_event_messages('1');
+CREATE TRIGGER add_updated AFTER UPDATE ON events REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_event_messages('1');
 CREATE TRIGGER count_on_insert AFTER INSERT ON events REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_events();
 CREATE TRIGGER refuse_first_release BEFORE INSERT OR DELETE ON events FOR EACH STATEMENT WHEN (COALESCE(current_setting('postrider.level'::text, true), ''::text) = ''::text AND current_setting('plan_cache_mode'::text) = 'force_generic_plan'::text) EXECUTE FUNCTION refuse_first_release();
+CREATE TRIGGER subtract_deleted AFTER DELETE ON events REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_event_messages('-1');
+CREATE TRIGGER subtract_updated AFTER UPDATE ON events REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_event_messages('-1');
 
 CREATE TABLE expiries (
   event_pk bigint NOT NULL,
@@ -230,6 +260,20 @@ CREATE TABLE lane_floors (
 );
 CREATE INDEX lane_floors_by_age ON lane_floors USING btree (written_at);
 
+CREATE TABLE message_changes (
+  tenant_pk integer NOT NULL,
+  minute timestamp with time zone NOT NULL,
+  count bigint NOT NULL
+) WITH (autovacuum_vacuum_scale_factor=0, autovacuum_vacuum_threshold=1000);
+
+CREATE TABLE message_counts (
+  tenant_pk integer NOT NULL,
+  minutes integer NOT NULL,
+  start timestamp with time zone NOT NULL,
+  count bigint NOT NULL,
+  CONSTRAINT message_counts_pkey PRIMARY KEY (tenant_pk, minutes, start)
+);
+
 CREATE TABLE notices (
   pk bigint GENERATED ALWAYS AS IDENTITY NOT NULL,
   id uuid DEFAULT gen_random_uuid() NOT NULL,
@@ -246,6 +290,12 @@ CREATE TABLE payloads (
 );
 ALTER TABLE payloads ALTER event_pk SET STATISTICS 1;
 ALTER TABLE payloads ALTER body SET STATISTICS 0;
+
+CREATE TABLE pending_indexes (
+  name text NOT NULL,
+  definition text NOT NULL,
+  CONSTRAINT pending_indexes_pkey PRIMARY KEY (name)
+);
 
 CREATE TABLE publishers (
   tenant_pk integer NOT NULL,
@@ -367,6 +417,12 @@ CREATE INDEX tokens_by_expiry ON tokens USING btree (expires_at);
 CREATE INDEX tokens_of_key ON tokens USING btree (key_pk) WHERE key_pk IS NOT NULL;
 CREATE INDEX tokens_of_tenant ON tokens USING btree (tenant_pk) WHERE tenant_pk IS NOT NULL;
 
+CREATE TABLE uncounted_messages (
+  tenant_pk integer NOT NULL,
+  until timestamp with time zone NOT NULL,
+  CONSTRAINT uncounted_messages_pkey PRIMARY KEY (tenant_pk)
+);
+
 create view activity as
   select * from folded_activity
   union all
@@ -380,6 +436,20 @@ create view backlogs as
   union all
   select subscription_pk, coalesce(one.pending, 0), coalesce(one.dead, 0)
   from backlog_changes, unnest(subscription_pks, pending, dead) as one (subscription_pk, pending, dead);
+
+CREATE OR REPLACE FUNCTION postrider.add_index(name text, target text, keys text)
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+declare
+  definition text := format('%I on postrider.%I %s', name, target, keys);
+begin
+  if pg_relation_size(format('postrider.%I', target)) < 16 * 1024 * 1024 then
+    execute 'create index ' || definition;
+  else
+    insert into postrider.pending_indexes values (name, definition);
+  end if;
+end $function$;
 
 CREATE OR REPLACE FUNCTION postrider.advance_lane()
  RETURNS trigger
@@ -401,6 +471,17 @@ begin
   return null;
 end $function$;
 
+CREATE OR REPLACE FUNCTION postrider.count_attempt_messages()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  insert into postrider.message_changes
+  select tenant_pk, date_bin('1 minute', at, 'epoch'), count(*) * tg_argv[0]::integer
+  from changed group by 1, 2;
+  return null;
+end $function$;
+
 CREATE OR REPLACE FUNCTION postrider.count_attempts()
  RETURNS trigger
  LANGUAGE plpgsql
@@ -411,6 +492,16 @@ begin
     select tenant_pk, count(*), count(*) filter (where delivered) as delivered
     from changed where not closed group by 1
   ) as counts having count(*) > 0;
+  return null;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.count_causes()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  insert into postrider.dead_letter_causes (subscription_pk, cause, count)
+  select subscription_pk, cause, count(*) * tg_argv[0]::integer from changed group by 1, 2;
   return null;
 end $function$;
 
@@ -438,6 +529,25 @@ begin
   insert into postrider.backlog_changes (subscription_pks, pending)
   select array_agg(subscription_pk), array_agg(case tg_op when 'INSERT' then count else -count end)
   from (select subscription_pk, count(*) from changed group by 1) as counts having count(*) > 0;
+  return null;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.count_event_messages()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  insert into postrider.message_changes
+  select tenant_pk, minute, sum(count) * tg_argv[0]::integer from (
+    select tenant_pk, date_bin('1 minute', created_at, 'epoch') as created,
+      date_bin('1 minute', published_at, 'epoch') as published,
+      date_bin('1 minute', received_at, 'epoch') as received,
+      count(*) as events, count(published_at) as accepted, count(rejection) as rejected
+    from changed group by 1, 2, 3, 4
+  ) as alike, lateral (
+    values (created, events), (published, accepted), (received, accepted + rejected)
+  ) as step (minute, count)
+  where count > 0 group by 1, 2;
   return null;
 end $function$;
 
