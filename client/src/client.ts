@@ -17,6 +17,7 @@ import { defaultModuleId } from './module-root';
 import { newEvent, type BatchEvent, type EventOptions, type SendOptions } from './new-event';
 import { okapiOptions } from './okapi-headers';
 import type { AnyEvents, PatternOf, PayloadOf, TypeOf } from './payload';
+import { PortalLinks } from './portal-links';
 import { pullMessages, type PulledMessage, type PullOptions } from './pull';
 import { register, unregister, withCallbackBase } from './registration';
 import { Subscriptions } from './subscriptions';
@@ -45,6 +46,7 @@ export class PubSubClient<Events extends object = AnyEvents> {
   readonly eventTypes: EventTypes;
   readonly schemas: Schemas;
   readonly keys: Keys;
+  readonly portalLinks: PortalLinks;
   readonly #options: ClientOptions;
   readonly #connection: Connection;
 
@@ -57,6 +59,7 @@ export class PubSubClient<Events extends object = AnyEvents> {
     this.eventTypes = new EventTypes(this.#connection);
     this.schemas = new Schemas(this.#connection);
     this.keys = new Keys(this.#connection);
+    this.portalLinks = new PortalLinks(this.#connection);
   }
 
   /** A client for the URL, tenant and token of a request from Okapi. `options` win over them. */

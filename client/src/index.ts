@@ -11,7 +11,8 @@ export {
 export { verifySignature } from './signature';
 export type { DeadLetterQuery, DeadLetterSelection } from './dead-letters';
 export type * from './history-types';
-export type { ApiKey, NewApiKey } from './keys';
+export type { ApiKey, NewApiKey, NewRoleKey, Role } from './keys';
+export type { PortalLink, PortalLinkOptions } from './portal-links';
 export type { BatchEvent, EventOptions, SendOptions } from './new-event';
 export type { PulledMessage, PullOptions } from './pull';
 export type { LeaseOptions, ReplaySelection, SubscriptionChanges } from './subscriptions';

@@ -1,16 +1,29 @@
 import { path, type Connection } from './connection';
 
-export interface NewApiKey {
+/** A ready-made set of permissions. */
+export type Role = 'publisher' | 'subscriber' | 'viewer' | 'application';
+
+interface KeyFields {
   name: string;
-  /** Permissions of routes, such as `pubsub.publish.post`. One may end in `*`. */
-  permissions: string[];
+  /** It works in every tenant, new ones too. Only the admin key may ask for this. */
+  allTenants?: boolean;
   /** The only module that the key may act for. */
   moduleId?: string;
   expiresAt?: string | Date;
 }
 
+export interface NewApiKey extends KeyFields {
+  /** Permissions of routes, such as `pubsub.publish.post`. One may end in `*`. */
+  permissions: string[];
+}
+
+export interface NewRoleKey extends KeyFields {
+  role: Role;
+}
+
 export interface ApiKey extends NewApiKey {
   id: string;
+  role?: Role;
   createdAt: string;
   expiresAt?: string;
 }
@@ -20,7 +33,7 @@ export class Keys {
   constructor(private readonly connection: Connection) {}
 
   /** The key is given this once: the service keeps only its hash. */
-  async create(body: NewApiKey): Promise<{ id: string; key: string }> {
+  async create(body: NewApiKey | NewRoleKey): Promise<{ id: string; key: string }> {
     return this.connection.json('POST', '/pubsub/keys', { body });
   }
 

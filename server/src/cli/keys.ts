@@ -1,11 +1,14 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
+import { ROLES, type Role } from '../access/roles';
 import { listCommand } from './list-command';
 import { examples, futureTime } from './options';
 import { note, time } from './output';
 import { clientOf, outputOf } from './session';
 
 interface NewKey {
-  permission: string[];
+  role?: Role;
+  permission?: string[];
+  allTenants?: boolean;
   module?: string;
   expires?: string;
 }
@@ -28,7 +31,8 @@ export function addKeys(program: Command): void {
           NAME: ({ name }) => name,
           MODULE: ({ moduleId }) => moduleId,
           EXPIRES: ({ expiresAt }) => time(expiresAt),
-          PERMISSIONS: ({ permissions }) => permissions.join(' '),
+          TENANTS: ({ allTenants }) => (allTenants ? 'all' : undefined),
+          PERMISSIONS: ({ role, permissions }) => role ?? permissions.join(' '),
         },
         'No keys',
       );
@@ -38,12 +42,23 @@ export function addKeys(program: Command): void {
     .command('create')
     .description('make a key and print it, this once')
     .argument('<name>', 'what the key is for')
-    .requiredOption('--permission <names...>', 'permissions of routes; one may end in *')
+    .addOption(
+      new Option('--role <role>', 'a set of permissions').choices(ROLES).conflicts('permission'),
+    )
+    .option(
+      '--permission <names...>',
+      'in place of a role: permissions of routes; one may end in *',
+    )
+    .option('--all-tenants', 'it works in every tenant; takes the admin key')
     .option('--module <id>', 'the only module that it may act for')
     .option('--expires <time>', 'a date in UTC, or how long from now, such as 90d', futureTime)
-    .addHelpText('after', examples(creating))
-    .action(async (name: string, { permission, module, expires }: NewKey) => {
-      const request = { name, permissions: permission, moduleId: module, expiresAt: expires };
+    .addHelpText('after', examples('keys create shop --role application --all-tenants', creating))
+    .action(async (name: string, options: NewKey, command: Command) => {
+      const { role, permission, allTenants, module, expires } = options;
+      const rights = role ? { role } : permission && { permissions: permission };
+      if (!rights)
+        return command.error('error: say what the key may do, with --role or --permission');
+      const request = { name, ...rights, allTenants, moduleId: module, expiresAt: expires };
       const issued = await clientOf(program).keys.create(request);
       note(`Made the key ${issued.id}. It is not shown again`);
       outputOf(program).result(issued, [issued.key]);

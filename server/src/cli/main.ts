@@ -10,6 +10,7 @@ import { addKeys } from './keys';
 import { addListen } from './listen';
 import { examples } from './options';
 import { note } from './output';
+import { addPortal } from './portal';
 import { addPublish } from './publish';
 import { addPull } from './pull';
 import { addRegistryCommands } from './registry';
@@ -47,6 +48,7 @@ addDeadLetters(program);
 addRegistryCommands(program);
 addSchemas(program);
 addKeys(program);
+addPortal(program);
 
 // A reader that has seen enough, such as `head`, closes the pipe. That is no failure.
 for (const stream of [process.stdout, process.stderr]) {
