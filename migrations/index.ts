@@ -10,6 +10,7 @@ import * as tokens from './009-tokens';
 import * as compatibility from './010-compatibility';
 import * as delivery from './011-delivery';
 import * as history from './012-history';
+import * as systemUserLogins from './013-system-user-logins';
 
 export interface Migration {
   name: string;
@@ -34,4 +35,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '010-compatibility', up: compatibility.up },
   { name: '011-delivery', up: delivery.up },
   { name: '012-history', up: history.up },
+  { name: '013-system-user-logins', up: systemUserLogins.up },
 ];

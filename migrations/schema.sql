@@ -379,6 +379,24 @@ CREATE TRIGGER resume BEFORE UPDATE OF state ON subscriptions FOR EACH ROW WHEN 
 CREATE TRIGGER stamp_changed BEFORE UPDATE ON subscriptions FOR EACH ROW WHEN (NOT old.polled_at IS DISTINCT FROM new.polled_at) EXECUTE FUNCTION stamp_subscription();
 CREATE TRIGGER stamp_new BEFORE INSERT ON subscriptions FOR EACH ROW EXECUTE FUNCTION stamp_subscription();
 
+CREATE TABLE system_user_logins (
+  tenant text NOT NULL,
+  fingerprint bytea NOT NULL,
+  failures integer DEFAULT 0 NOT NULL,
+  failed_at timestamp with time zone DEFAULT now() NOT NULL,
+  accepted boolean DEFAULT false NOT NULL,
+  refusal text,
+  busy_until timestamp with time zone,
+  CONSTRAINT system_user_logins_pkey PRIMARY KEY (tenant, fingerprint)
+);
+
+CREATE TABLE system_user_salt (
+  only_row boolean DEFAULT true NOT NULL,
+  salt bytea NOT NULL,
+  CONSTRAINT system_user_salt_only_row_check CHECK (only_row),
+  CONSTRAINT system_user_salt_pkey PRIMARY KEY (only_row)
+);
+
 CREATE TABLE tenant_spellings (
   name text NOT NULL,
   spelling text NOT NULL,
