@@ -12,7 +12,14 @@ export interface AddressPolicy {
    * what is dialled, whatever the name resolved to a moment before. Sockets skip it for a literal.
    */
   lookup: LookupFunction;
+  /**
+   * Why a name is refused that a proxy is to resolve. The proxy may pick any of its addresses, so
+   * all must be allowed. A name that does not resolve here, or not soon, is left to the proxy.
+   */
+  refusalOfName: (hostname: string) => Promise<string | undefined>;
 }
+
+const LONGEST_LOOKUP_FOR_PROXY_MS = 2000;
 
 class AddressRefused extends Error {
   readonly code = 'ADDRESS_REFUSED';
@@ -31,6 +38,17 @@ export function createAddressPolicy(
     refusal(hostname) {
       const ip = hostname.replace(/^\[(.*)\]$/, '$1');
       return isIP(ip) && !allows(ip) ? `${ip} is ${refused(kindOf(ip))}` : undefined;
+    },
+    async refusalOfName(hostname) {
+      const addresses = await new Promise<LookupAddress[]>((done) => {
+        const timer = setTimeout(() => done([]), LONGEST_LOOKUP_FOR_PROXY_MS);
+        resolve(hostname, {}, (error, found) => {
+          clearTimeout(timer);
+          done(error ? [] : found);
+        });
+      });
+      const barred = addresses.find(({ address }) => !allows(address));
+      return barred && `${hostname} resolves to ${refused(kindOf(barred.address))}`;
     },
     lookup(hostname, options, callback) {
       resolve(hostname, options, (error, addresses) => {

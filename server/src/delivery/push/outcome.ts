@@ -1,14 +1,17 @@
 import { STATUS_CODES } from 'node:http';
 import { formatDuration } from '../../platform/duration';
-import { errorCode, errorMessage } from '../../platform/errors';
 import { HIDDEN, type Target } from '../../registry/callback';
 import type { Failure, Leased, Outcome } from '../queue/claim';
-import type { Result } from './exchange';
 import { parseRetryAfter } from './retry-after';
+import type { Result } from './wire/exchange';
+import { explain } from './wire/explain';
 
 const EXCERPT_BYTES = 1024;
 const FOLIO_SUCCESSES = new Set([200, 201, 204]);
-const DOWN_STATUSES = new Set([429, 502, 503, 504]);
+/** A 407 comes from a proxy, so the subscriber was not reached. */
+const DOWN_STATUSES = new Set([407, 429, 502, 503, 504]);
+/** Causes that lie with us, and say nothing about the subscriber. */
+const NEVER_SENT = new Set(['not sent', 'ADDRESS_REFUSED']);
 
 export interface Attempted {
   delivery: Leased;
@@ -33,15 +36,11 @@ export function readResult(
     return { failure: fail('timeout', `timeout: no answer within ${formatDuration(timeoutMs)}`) };
   }
   if ('error' in result) {
-    return {
-      failure: fail(
-        errorCode(result.error) ?? 'network error',
-        storable(errorMessage(result.error)),
-      ),
-    };
+    const { cause, reason } = explain(result.error);
+    return { failure: fail(cause, storable(reason), !NEVER_SENT.has(cause)) };
   }
 
-  const { statusCode, statusMessage, retryAfter, chunks } = result.answer;
+  const { statusCode, statusMessage, headers, chunks } = result.answer;
   const response =
     chunks.length > 0 ? excerpt(Buffer.concat(chunks).toString(), secrets()) : undefined;
   if (target.viaOkapi ? FOLIO_SUCCESSES.has(statusCode) : statusCode < 300)
@@ -55,13 +54,20 @@ export function readResult(
     failure: {
       ...fail(
         `HTTP ${statusCode}`,
-        `response status code is ${statusCode}, ${phrase}`,
+        `response status code is ${statusCode}, ${phrase}${adviceFor(statusCode, target)}`,
         DOWN_STATUSES.has(statusCode),
       ),
-      retryAfterMs: parseRetryAfter(retryAfter, Date.now()),
+      retryAfterMs: parseRetryAfter(headers['retry-after'], Date.now()),
       gone: statusCode === 410 && !target.viaOkapi,
     },
   };
+}
+
+function adviceFor(statusCode: number, { viaOkapi }: Target): string {
+  if (viaOkapi) return '';
+  if (statusCode === 407) return '. A proxy wants a user and password: put them in CALLBACK_PROXY';
+  const isRedirect = statusCode >= 300 && statusCode < 400;
+  return isRedirect ? '. Redirects are not followed: subscribe with the final address' : '';
 }
 
 /** In the words of mod-pubsub's log line, which operators search for. */

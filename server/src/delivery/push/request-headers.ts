@@ -58,7 +58,7 @@ function replaceableHeaders(subscription: Subscription, target: Target): string[
   return [...kept, ...Object.entries(subscription.headers).flat()];
 }
 
-// undici drops the user and password of a URL.
+/** The user and password of the callback's URL, as basic authentication sends them. */
 function basicCredentials({ credentials }: Target): string | undefined {
   return (
     credentials && Buffer.from(`${credentials.user}:${credentials.password}`).toString('base64')

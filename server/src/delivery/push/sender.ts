@@ -6,14 +6,15 @@ import type { Logger } from '../../platform/runtime/logger';
 import { resolveCallback, type Target } from '../../registry/callback';
 import type { Subscription } from '../../registry/tenant';
 import type { Claim, Outcome } from '../queue/claim';
-import { Connections } from './connections';
-import { exchange } from './exchange';
 import type { OkapiTokens } from './okapi-tokens';
 import { failure, readResult, type Reading } from './outcome';
 import { requestHeaders, secretsSent } from './request-headers';
+import { Connections } from './wire/connections';
+import { exchange } from './wire/exchange';
+import { CallbackProxy } from './wire/proxy';
 
 export interface SenderParts {
-  config: Pick<Config, 'OKAPI_URL'>;
+  config: Pick<Config, 'OKAPI_URL' | 'CALLBACK_PROXY' | 'NO_PROXY'>;
   addressPolicy: AddressPolicy;
   secrets: SecretBox;
   systemUser: OkapiTokens | undefined;
@@ -25,10 +26,13 @@ export class Sender {
   // Apart, so that a callback cannot get past the address policy on a connection made for Okapi.
   private readonly toOkapi = new Connections();
   private readonly toOthers: Connections;
+  private readonly proxy: CallbackProxy | undefined;
   private readonly allowed = new WeakSet<Target>();
 
   constructor(private readonly parts: SenderParts) {
-    this.toOthers = new Connections(parts.addressPolicy.lookup);
+    const { addressPolicy, config } = parts;
+    this.proxy = config.CALLBACK_PROXY && new CallbackProxy(config.CALLBACK_PROXY, config.NO_PROXY);
+    this.toOthers = new Connections({ addressPolicy, proxy: this.proxy });
   }
 
   /** Undefined if no attempt could be made, because the system user cannot log in. Never rejects. */
@@ -53,6 +57,7 @@ export class Sender {
     return outcome;
   }
 
+  /** Closes the connections that have expired, or have been idle for `olderThanMs`. */
   closeIdle(olderThanMs?: number): void {
     this.toOkapi.closeIdle(olderThanMs);
     this.toOthers.closeIdle(olderThanMs);
@@ -94,7 +99,7 @@ export class Sender {
       delivery: claim,
       target,
       timeoutMs,
-      secrets: () => secretsSent(addressee),
+      secrets: () => [...secretsSent(addressee), ...(this.proxy?.secrets ?? [])],
     });
     if (token && (read.statusCode === 401 || read.statusCode === 403)) {
       this.parts.systemUser?.refused(subscription.tenant.name, token);

@@ -1,6 +1,8 @@
 import { StartError } from '../errors';
+import { readSecretFile } from './secret-file';
 import type { Setting } from './setting-types';
 import { SETTINGS, type SettingValues } from './settings';
+import { unreadVariables } from './unread-variables';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -11,6 +13,8 @@ export interface Config extends SettingValues {
   /** Each broker as host:port. Empty in direct mode. */
   readonly brokers: string[];
   readonly systemUser: { name: string; password: string } | undefined;
+  /** To be logged at the start. */
+  readonly warnings: string[];
 }
 
 /** Reads and checks the settings. The first bad one throws a StartError that names it. */
@@ -30,6 +34,7 @@ export function readConfig(env: Environment): Config {
     DELIVERY_RETRY_SCHEDULE: retrySchedule(values),
     brokers: brokers.map((broker) => `${broker.host}:${broker.port ?? values.KAFKA_PORT}`),
     systemUser: systemUser(values),
+    warnings: unreadVariables((name) => Boolean(env[name]?.trim()), values),
   };
 }
 
@@ -44,13 +49,26 @@ export function readSettings(env: Environment): SettingValues {
 }
 
 function readSetting<T>(env: Environment, name: string, setting: Setting<T>): T | undefined {
-  const spelling = [name, ...(setting.aliases ?? [])].find((candidate) => env[candidate]?.trim());
-  const text = spelling ? env[spelling] : setting.default;
+  const { source, text } = findText(env, name, setting);
   if (text === undefined) return undefined;
   const value = setting.type.parse(setting.secret ? text : text.trim());
   if (value !== undefined) return value;
   const given = setting.secret || text.includes('@') ? '' : `, not ${JSON.stringify(text)}`;
-  throw new StartError(`${spelling ?? name} must be ${setting.type.expected}${given}`);
+  throw new StartError(`${source} must be ${setting.type.expected}${given}`);
+}
+
+/** A setting's text, and where it is from: one of its variables, a secret's file, or the default. */
+function findText(
+  env: Environment,
+  name: string,
+  setting: Setting<unknown>,
+): { source: string; text: string | undefined } {
+  const spelling = [name, ...(setting.aliases ?? [])].find((candidate) => env[candidate]?.trim());
+  const fileVariable = `${name}_FILE`;
+  const path = setting.secret ? env[fileVariable]?.trim() : undefined;
+  if (!path) return { source: spelling ?? name, text: spelling ? env[spelling] : setting.default };
+  if (spelling) throw new StartError(`${spelling} and ${fileVariable} are both set: remove one`);
+  return { source: `The content of ${fileVariable}`, text: readSecretFile(fileVariable, path) };
 }
 
 export function isLoopback(host: string): boolean {

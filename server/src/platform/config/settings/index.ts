@@ -4,6 +4,7 @@ import { DATABASE_SETTINGS } from './database';
 import { DELIVERY_SETTINGS } from './delivery';
 import { KAFKA_SETTINGS } from './kafka';
 import { OKAPI_SETTINGS } from './okapi';
+import { PROXY_SETTINGS } from './proxy';
 import { SERVER_SETTINGS } from './server';
 
 /** Every setting, under the name of its environment variable. */
@@ -12,6 +13,7 @@ export const SETTINGS = {
   ...DATABASE_SETTINGS,
   ...KAFKA_SETTINGS,
   ...DELIVERY_SETTINGS,
+  ...PROXY_SETTINGS,
   ...ACCESS_SETTINGS,
   ...OKAPI_SETTINGS,
 };
