@@ -19,6 +19,11 @@ export function adminOf(service: Postrider, tenant?: string) {
   return service.tenant(tenant, bearer(ADMIN_KEY));
 }
 
+/** The API with these headers alone: no X-Okapi-Tenant is added. */
+export function requestTo(service: Postrider, headers: Record<string, string> = {}) {
+  return service.tenant('', headers);
+}
+
 /** Makes a key, and gives it with the tenant's API as its holder sees it. */
 export async function issueKey(
   service: Postrider,

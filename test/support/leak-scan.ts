@@ -17,9 +17,14 @@ const SHORTEST = 12;
 const PAYLOAD_PREFIX = 64;
 
 /** Signing secrets and API keys are known by their form, even if no test has asked for them. */
-const ISSUED_FORM = /whsec_[A-Za-z0-9+/]{24,}|prk_[\w-]{43}/;
-const ISSUING_ROUTE =
-  /^(POST \/pubsub\/keys|GET \/pubsub\/subscriptions\/[^/]+\/secret|POST \/pubsub\/subscriptions\/[^/]+\/secret\/rotate)\/?(\?|$)/;
+const ISSUED_FORM = /whsec_[A-Za-z0-9+/]{24,}|pr[ktp]_[\w-]{43}/;
+const ISSUING_ROUTES = [
+  'POST /pubsub/(keys|portal-links|subscriptions)',
+  'POST /oauth/token',
+  'GET /pubsub/subscriptions/[^/]+/secret',
+  'POST /pubsub/subscriptions/[^/]+/secret/rotate',
+];
+const ISSUING_ROUTE = new RegExp(`^(${ISSUING_ROUTES.join('|')})/?(\\?|$)`);
 const CREDENTIAL_HEADER = /^(authorization|x-okapi-token|cookie)$/i;
 
 export class LeakScan {
@@ -43,8 +48,8 @@ export class LeakScan {
     this.noteRequestBody(parsed(requestBody));
     const request = `${method.toUpperCase()} ${path}`;
     if (status < 300 && ISSUING_ROUTE.test(request)) {
-      const { key, secret } = Object(parsed(responseBody));
-      this.noteSecret((key ?? secret)?.replace(/^(whsec|prk)_/, ''));
+      const { key, secret, token, access_token } = Object(parsed(responseBody));
+      this.noteSecret((key ?? secret ?? token ?? access_token)?.replace(/^(whsec|pr[ktp])_/, ''));
     } else {
       this.answers.push({ request, text: textOf(responseBody) });
     }

@@ -138,7 +138,7 @@ export class TenantApi {
 
   private request(method: 'get' | 'post' | 'put' | 'patch' | 'delete', path: string) {
     const request = supertest(this.url)[method](path);
-    request.set({ 'X-Okapi-Tenant': this.name, ...this.headers });
+    request.set({ ...(this.name && { 'X-Okapi-Tenant': this.name }), ...this.headers });
     request.on('response', (response: supertest.Response) => {
       // superagent has no public way to read back what it sent.
       const sent = request as unknown as { _header: Record<string, string>; _data: unknown };
