@@ -2,8 +2,15 @@ import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { Webhook } from 'standardwebhooks';
 import { encryptingBox, plainBox, SEALED } from '../../server/src/access/sealing';
-import { bodyOf, createDatabase, eventually, startPostrider, startSubscriber } from '../support';
-import type { Postrider, Subscriber, TenantApi, TestDatabase } from '../support';
+import {
+  bodyOf,
+  createDatabase,
+  eventually,
+  sharedService,
+  startPostrider,
+  startSubscriber,
+} from '../support';
+import type { Subscriber, TenantApi, TestDatabase } from '../support';
 
 const env = { ENCRYPTION_KEY: 'the encryption key of these tests' };
 const HEADER = 'header-value-7c1d90aa';
@@ -105,11 +112,7 @@ describe('ENCRYPTION_KEY', () => {
 });
 
 describe('a header value or URL password', () => {
-  let service: Postrider;
-
-  beforeAll(async () => {
-    service = await startPostrider();
-  });
+  const service = sharedService();
 
   test.each([
     ['a header', (url: string) => ({ callbackAddress: url, headers: { AUTHORIZATION: HEADER } })],

@@ -7,7 +7,7 @@ import { stopLater } from '../support';
 /** A new folder with these files, removed when the test file ends. An object is written as JSON. */
 export function folderWith(files: Record<string, string | Buffer | object> = {}): string {
   const folder = mkdtempSync(join(tmpdir(), 'postrider-test-'));
-  stopLater(() => rm(folder, { recursive: true, force: true }));
+  stopLater(() => rm(folder, { recursive: true, force: true, maxRetries: 10 }));
   for (const [name, content] of Object.entries(files)) {
     const ready = typeof content === 'string' || Buffer.isBuffer(content);
     mkdirSync(dirname(join(folder, name)), { recursive: true });

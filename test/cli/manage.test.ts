@@ -1,19 +1,15 @@
-import { randomUUID } from 'node:crypto';
+import { ADMIN_KEY, startWithKeys } from '../access/keys-mode';
 import {
   addSubscriber,
-  startPostrider,
+  sharedService,
   startSubscriber,
   untilStatus,
   untilSubscription,
-  type Postrider,
 } from '../support';
 import { commandLine, freshTenant } from './command-line';
 import { folderWith } from './folder';
 
-let service: Postrider;
-beforeAll(async () => {
-  service = await startPostrider();
-});
+const service = sharedService();
 
 test("register takes the package's descriptor, name and version; unregister undoes it", async () => {
   const { tenant, cli } = freshTenant(service);
@@ -120,9 +116,8 @@ test('a schema is set, shown, enforced line by line, and deleted', async () => {
 });
 
 test('keys are created, listed and revoked, and POSTRIDER_API_KEY is used', async () => {
-  const ADMIN_API_KEY = `admin-${randomUUID()}`;
-  const guarded = await startPostrider({ env: { AUTH: 'keys', ADMIN_API_KEY } });
-  const cli = commandLine(guarded.url, 'shop', { POSTRIDER_API_KEY: ADMIN_API_KEY });
+  const guarded = await startWithKeys();
+  const cli = commandLine(guarded.url, 'shop', { POSTRIDER_API_KEY: ADMIN_KEY });
   const { id, key } = await cli.json([
     'keys',
     'create',

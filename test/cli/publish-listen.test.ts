@@ -5,20 +5,16 @@ import { PubSubClient } from '../../client/src';
 import {
   addSubscriber,
   PROJECT_ROOT,
-  startPostrider,
+  sharedService,
   startProxy,
   textsOf,
   untilSubscription,
-  type Postrider,
 } from '../support';
 import { commandLine, freshTenant } from './command-line';
 import { folderWith } from './folder';
 import { start } from './run';
 
-let service: Postrider;
-beforeAll(async () => {
-  service = await startPostrider();
-});
+const service = sharedService();
 
 /** A fresh tenant whose subscriber gets `line` in order. */
 async function withSubscriber() {

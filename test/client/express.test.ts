@@ -5,7 +5,7 @@ import { Webhook } from 'standardwebhooks';
 import request from 'supertest';
 import { PubSubClient } from '../../client/src';
 import { subscriberRouter, tenantHandler } from '../../client/src/express';
-import { eventually, listen, startPostrider, stopLater, type Postrider } from '../support';
+import { eventually, listen, sharedService, stopLater } from '../support';
 
 const newSecret = () => `whsec_${randomBytes(24).toString('base64')}`;
 const secret = newSecret();
@@ -152,10 +152,7 @@ describe('the subscriber router', () => {
 });
 
 describe('with the service', () => {
-  let service: Postrider;
-  beforeAll(async () => {
-    service = await startPostrider();
-  });
+  const service = sharedService();
   const moduleId = 'mod-a-1.0.0';
   const descriptor = {
     publications: [{ eventType: 'A', eventTTL: 1 }],

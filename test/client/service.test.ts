@@ -5,21 +5,16 @@ import {
   type ClientOptions,
   type SubscriptionDefinition,
 } from '../../client/src';
-import { eventually, startPostrider, startSubscriber, type Postrider } from '../support';
+import { ADMIN_KEY, KEYS_MODE } from '../access/keys-mode';
+import { collect, eventually, sharedService, startSubscriber } from '../support';
 
-const ADMIN_API_KEY = `admin-${randomUUID()}`;
-let service: Postrider;
-beforeAll(async () => {
-  service = await startPostrider({
-    env: { AUTH: 'keys', ADMIN_API_KEY, CALLBACK_ALLOWED_NETWORKS: '127.0.0.0/8' },
-  });
-});
+const service = sharedService({ env: KEYS_MODE });
 
 const connect = (options: Partial<ClientOptions> = {}) =>
   new PubSubClient({
     url: service.url,
     tenant: service.tenant().name,
-    apiKey: ADMIN_API_KEY,
+    apiKey: ADMIN_KEY,
     moduleId: 'mod-a-1.0.0',
     ...options,
   });
@@ -33,12 +28,6 @@ async function registered(definition: Omit<SubscriptionDefinition, 'eventType'>)
   });
   const [{ id }] = await client.subscriptions.list();
   return { client, id };
-}
-
-async function all<T>(source: AsyncIterable<T>): Promise<T[]> {
-  const entries = [];
-  for await (const entry of source) entries.push(entry);
-  return entries;
 }
 
 test('payloads arrive byte for byte, signed, and show in history and trace', async () => {
@@ -93,7 +82,7 @@ test('a batch is pulled in full, and its events are listed across pages', async 
   }
   expect(ids.map((id) => seen.get(id))).toEqual(ids.map((_, n) => ({ n })));
   await eventually(async () =>
-    expect(await all(client.events({ status: 'delivered' }))).toHaveLength(130),
+    expect(await collect(client.events({ status: 'delivered' }))).toHaveLength(130),
   );
 });
 

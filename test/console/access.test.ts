@@ -1,10 +1,8 @@
-import { randomBytes } from 'node:crypto';
 import type { Page } from 'playwright-core';
+import { ADMIN_KEY, adminOf, startWithKeys } from '../access/keys-mode';
 import { bodyOf, createDatabase, startPostrider, startProxy, type Postrider } from '../support';
 import { describeBrowser, follow, press, see } from './browser';
 import { billingScene, linkTo } from './scene';
-
-const ADMIN_API_KEY = randomBytes(24).toString('hex');
 
 async function signIn(page: Page, key: string, tenant?: string) {
   await page.getByLabel('API key').fill(key);
@@ -14,14 +12,14 @@ async function signIn(page: Page, key: string, tenant?: string) {
 
 describeBrowser('the console, when something stands in its way', (open) => {
   let service: Postrider;
-  const adminOf = (name: string) =>
-    service.tenant(name, { Authorization: `Bearer ${ADMIN_API_KEY}` });
 
   beforeAll(async () => {
-    const env = { AUTH: 'keys', ADMIN_API_KEY, CALLBACK_ALLOWED_NETWORKS: '127.0.0.0/8' };
-    service = await startPostrider({ env });
-    await billingScene(service, 204, adminOf('north'));
-    await adminOf('south').subscribe('mod-stock-1.0.0', { eventType: 'ORDER', mode: 'pull' });
+    service = await startWithKeys();
+    await billingScene(service, 204, adminOf(service, 'north'));
+    await adminOf(service, 'south').subscribe('mod-stock-1.0.0', {
+      eventType: 'ORDER',
+      mode: 'pull',
+    });
   });
 
   test('asks for a key, keeps it out of every address, and forgets it on signing out', async () => {
@@ -30,7 +28,7 @@ describeBrowser('the console, when something stands in its way', (open) => {
     page.on('request', (request) => addresses.push(request.url(), page.url()));
     await signIn(page, 'not-the-key');
     await see(page, 'That key is unknown');
-    await signIn(page, ADMIN_API_KEY);
+    await signIn(page, ADMIN_KEY);
 
     await follow(page, 'Subscriptions');
     await see(page, 'mod-billing-1.0.0');
@@ -38,8 +36,8 @@ describeBrowser('the console, when something stands in its way', (open) => {
     await see(page, 'mod-stock-1.0.0');
     await page.reload();
     await see(page, 'mod-stock-1.0.0');
-    expect(page.url()).toBe(linkTo(adminOf('south'), 'subscriptions'));
-    expect(addresses.join()).not.toContain(ADMIN_API_KEY);
+    expect(page.url()).toBe(linkTo(adminOf(service, 'south'), 'subscriptions'));
+    expect(addresses.join()).not.toContain(ADMIN_KEY);
 
     await press(page, 'Sign out');
     await page.reload();
@@ -48,7 +46,9 @@ describeBrowser('the console, when something stands in its way', (open) => {
 
   test("lets a tenant's key do what it may, and names the permission that it lacks", async () => {
     const permissions = ['pubsub.subscriptions.collection.get'];
-    const issuing = adminOf('south').post('/pubsub/keys').send({ name: 'viewer', permissions });
+    const issuing = adminOf(service, 'south')
+      .post('/pubsub/keys')
+      .send({ name: 'viewer', permissions });
     const { key } = await bodyOf(issuing, 201);
 
     const page = await open(`${service.url}/console#//subscriptions`);
@@ -59,8 +59,8 @@ describeBrowser('the console, when something stands in its way', (open) => {
   });
 
   test("keeps working when a proxy answers in the readiness probe's place", async () => {
-    const page = await open(linkTo(adminOf('north')));
-    await signIn(page, ADMIN_API_KEY);
+    const page = await open(linkTo(adminOf(service, 'north')));
+    await signIn(page, ADMIN_KEY);
     await see(page, 'No subscriber is failing');
     await page.route('**/admin/ready', (route) =>
       route.fulfill({ status: 502, json: { message: 'Bad gateway' } }),

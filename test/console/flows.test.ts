@@ -1,14 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { bodyOf, eventually, startPostrider, type Postrider } from '../support';
+import { bodyOf, eventually, sharedService } from '../support';
 import { confirm, describeBrowser, follow, press, row, see } from './browser';
 import { billingScene, linkTo } from './scene';
 
 describeBrowser('the console', (open) => {
-  let service: Postrider;
-
-  beforeAll(async () => {
-    service = await startPostrider();
-  });
+  const service = sharedService();
 
   test('takes a newcomer from nothing to a delivered test event', async () => {
     const page = await open(`${service.url}/console`);

@@ -9,6 +9,7 @@ import {
   eventually,
   outcomesOf,
   publishLoans,
+  sharedService,
   startPostrider,
   stopLater,
   subscribed,
@@ -16,14 +17,10 @@ import {
   untilDelivery,
   untilDrained,
   untilStatus,
-  type Postrider,
 } from '../support';
 
 describeTransports('publishing', (transport) => {
-  let service: Postrider;
-  beforeAll(async () => {
-    service = await startPostrider({ transport });
-  });
+  const service = sharedService({ transport });
 
   test('an event reaches each subscriber of its type and tenant, and no other', async () => {
     const { tenant, subscriber } = await subscribed(service);

@@ -1,5 +1,4 @@
-import pg from 'pg';
-import { bodyOf, eventually, startPostrider, stopLater } from '../support';
+import { bodyOf, eventually, startPostrider } from '../support';
 
 test('a tenant that is created while a payload schema is being set gets the schema', async () => {
   const service = await startPostrider();
@@ -14,9 +13,7 @@ test('a tenant that is created while a payload schema is being set gets the sche
   };
 
   // Stops the PUT after it has raised the revisions, and lets a declaration pass.
-  const holder = new pg.Client(service.database.url);
-  await holder.connect();
-  stopLater(() => holder.end());
+  const holder = await service.database.connect();
   await holder.query('begin; select from postrider.event_types for no key update');
   const setting = bodyOf(
     admin.put('/pubsub/event-types/LOAN/schema').send({ required: ['loanId'] }),

@@ -7,21 +7,17 @@ import {
   gate,
   pagesOf,
   publishLoans,
-  startPostrider,
+  sharedService,
   subscribed,
   untilDelivery,
   untilStatus,
-  type Postrider,
   type TenantApi,
 } from '../support';
 
 const aDate = expect.stringMatching(/^\d{4}-.*\+00:00$/);
 
 describeTransports('looking for events', (transport) => {
-  let service: Postrider;
-  beforeAll(async () => {
-    service = await startPostrider({ transport });
-  });
+  const service = sharedService({ transport });
 
   describe('a trace', () => {
     test('has the event, and each attempt of each delivery with its answer', async () => {

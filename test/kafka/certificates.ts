@@ -1,9 +1,8 @@
 import { execFile } from 'node:child_process';
-import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { stopLater } from '../support';
+import { folderWith } from '../cli/folder';
 
 export const STORE_PASSWORD = 'store-password-for-tests';
 export const KEY_PASSWORD = 'key-password-for-tests';
@@ -25,8 +24,7 @@ const flags = (properties: string[]) =>
  * OpenSSL's own tools make. Gives the path of a file by its name.
  */
 export async function generateCertificates() {
-  const folder = await mkdtemp(join(tmpdir(), 'postrider-certificates-'));
-  stopLater(() => rm(folder, { recursive: true }));
+  const folder = folderWith();
   const path = (name: string) => join(folder, name);
   const run = (line: string) => {
     const [command, ...args] = line.split(/\s+/);

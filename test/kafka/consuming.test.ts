@@ -9,22 +9,18 @@ import {
   stopAfterEachTest,
 } from '../support';
 import {
-  inspect,
   logged,
   metric,
   purge,
+  sharedInspector,
   startOnKafka,
   subscribedTenant,
   topicOf,
   TYPE,
-  type Inspector,
 } from './helpers';
 
 describeKafka('consuming', (brokers) => {
-  let kafka: Inspector;
-  beforeAll(async () => {
-    kafka = await inspect(brokers);
-  });
+  const kafka = sharedInspector(brokers);
   stopAfterEachTest();
 
   it('starts a new group at the beginning of its topic', async () => {

@@ -160,3 +160,12 @@ export async function inspect(brokers: string[]) {
 }
 
 export type Inspector = Awaited<ReturnType<typeof inspect>>;
+
+/** One inspector for all tests of the suite. It connects before the first. */
+export function sharedInspector(brokers: string[]): Inspector {
+  const inspector = {} as Inspector;
+  beforeAll(async () => {
+    Object.assign(inspector, await inspect(brokers));
+  });
+  return inspector;
+}

@@ -2,23 +2,19 @@ import { ConfigResourceTypes } from 'kafkajs';
 import { decodeRecord } from '../../server/src/kafka/record';
 import { describeKafka, eventually, stopAfterEachTest } from '../support';
 import {
-  inspect,
   logged,
   metric,
   purge,
   readiness,
+  sharedInspector,
   startOnKafka,
   subscribedTenant,
   topicOf,
   TYPE,
-  type Inspector,
 } from './helpers';
 
 describeKafka('topics', (brokers) => {
-  let kafka: Inspector;
-  beforeAll(async () => {
-    kafka = await inspect(brokers);
-  });
+  const kafka = sharedInspector(brokers);
   stopAfterEachTest();
 
   it("carries an event over its tenant's topic, keyed by its ordering key", async () => {

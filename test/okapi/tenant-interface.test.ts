@@ -1,18 +1,14 @@
 import {
   bodyOf,
   eventually,
+  sharedService,
   startPostrider,
   startSubscriber,
-  type Postrider,
   type TenantApi,
 } from '../support';
 import { DISABLE, ENABLE, PURGE } from './folio';
 
-let service: Postrider;
-
-beforeAll(async () => {
-  service = await startPostrider();
-});
+const service = sharedService();
 
 const call = (tenant: TenantApi, body: object) => tenant.post('/_/tenant').send(body).expect(204);
 const tenantNames = async () => (await bodyOf(service.tenant().get('/admin/tenants'))).tenants;

@@ -1,19 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import {
-  bodyOf,
-  eventually,
-  PROJECT_ROOT,
-  startPostrider,
-  startSubscriber,
-  type Postrider,
-} from '../support';
+import { bodyOf, eventually, PROJECT_ROOT, sharedService, startSubscriber } from '../support';
 
-let service: Postrider;
-
-beforeAll(async () => {
-  service = await startPostrider();
-});
+const service = sharedService();
 
 const exposition = async () => (await service.tenant().get('/metrics').expect(200)).text;
 

@@ -1,21 +1,10 @@
-import {
-  addSubscriber,
-  bodyOf,
-  describeTransports,
-  eventually,
-  startPostrider,
-  type Postrider,
-} from '../support';
+import { addSubscriber, bodyOf, describeTransports, eventually, sharedService } from '../support';
 
 const traceparent = '00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01';
 const requestId = '123456/circulation;654321/pubsub';
 
 describeTransports('following a request', (transport) => {
-  let service: Postrider;
-
-  beforeAll(async () => {
-    service = await startPostrider({ transport, env: { DELIVERY_RETRY_SCHEDULE: '1ms' } });
-  });
+  const service = sharedService({ transport, env: { DELIVERY_RETRY_SCHEDULE: '1ms' } });
 
   async function subscribed(headers: Record<string, string>, failures: number) {
     const tenant = service.tenant(undefined, headers);

@@ -1,19 +1,15 @@
 import {
   addSubscriber,
   describeTransports,
-  startPostrider,
+  sharedService,
   subscribed,
   textsOf,
   untilDrained,
   untilStatus,
-  type Postrider,
 } from '../support';
 
 describeTransports('routing', (transport) => {
-  let service: Postrider;
-  beforeAll(async () => {
-    service = await startPostrider({ transport });
-  });
+  const service = sharedService({ transport });
 
   test('a filter passes a JSON payload that has one of the values at each path', async () => {
     const filter = { country: ['BR', 'US'], 'loan.status': ['Open'] };

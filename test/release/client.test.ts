@@ -5,6 +5,7 @@ import type * as Client from '../../client/src';
 import { ADMIN_KEY, startWithKeys } from '../access/keys-mode';
 import { start } from '../cli/run';
 import {
+  collect,
   describeRelease,
   eventually,
   listen,
@@ -14,12 +15,6 @@ import {
   type Postrider,
 } from '../support';
 import { RELEASED_MAIN, releaseFolder } from '../support/release-build';
-
-async function all<T>(source: AsyncIterable<T>): Promise<T[]> {
-  const entries = [];
-  for await (const entry of source) entries.push(entry);
-  return entries;
-}
 
 describeRelease('the released client against the new service', () => {
   let service: Postrider;
@@ -65,7 +60,7 @@ describeRelease('the released client against the new service', () => {
     expect(await client.payload(eventId)).toBe('{"n":1}');
     const states = (await client.history({ eventId })).map(({ state }) => state);
     expect(states).toEqual(['CREATED', 'PUBLISHED', 'RECEIVED', 'DELIVERED']);
-    expect(await all(client.events({ correlationId: 'c-1' }))).toMatchObject([{ id: eventId }]);
+    expect(await collect(client.events({ correlationId: 'c-1' }))).toMatchObject([{ id: eventId }]);
     expect((await client.stats('1h')).totals).toMatchObject({ published: 1, delivered: 1 });
 
     expect(await client.subscriptions.replay(id, { eventIds: [eventId] })).toBe(1);
@@ -83,7 +78,7 @@ describeRelease('the released client against the new service', () => {
       if (acked.length === ids.length) break;
     }
     expect(acked.sort()).toEqual(ids.sort());
-    expect(await all(client.events({ status: 'delivered' }))).toHaveLength(120);
+    expect(await collect(client.events({ status: 'delivered' }))).toHaveLength(120);
   });
 
   test('changes a subscription, and redrives and discards its dead letters', async () => {
@@ -95,10 +90,10 @@ describeRelease('the released client against the new service', () => {
     await client.publishBatch([{ eventType: type }, { eventType: type }]);
     expect(await subscriptions.get(id)).toMatchObject({ backlog: { pending: 2 } });
     await subscriptions.resume(id);
-    await eventually(async () => expect(await all(deadLetters.list())).toHaveLength(2));
+    await eventually(async () => expect(await collect(deadLetters.list())).toHaveLength(2));
 
     subscriber.answer(204);
-    const [first] = await all(deadLetters.list({ subscriptionId: id }));
+    const [first] = await collect(deadLetters.list({ subscriptionId: id }));
     expect(await deadLetters.discard({ ids: [first.id] })).toBe(1);
     expect(await deadLetters.redrive({ subscriptionId: id })).toBe(1);
     const { body, headers } = (await subscriber.waitFor(5))[4];

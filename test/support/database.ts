@@ -7,6 +7,8 @@ export interface TestDatabase {
   readonly url: string;
   /** Runs on a connection of its own, with `postrider` on the search path. */
   query(sql: string, values?: unknown[]): Promise<pg.QueryResult>;
+  /** A connection that stays open until the file ends, to hold a lock or a transaction. */
+  connect(): Promise<{ query: TestDatabase['query']; close(): Promise<void> }>;
 }
 
 /** A new, empty database on the PostgreSQL of this run. */
@@ -18,15 +20,31 @@ export async function createDatabase(): Promise<TestDatabase> {
   stopLater(async () => void (await query(server, `DROP DATABASE ${name} WITH (FORCE)`)));
 
   const url = Object.assign(new URL(server), { pathname: name }).href;
-  return { name, url, query: (sql, values) => query(url, sql, values) };
+  return {
+    name,
+    url,
+    query: (sql, values) => query(url, sql, values),
+    async connect() {
+      const client = await connect(url);
+      return {
+        query: (sql, values) => client.query(sql, values),
+        close: stopLater(() => client.end()),
+      };
+    },
+  };
 }
 
-async function query(url: string, sql: string, values?: unknown[]): Promise<pg.QueryResult> {
+async function connect(url: string): Promise<pg.Client> {
   const client = new pg.Client({
     connectionString: url,
     options: '-c search_path=public,postrider',
   });
   await client.connect();
+  return client;
+}
+
+async function query(url: string, sql: string, values?: unknown[]): Promise<pg.QueryResult> {
+  const client = await connect(url);
   try {
     return await client.query(sql, values);
   } finally {

@@ -1,4 +1,5 @@
 export { stopLater } from './cleanup';
+export { collect } from './collect';
 export { createDatabase, type TestDatabase } from './database';
 export { eventually } from './eventually';
 export { freePort } from './kafka/ports';
@@ -16,6 +17,7 @@ export {
 } from './postrider';
 export { startProxy, type TcpProxy } from './proxy';
 export { describeRelease, spawnRelease } from './release';
+export { sharedService } from './shared-service';
 export { startSubscriber, type Answer, type Received, type Subscriber } from './subscriber';
 export {
   describeKafka,

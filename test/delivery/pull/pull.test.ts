@@ -4,20 +4,16 @@ import {
   describeTransports,
   outcomesOf,
   publishLoans,
-  startPostrider,
+  sharedService,
   subscribed,
   untilDelivery,
   untilDrained,
   untilStatus,
   untilSubscription,
-  type Postrider,
 } from '../../support';
 
 describeTransports('pulling', (transport) => {
-  let service: Postrider;
-  beforeAll(async () => {
-    service = await startPostrider({ transport, env: { DELIVERY_RETRY_SCHEDULE: '10ms' } });
-  });
+  const service = sharedService({ transport, env: { DELIVERY_RETRY_SCHEDULE: '10ms' } });
 
   async function puller(options = {}) {
     const { tenant, path, subscriber } = await subscribed(service, { mode: 'pull', ...options });

@@ -1,11 +1,7 @@
 import { Webhook } from 'standardwebhooks';
-import { bodyOf, startPostrider, subscribed, type Postrider, type Received } from '../../support';
+import { bodyOf, sharedService, subscribed, type Received } from '../../support';
 
-let service: Postrider;
-
-beforeAll(async () => {
-  service = await startPostrider();
-});
+const service = sharedService();
 
 function verifies(secret: string, { body, headers }: Pick<Received, 'body' | 'headers'>) {
   try {

@@ -5,20 +5,16 @@ import {
   eventually,
   freePort,
   listen,
-  stopLater,
-  startPostrider,
+  sharedService,
   startSubscriber,
+  stopLater,
   subscribed,
   untilDelivery,
   untilStatus,
   type Answer,
-  type Postrider,
 } from '../../support';
 
-let service: Postrider;
-beforeAll(async () => {
-  service = await startPostrider({ env: { DELIVERY_RETRY_SCHEDULE: '10ms' } });
-});
+const service = sharedService({ env: { DELIVERY_RETRY_SCHEDULE: '10ms' } });
 afterEach(() => jest.restoreAllMocks());
 
 /** Publishes one event, and gives its attempts once it has `status`. */

@@ -8,22 +8,18 @@ import {
   outcomesOf,
   pagesOf,
   publishLoans,
-  startPostrider,
+  sharedService,
   subscribed,
   untilDelivery,
   untilStatus,
   untilSubscription,
-  type Postrider,
 } from '../../support';
 
 const REDRIVE = '/pubsub/dead-letters/redrive';
 const DISCARD = '/pubsub/dead-letters/discard';
 
 describeTransports('dead letters', (transport) => {
-  let service: Postrider;
-  beforeAll(async () => {
-    service = await startPostrider({ transport, env: { DELIVERY_RETRY_SCHEDULE: '10ms' } });
-  });
+  const service = sharedService({ transport, env: { DELIVERY_RETRY_SCHEDULE: '10ms' } });
 
   /** Two that died of a 500, and then one of a 503. */
   async function threeDead() {

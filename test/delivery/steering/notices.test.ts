@@ -4,14 +4,13 @@ import {
   describeTransports,
   eventually,
   publishLoans,
-  startPostrider,
+  sharedService,
   startSubscriber,
   subscribed,
   untilDelivery,
   untilDrained,
   untilStatus,
   untilSubscription,
-  type Postrider,
   type Received,
   type TenantApi,
 } from '../../support';
@@ -21,10 +20,7 @@ const stored = async (tenant: TenantApi, eventType: string) =>
   (await bodyOf(tenant.get('/pubsub/events').query({ eventType }))).events;
 
 describeTransports('notices', (transport) => {
-  let service: Postrider;
-  beforeAll(async () => {
-    service = await startPostrider({ transport });
-  });
+  const service = sharedService({ transport });
 
   test('tell of a dead letter, but not a bare *, and never of a dead notice', async () => {
     const { tenant, subscription } = await subscribed(service, { retrySchedule: [] }, 500);

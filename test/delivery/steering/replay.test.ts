@@ -4,20 +4,16 @@ import {
   describeTransports,
   idsOf,
   publishLoans,
-  startPostrider,
+  sharedService,
   subscribed,
   textsOf,
   untilDelivery,
   untilDrained,
   untilStatus,
-  type Postrider,
 } from '../../support';
 
 describeTransports('a replay', (transport) => {
-  let service: Postrider;
-  beforeAll(async () => {
-    service = await startPostrider({ transport });
-  });
+  const service = sharedService({ transport });
 
   test('by ids is a new delivery to that subscription alone', async () => {
     const { tenant, subscriber, path } = await subscribed(service);

@@ -7,7 +7,7 @@ import {
   idsOf,
   pagesOf,
   publishLoans,
-  startPostrider,
+  sharedService,
   startSubscriber,
   statesOf,
   subscribed,
@@ -15,14 +15,10 @@ import {
   untilDrained,
   untilStatus,
   untilSubscription,
-  type Postrider,
 } from '../../support';
 
 describeTransports('a subscription', (transport) => {
-  let service: Postrider;
-  beforeAll(async () => {
-    service = await startPostrider({ transport });
-  });
+  const service = sharedService({ transport });
 
   test('starts with the defaults of the settings, and only its tenant finds it', async () => {
     const { tenant, subscriber, path } = await subscribed(service);

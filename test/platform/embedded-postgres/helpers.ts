@@ -1,19 +1,17 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, mkdtempSync, readFileSync } from 'node:fs';
-import { rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import pg from 'pg';
 import { startEmbeddedPostgres } from '../../../server/src/platform/embedded-postgres';
+import { folderWith } from '../../cli/folder';
 import { recordingLogger } from '../../support/recording-logger';
 import { PROJECT_ROOT, stopLater } from '../../support';
 
 export function scratchFolder(mode = 0o755): string {
-  const folder = mkdtempSync(join(tmpdir(), 'postrider-embedded-'));
+  const folder = folderWith();
   chmodSync(folder, mode);
-  stopLater(() => rm(folder, { recursive: true, force: true, maxRetries: 10 }));
   return folder;
 }
 
