@@ -7,7 +7,7 @@ import { PACKAGE_ROOT } from '../server/src/platform/package-info';
 const running = new Set<ChildProcess>();
 process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
 
-/** A process of the benchmark. It ends with it at the latest. */
+/** A child process of the benchmark. It never outlives the benchmark. */
 export class Child {
   url = '';
   private readonly exited: Promise<unknown>;

@@ -16,14 +16,14 @@ export function kindsOfFault({ only, brokers }: Round): Fault[] {
   return FAULTS.filter((fault) => only.includes(fault.name) && (fault.brokers ?? 0) <= brokers);
 }
 
-/** Leaves its stage standing, for `stopStarted`. */
+/** Leaves its servers running. The caller ends them with `stopStarted`. */
 export async function playRound(round: Round): Promise<Verdict> {
   const random = new Random(`${round.seed}/${round.transport}`);
   const startedAt = Date.now();
   printRound(round);
   const stage = await buildStage(round, random);
   const { load, ledger, instances } = stage;
-  // A step that fails is a finding, and the ledger is still worth judging.
+  // A step that fails is recorded as a finding, and the checks still run.
   const step = async (name: string, work: () => Promise<void>): Promise<void> => {
     await work().catch((error: unknown) =>
       ledger.incidents.push(`${name}: ${errorMessage(error)}`),
@@ -51,7 +51,8 @@ export async function playRound(round: Round): Promise<Verdict> {
   await step('history', async () => {
     history = await readHistory(instances[0].api, startedAt);
   });
-  // Anything that is sent on the way out must be in the ledger too.
+  // Stop the instances before the checks, so that anything that they send while stopping is in the
+  // ledger too.
   for (const instance of instances) await step('stop', () => instance.stop());
   return judge(ledger, history);
 }

@@ -24,7 +24,7 @@ const LONG_DELIVERED = `
 export const SABOTAGES: Sabotage[] = [
   {
     name: 'recovery',
-    // The pause outlasts any limit, so a short one only saves time.
+    // The pause lasts longer than any time limit, so a short limit gives the same result sooner.
     inject: (stage) =>
       whilePaused(stage, async () => {
         await awaitEvents(stage, 100);

@@ -17,7 +17,7 @@ const RETRY_AFTER_SECONDS = 4;
  */
 export class Subscriber {
   url = '';
-  /** A fault's say in how to react. Where it gives nothing, one request in 200 is refused. */
+  /** Lets a fault choose the reaction. If it chooses none, one request in 200 is refused. */
   react: ((delivery: Delivery) => Reaction | undefined) | undefined;
 
   private readonly usedSockets = new WeakSet<Socket>();

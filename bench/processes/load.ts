@@ -51,7 +51,8 @@ async function run(order: LoadOrder): Promise<LoadReport> {
   const flatOut = async (): Promise<void> => {
     while (more()) await next();
   };
-  // It does not wait for answers, so a slow one cannot hide the events that would have met it.
+  // Publishes at a fixed rate without waiting for answers. Waiting would send fewer events during a
+  // stall, and so hide it from the latencies.
   const paced = async (rate: number): Promise<void> => {
     const requests: Promise<void>[] = [];
     while (more()) {

@@ -21,7 +21,7 @@ export interface LoadReport {
 export type SubscriberOrder = 'report' | 'reset';
 
 export interface SubscriberReport {
-  /** Different events, so that a duplicate gains nothing. */
+  /** The number of distinct events, so that duplicates do not raise the result. */
   received: number;
   lastAt: number;
   /** From publish to callback, for the first few thousand. */

@@ -1,4 +1,7 @@
-/** The limit: it stores, checks and signs nothing, and answers before it has delivered. */
+/**
+ * The fastest that a sender can be: it stores, checks and signs nothing, and answers before it has
+ * delivered.
+ */
 import { deliver, type Published } from './callback';
 import { listen } from './listen';
 

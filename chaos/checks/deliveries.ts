@@ -15,7 +15,7 @@ export function countRepeats({ arrivals }: Pick<Delivery, 'arrivals'>): number {
   return accepted < 0 ? 0 : arrivals.length - accepted - 1;
 }
 
-/** Each request that was in flight excuses itself and nothing else. */
+/** A repeat is allowed only for a request that was in flight at a fault, and only one for each. */
 export function isDuplicated({ arrivals }: Delivery, inFlight: InFlight): boolean {
   return countRepeats({ arrivals: arrivals.filter((arrival) => !inFlight.has(arrival)) }) > 0;
 }

@@ -8,7 +8,10 @@ export type Tally = Record<AuditMessage['state'] | 'TIMEOUT', number>;
 export type History = Map<string, Tally>;
 
 const WINDOW_MS = 20_000;
-/** An audit message has no field for the cause. Reworded, a timeout is a REJECTED too many, and fails. */
+/**
+ * An audit message has no field for the cause, so a timeout is recognised by these words. If the
+ * service rewords it, it counts as an extra REJECTED and the check fails.
+ */
 const TIMEOUT_WORDS = 'timeout: no answer';
 
 export function emptyTally(): Tally {

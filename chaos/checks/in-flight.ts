@@ -12,7 +12,8 @@ export function findInFlight({ interruptions }: Ledger): InFlight {
         (arrival) =>
           arrival.sender === interruption.sender &&
           arrival.attempt === attempt &&
-          // A request that is begun after the fault has no excuse, and its time is in whole seconds.
+          // A request that began after the fault was not in flight. Its start is known in whole
+          // seconds only.
           arrival.begunAt + 1000 <= interruption.endedAt,
       );
       if (sent) inFlight.set(sent, interruption);

@@ -3,7 +3,8 @@ import type { InFlight } from './in-flight';
 
 /** Takes the deliveries in publish order, and gives those with a request that came out of turn. */
 export function findOutOfOrder(deliveries: readonly Delivery[], inFlight: InFlight): Delivery[] {
-  // No sender can call back a request that it had begun when it froze.
+  // A request that its sender began before it froze may arrive late, and the sender cannot prevent
+  // that.
   const overtaken = (arrival: Arrival): boolean =>
     arrival.at >= (inFlight.get(arrival)?.endedAt ?? Infinity);
 

@@ -9,7 +9,8 @@ export interface Fault {
   inject(stage: Stage, random: Random): Promise<void>;
 }
 
-// Stated here and not imported, so that a change to the service's times has to face these.
+// Repeated here and not imported, so that changing the service's times does not also change what
+// the run expects.
 const LEASE_MS = 10_000;
 /** A lease is renewed when it is 2 to 3 s old. */
 const LEAST_LEFT_MS = LEASE_MS - 3000;

@@ -12,7 +12,7 @@ export const FAULTS = [
   ...SUBSCRIBER_FAULTS,
 ];
 
-/** Deals from shuffled decks, so that every kind comes once before any comes twice. */
+/** Shuffles the kinds again for each pass, so that every kind comes once before any comes twice. */
 export function planFaults(kinds: readonly Fault[], count: number, random: Random): Fault[] {
   const decks = Array.from({ length: Math.ceil(count / kinds.length) }, () =>
     random.shuffle(kinds),

@@ -34,7 +34,8 @@ export class Cluster {
       nodes,
       port,
       advertisedPort: proxy.port,
-      // A broker that is back soon leads again, so each of them has something to lose.
+      // A restarted broker soon leads partitions again, so that killing any broker always forces an
+      // election.
       properties: { 'leader.imbalance.check.interval.seconds': 5 },
     });
     stopLater(() => broker.stop());

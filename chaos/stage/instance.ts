@@ -22,7 +22,7 @@ const STOP_LIMIT_MS = 30_000;
 // own process group, which holds only itself and the service, frozen or not.
 const WATCHED = 'exec 3<&0; (read _ <&3; kill -9 0) >/dev/null 2>&1 & exec "$0" "$@"';
 
-/** One place in the deployment, and the built service that runs there as a child process. */
+/** One instance of the built service. It runs as a child process, which a restart replaces. */
 export class Instance {
   readonly api: Api;
   private starts = 0;
@@ -33,7 +33,7 @@ export class Instance {
     this.api = new Api(`http://127.0.0.1:${options.port}`);
   }
 
-  /** Names the process, not the place: `a1`, and `a2` after a restart. */
+  /** The name of the current process: `a1`, and `a2` after a restart. */
   get name(): string {
     return `${this.options.letter}${this.starts}`;
   }

@@ -120,7 +120,7 @@ export class PubSubClient<Events extends object = AnyEvents> {
   ): AsyncGenerator<PulledMessage<PayloadOf<Events, Pattern>>> {
     const { id } =
       typeof subscription === 'string' ? await this.#ownSubscription(subscription) : subscription;
-    // The type map is the caller's word for what is published; a payload schema can enforce it.
+    // The type map is only the caller's claim about the payloads. A payload schema can enforce it.
     type Typed = AsyncGenerator<PulledMessage<PayloadOf<Events, Pattern>>>;
     yield* pullMessages(this.subscriptions, id, options) as Typed;
   }

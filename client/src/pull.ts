@@ -42,7 +42,8 @@ export async function* pullMessages(
   } catch (error) {
     if (!signal?.aborted) throw error;
   } finally {
-    // Handing them back spares them the rest of their lease. If that fails, the lease lapses.
+    // Nack the messages that were not yielded, so that they need not wait for their lease to lapse.
+    // If this fails, it lapses anyway.
     const receipts = unseen.map(({ receipt }) => receipt);
     if (receipts.length > 0) await subscriptions.nack(id, receipts).catch(() => undefined);
   }

@@ -25,7 +25,10 @@ function readBody(request: Request, response: Response): Promise<void> {
   });
 }
 
-/** Undefined for a request that is no delivery. mod-pubsub names no type, so there the path tells. */
+/**
+ * Undefined for a request that is not a delivery. mod-pubsub sends no event type, so for it the
+ * type is found by the path.
+ */
 export function eventTypeOf(
   request: Request,
   subscriptions: SubscriptionDefinition[],

@@ -14,7 +14,10 @@ export type SecretSource =
   Secrets | ((tenant: string) => Secrets | undefined | Promise<Secrets | undefined>);
 
 const KEEP_MS = 300_000;
-/** Forged requests must not turn into as many calls to the service. */
+/**
+ * The least time between two fetches, so that a flood of forged requests does not become a flood of
+ * calls to the service.
+ */
 const PAUSE_MS = 1000;
 const MOST_TENANTS = 1000;
 
@@ -60,7 +63,10 @@ class FetchedSecrets {
       .map(({ secret }) => secret);
   }
 
-  /** All who ask before a fetch begins share it. One that has begun may be too old for them. */
+  /**
+   * Callers share the next fetch. They do not share one that has begun, because it may miss the
+   * secret that they need.
+   */
   refresh(client: Client): Promise<void> {
     this.next ??= sleep(Math.max(0, this.askedAt + PAUSE_MS - Date.now())).then(() => {
       this.next = undefined;

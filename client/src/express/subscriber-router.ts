@@ -115,7 +115,8 @@ function eventRouter<Events>(
           return;
         }
         try {
-          // The type map is the caller's word for what is published; a payload schema can enforce it.
+          // The type map is only the caller's claim about the payloads. A payload schema can
+          // enforce it.
           await handler(decodePayload(delivery.body.toString()) as Payload, delivery);
           if (!response.headersSent) response.status(204).end();
         } catch (error) {

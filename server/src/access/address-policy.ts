@@ -75,7 +75,10 @@ function refused(kind: AddressKind): string {
 
 type Resolved = (error: NodeJS.ErrnoException | null, addresses: LookupAddress[]) => void;
 
-/** Lookups run on Node's few pool threads, so one slow name must not take more than one of them. */
+/**
+ * Concurrent lookups of one name share one call. Lookups run on Node's few pool threads, and a slow
+ * name must not take them all.
+ */
 function sharedResolver(): (hostname: string, options: LookupOptions, done: Resolved) => void {
   const waiting = new Map<string, Resolved[]>();
   return (hostname, { family, hints }, done) => {

@@ -3,7 +3,7 @@ import { Unavailable } from '../platform/errors';
 
 /** How long an answer is trusted, counted from when it was asked for. */
 const TRUST_MS = 250;
-/** How long a known key waits for PostgreSQL before its last answer stands. */
+/** How long a request with a known key waits for PostgreSQL before the cached answer is used. */
 const PATIENCE_MS = 1000;
 const CAPACITY = 10_000;
 
@@ -14,9 +14,9 @@ export async function outlastKeyCaches(): Promise<void> {
 }
 
 /**
- * Remembers keys so briefly that a revocation can simply wait for every instance to forget. That
- * needs no message between instances, so there is none to lose. While PostgreSQL does not answer,
- * the last answer stands: Kafka mode must go on accepting.
+ * Caches keys so briefly that a revocation can simply wait until every instance has forgotten the
+ * key. That needs no message between instances, so none can be lost. While PostgreSQL does not
+ * answer, the cached answer is used, because Kafka mode must go on accepting events.
  */
 export class KeyCache<Key> {
   private readonly known = new Map<string, { key: Key; trustedUntil: number }>();
@@ -28,7 +28,8 @@ export class KeyCache<Key> {
     const now = performance.now();
     const entry = this.known.get(hash);
     if (!entry || entry.trustedUntil < now) return this.getAsOf(hash, now);
-    // Asking ahead means that a busy key never waits. A failure shows when the trust has run out.
+    // The entry is refreshed before it expires, so that a busy key never waits. If that fails, the
+    // error shows once the entry has expired.
     if (entry.trustedUntil - now < TRUST_MS / 2 && !this.lookups.has(hash)) {
       this.lookUp(hash).catch(() => undefined);
     }
@@ -44,7 +45,10 @@ export class KeyCache<Key> {
     }
   }
 
-  /** Settles with PostgreSQL's answer, or for a known key when patience runs out. */
+  /**
+   * Settles with PostgreSQL's answer. For a known key it also settles when that answer takes too
+   * long.
+   */
   private lookUp(hash: string): Promise<void> {
     const lookup = new Promise<void>((resolve, reject) => {
       const patience = setTimeout(() => {

@@ -33,7 +33,10 @@ export function addListen(program: Command): void {
     .action((eventType: string, options: Options) => listen(program, eventType, options));
 }
 
-/** It pulls, so it needs no port, and hears a service that could not call this machine. */
+/**
+ * It uses a pull subscription, so it needs no port, and works where the service cannot reach this
+ * machine.
+ */
 async function listen(
   program: Command,
   eventType: string,

@@ -7,7 +7,10 @@ type Columns<Row> = Record<string, (row: Row) => Cell>;
 const STEERING = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 const SHORT_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 
-/** Users' text must not start a line of its own or steer the terminal. The escapes are JSON's. */
+/**
+ * Escapes control characters as JSON does, so that users' text cannot start a new line or send
+ * commands to the terminal.
+ */
 function printable(text: string): string {
   return text.replace(
     STEERING,
@@ -24,7 +27,7 @@ export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-/** A date of the API, which is in UTC, without what only a machine needs. */
+/** A date of the API, which is in UTC, shortened for people to read. */
 export function time(date: string | undefined): string | undefined {
   return date?.replace(/\+00:00$/, 'Z');
 }
@@ -67,7 +70,7 @@ export class Output {
     process.stdout.write(this.text(value, lines));
   }
 
-  /** Resolves once the results have left this process, with whether a reader was there for them. */
+  /** Resolves once the results have been written, with false if nobody was reading them. */
   stream<Value>(values: Value[], lineOf: (value: Value) => string): Promise<boolean> {
     const text = values.map((value) => this.text(value, [lineOf(value)])).join('');
     return new Promise((resolve) => process.stdout.write(text, (error) => resolve(!error)));

@@ -16,7 +16,7 @@ export async function declareOwnPublisher(client: PubSubClient, eventType: strin
 
   const declare = async (): Promise<void> => {
     const stored = await client.eventTypes.get(eventType);
-    // Being `tmp`, this stand-in gives way to the descriptor of the module that owns the type.
+    // The descriptor is `tmp`, so the module that owns the type can replace it later.
     await client.registerModule({
       publications: [stored ?? { eventType, eventTTL: 1, tmp: true }],
     });

@@ -67,7 +67,10 @@ async function publish(
   }
 }
 
-/** A key that may only publish is refused a permission that its holder never asked to use. */
+/**
+ * Publishing first declares a module, which a key that may only publish cannot do. This explains
+ * that refusal, and suggests --module.
+ */
 function suggestModule(error: unknown): never {
   if (!(error instanceof ResponseError && error.status === 403)) throw error;
   throw new StartError(`${error.message}. --module publishes as a registered module instead`);

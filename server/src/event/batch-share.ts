@@ -1,6 +1,9 @@
 import type { AcceptedEvent } from './transport';
 
-/** A Batcher's `share` for runs of events: by their count or their bytes, whichever fills a batch first. */
+/**
+ * A Batcher's `share` for lists of events: how much of a batch they fill, by count or by bytes,
+ * whichever is more.
+ */
 export function shareOf(limit: {
   count: number;
   bytes: number;

@@ -45,6 +45,6 @@ export interface Transport {
   follow(tenants: readonly string[]): void;
   /** Kafka's state, from memory. */
   state(): PartState;
-  /** Called when no send is under way. Finishes the ingest that is. */
+  /** Called when no `send` is running. It waits for any ingest that still is. */
   stop(): Promise<void>;
 }

@@ -69,7 +69,8 @@ export class Answers {
     } else if (body.length === 0) {
       response.end();
     } else {
-      // A stop takes a connection for idle once its answer is ended, whether flushed or not.
+      // A shutdown treats a connection as idle once its answer is ended, even if the answer is not
+      // yet flushed.
       response.setTimeout(this.stallMs).write(body, () => response.end());
     }
   }

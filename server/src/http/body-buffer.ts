@@ -11,7 +11,10 @@ export class BodyBudget {
   readonly decompressors = new Semaphore(2);
 }
 
-/** One request's bytes. They are charged as they arrive: to announce a large body reserves nothing. */
+/**
+ * One request's body. Bytes count against the budget as they arrive, so a large Content-Length
+ * alone reserves nothing.
+ */
 export class BodyBuffer {
   private bytes: Buffer = EMPTY;
   private length = 0;
@@ -44,7 +47,10 @@ export class BodyBuffer {
     return undefined;
   }
 
-  /** Empties the buffer. The charge stays, for what the bytes are turned into. */
+  /**
+   * Empties the buffer. Its bytes still count against the budget, for the values that are parsed
+   * from them.
+   */
   take(): Buffer {
     const { bytes, length } = this;
     this.bytes = EMPTY;
@@ -58,7 +64,10 @@ export class BodyBuffer {
     this.charged = 0;
   }
 
-  /** Hands the charge over to the work, so that `release` leaves it alone. */
+  /**
+   * Keeps the bytes counted against the budget until the work ends, even if `release` is called
+   * earlier.
+   */
   holdUntil(work: Promise<unknown>): void {
     const { budget, charged } = this;
     const giveBack = (): void => void (budget.free += charged);

@@ -8,8 +8,8 @@ const BOM = '\uFEFF';
 const REPLACEMENT = '\uFFFD';
 
 /**
- * A body's text. What the bytes say of themselves counts first, then the declared charset, then
- * UTF-8. Nothing is guessed and nothing is replaced: bytes that do not fit are refused.
+ * A body's text. The encoding that the bytes themselves show comes first, then the declared
+ * charset, then UTF-8. Bytes that are invalid in that encoding are refused, and never replaced.
  */
 export function decodeText(bytes: Buffer, contentType = ''): string {
   if (bytes.length === 0) return '';

@@ -33,7 +33,7 @@ export interface Endpoint {
   serve: (request: IncomingMessage, response: ServerResponse, params: object) => Promise<void>;
 }
 
-/** The way of every request: tenant, access, URL, body, handler, answer. */
+/** Every request takes these steps in order: tenant, access, URL, body, handler, answer. */
 export function createEndpoint<Services>(
   route: Route<Services>,
   runtime: Runtime<Services>,

@@ -13,7 +13,7 @@ export interface Shape extends TSchema {
 
 type Normalize = (value: unknown) => unknown;
 
-// Not 1.000, which is a thousand in half of the world.
+// 1.000 is not accepted, because in many countries it means a thousand.
 const INTEGER = /^\s*[+-]?\d{1,16}(\.0)?\s*$/;
 const DECIMAL = /^\s*[+-]?\d{1,16}(\.\d{1,16})?\s*$/;
 // Shorter ones are more likely 20190920, or seconds.

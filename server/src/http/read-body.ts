@@ -59,7 +59,7 @@ function collect(source: Readable, buffer: BodyBuffer, failure: () => Error): Pr
       const refusal = buffer.append(chunk);
       if (!refusal) return;
       source.off('data', onData);
-      // At once: of several bodies that compete for the budget, the others can then finish.
+      // Release the bytes at once, so that other bodies that compete for the budget can finish.
       buffer.release();
       reject(refusal);
     };

@@ -54,7 +54,7 @@ export async function startHttpServer<Services>(
   server.on('request', createRouter(endpoints, answers));
 
   await listen(server, config, options.settingPrefix);
-  // Running out of file descriptors is reported here, and passes.
+  // Running out of file descriptors is reported here. It is temporary, so it is only logged.
   server.on('error', (error) => logger.error(`Cannot accept a connection: ${errorMessage(error)}`));
   return { url: urlOf(server), stop: () => shutdown.run() };
 }

@@ -30,7 +30,7 @@ export function validator(schema: TSchema): (value: unknown) => Violation[] | un
     validate ??= ajv.compile(schema);
     if (validate(value)) return undefined;
     const errors = validate.errors ?? [];
-    // They hold on to the whole body.
+    // Ajv's errors refer to the whole body, and would keep it in memory.
     validate.errors = null;
 
     const byKey = new Map<string, Violation>();

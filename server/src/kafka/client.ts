@@ -28,8 +28,9 @@ export function clientFactory(options: ClientOptions): () => Client {
 }
 
 /**
- * A kafkajs client whose sockets are ours. kafkajs keeps stale metadata after a failure and waits
- * for dead connections when it disconnects, so a client that fails is cut off and replaced.
+ * A kafkajs client whose sockets we open and can destroy. kafkajs keeps stale metadata after a
+ * failure and waits for dead connections when it disconnects, so a client that fails is destroyed
+ * and replaced.
  */
 export class Client {
   readonly kafka: Kafka;
@@ -47,7 +48,7 @@ export class Client {
       socketFactory: (target) => this.openSocket(target),
       connectionTimeout: CONNECT_TIMEOUT_MS,
       requestTimeout: REQUEST_TIMEOUT_MS,
-      // Its own retry can drop records when a leader moves, and still report success.
+      // The retry of kafkajs can drop records when a leader moves, and still report success.
       retry: { retries: 0 },
       logLevel: options.logger.debugging ? logLevel.WARN : logLevel.NOTHING,
       logCreator: () => (entry) => this.log(entry),
@@ -57,7 +58,7 @@ export class Client {
   /** Fails every request under way, and every later one. */
   cut(): void {
     this.isCut = true;
-    // Without an error, kafkajs would not notice.
+    // kafkajs notices a destroyed socket only if it is destroyed with an error.
     for (const socket of this.sockets) socket.destroy(new Error('the client was closed'));
   }
 

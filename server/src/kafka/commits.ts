@@ -4,9 +4,10 @@ import { HEARTBEAT_MS } from './group-settings';
 const LONGEST_DELAY_MS = 1.5 * HEARTBEAT_MS;
 
 /**
- * Decides when a member commits what it has ingested. A late or failed commit costs only a second
- * reading, so nothing waits for one. But the next fetch waits for a heartbeat, and a heartbeat for
- * a commit that is ahead of it on their connection: so a commit goes just after a heartbeat.
+ * Decides when a member commits the offsets that it has ingested. Nothing waits for a commit: if it
+ * is late or fails, records are only read again. But the next fetch waits for a heartbeat, and a
+ * heartbeat waits for any commit ahead of it on the same connection. So a commit is sent just after
+ * a heartbeat.
  */
 export class Commits {
   private fetched: EachBatchPayload | undefined;
@@ -17,7 +18,8 @@ export class Commits {
   resolve(fetched: EachBatchPayload, offset: number): void {
     fetched.resolveOffset(String(offset));
     this.fetched = fetched;
-    // For a topic that falls quiet, whose next heartbeat is a whole fetch away.
+    // If no more records come, the next heartbeat follows only after a whole fetch, so a timer
+    // commits sooner.
     this.due ??= setTimeout(() => void this.commit(), LONGEST_DELAY_MS).unref();
   }
 
@@ -34,7 +36,10 @@ export class Commits {
     await this.fetched.commitOffsetsIfNecessary(offsets).catch(() => undefined);
   }
 
-  /** For a member that has failed: its offsets may be those of a topic that has been replaced. */
+  /**
+   * Drops the uncommitted offsets of a member that has failed. They may belong to a topic that was
+   * deleted and created again.
+   */
   abandon(): void {
     this.abandoned = true;
   }

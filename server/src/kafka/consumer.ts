@@ -4,10 +4,13 @@ import { describeFailure, KafkaRefusal } from './failures';
 import { Member, type MemberOptions } from './member';
 import { backoff, pause } from './waiting';
 
-/** A new cluster or a moving leader fails a few tries as a matter of course. */
+/** A few failures are normal while a cluster starts or a leader moves. */
 const FAILURES_BEFORE_WARNING = 8;
 const LONGEST_BACKOFF_MS = 2000;
-/** Only time shows that a member is sound: one that fails at the same record each time still fetches. */
+/**
+ * A member counts as healthy only after running this long. A fetch proves nothing: one that always
+ * fails at the same record still fetches.
+ */
 const STEADY_MS = 60_000;
 
 export interface ConsumerOptions extends Omit<MemberOptions, 'client'> {

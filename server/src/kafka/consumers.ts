@@ -38,7 +38,10 @@ export class Consumers {
     await Promise.all(Array.from(this.running.values(), ({ consumer }) => consumer.stop()));
   }
 
-  /** Only a purge takes a tenant off the list, so the records of its own topic go too. */
+  /**
+   * A tenant leaves the list only when it is purged, so the records in its own topic are deleted
+   * too.
+   */
   private retire(consumer: Consumer, topic: string, tenant: string | undefined): void {
     const { chores, topics } = this.options;
     chores.start(`retire ${topic}`, async (signal) => {

@@ -23,7 +23,7 @@ export async function eraseRecords(
   signal: AbortSignal,
 ): Promise<void> {
   signal.throwIfAborted();
-  // On a client of its own, whose metadata nobody else replaces midway.
+  // It uses a client of its own, so that no other call replaces its metadata midway.
   const link = new Link(newClient, (kafka) => kafka.admin());
   const close = (): void => link.close();
   signal.addEventListener('abort', close);

@@ -120,8 +120,9 @@ class KafkaTransport implements Transport {
   }
 
   /**
-   * After a failure all the events count as unsent, although Kafka may have the first ones:
-   * ingesting all keeps their order, and their records then add nothing.
+   * After a failure all the events count as unsent, although Kafka may have the first ones.
+   * Ingesting all of them directly keeps their order, and the records that did arrive are ignored
+   * as duplicates.
    */
   private async produce(
     events: readonly AcceptedEvent[],
@@ -130,7 +131,7 @@ class KafkaTransport implements Transport {
     const { failure } = this.monitor;
     if (failure !== undefined) return { events, reason: failure };
 
-    // One tenant's refused topic must not take the others off Kafka.
+    // If Kafka refuses one tenant's topic, the other tenants' events still go to Kafka.
     const allowed: AcceptedEvent[] = [];
     const refused: AcceptedEvent[] = [];
     for (const event of events) (this.refusalFor(event.tenant) ? refused : allowed).push(event);
@@ -163,8 +164,8 @@ class KafkaTransport implements Transport {
 }
 
 /**
- * Both are answered 503. But Unavailable fails every request of a batch, and a refusal is only one
- * topic's or one record's: after it, the batch is split until that request stands alone.
+ * Both errors are answered with 503. Unavailable fails every request in the batch. A refusal
+ * concerns only one topic or record, so the batch is split until only the refused request fails.
  */
 function rejectionOf({ reason }: Unsent): Error {
   return reason instanceof KafkaRefusal

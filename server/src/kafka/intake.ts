@@ -16,7 +16,8 @@ interface Decoded {
 
 /** Takes records into PostgreSQL: each ends as an event or in the quarantine. */
 export class Intake {
-  // Topics share transactions, and however many there are, they leave connections for deliveries.
+  // All topics share these transactions, so that any number of topics leaves connections free for
+  // deliveries.
   private readonly batcher = new Batcher<AcceptedEvent[]>({
     write: (runs) => this.parts.ingest(runs.flat()),
     share: shareOf(INGEST_LIMIT),
@@ -58,7 +59,10 @@ export class Intake {
     throw new UnreadableRecord("it is in another tenant's topic");
   }
 
-  /** Halves a refused run, in order, until the event at fault stands alone. */
+  /**
+   * If the events cannot be stored, each half is tried in order, until the one at fault is found
+   * and quarantined.
+   */
   private async ingest(source: Source, run: readonly Decoded[]): Promise<void> {
     try {
       await this.batcher.add(run.map(({ event }) => event));

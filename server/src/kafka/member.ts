@@ -71,7 +71,7 @@ export class Member {
     await within(LEAVE_LIMIT_MS, handOver).catch(() => undefined);
     this.options.client.cut();
     this.lag.clear();
-    // If the hand-over did not get that far, this ends the retries of kafkajs.
+    // If leaving the group did not finish, this stops the retries of kafkajs.
     this.consumer.stop().catch(() => undefined);
   }
 
@@ -103,7 +103,8 @@ export class Member {
     this.lag.set(partition, Number(messages[0]?.offset), Number(highWatermark));
 
     const wait: Wait = { outage: false };
-    // One that is due goes out beside the ingest. After it, it would hold up the next fetch.
+    // A heartbeat that is due is sent during the ingest. Sent afterwards, it would delay the next
+    // fetch.
     this.heartbeat(fetched, wait);
     const timer = setInterval(() => this.keepUp(fetched, wait), HEARTBEAT_MS);
     try {
@@ -128,7 +129,10 @@ export class Member {
     fetched.heartbeat().catch((error: unknown) => (wait.evicted = { error }));
   }
 
-  /** Nothing is fetched while ingest waits, so the session and the lag are kept up from here. */
+  /**
+   * Nothing is fetched while ingest waits, so this sends the heartbeats and updates the lag
+   * meanwhile.
+   */
   private keepUp(fetched: EachBatchPayload, wait: Wait): void {
     this.heartbeat(fetched, wait);
     this.options.topics.endOffsets(this.options.topic).then(

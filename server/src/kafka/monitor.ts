@@ -23,7 +23,10 @@ export class Monitor {
   private warned = false;
   private failedRecoveries = 0;
   private timer: NodeJS.Timeout | undefined;
-  /** Counts verdicts, so that a slow probe cannot overrule a later one. */
+  /**
+   * Raised by each decision on Kafka's state, so that a slow probe cannot overwrite a later
+   * decision.
+   */
   private round = 0;
   private stopped = false;
 
@@ -42,7 +45,10 @@ export class Monitor {
     this.failedRecoveries = 0;
   }
 
-  /** A cluster can pass the probe and still take no records, so each relapse is left alone longer. */
+  /**
+   * A cluster can pass the probe and still take no records, so each failure in a row doubles the
+   * wait before the next probe.
+   */
   noteSendFailure(error: unknown): void {
     if (this.reason !== undefined) return;
     this.markDown(error);
@@ -74,7 +80,10 @@ export class Monitor {
     this.checkIn(failed ? CHECK_WHILE_DOWN_MS : CHECK_WHILE_UP_MS);
   }
 
-  /** One dead broker or connection is no outage: Kafka is down when no seed takes a new one. */
+  /**
+   * One dead broker or connection is no outage. Kafka is down only when none of the brokers in the
+   * settings accepts a new connection.
+   */
   private async probe(): Promise<void> {
     const { admin, seeds } = this.options;
     if (this.reason === undefined) {

@@ -21,7 +21,10 @@ const REQUEST_LIMIT = { count: 500, bytes: 1_000_000 };
 const RECORD_OVERHEAD = 32;
 const IN_SYNC_REPLICAS = -1;
 
-/** Writes events to their topics. A retry may write one twice, which ingest absorbs. */
+/**
+ * Writes events to their topics. A retry may write an event twice, and ingest then ignores the
+ * second copy.
+ */
 export class Producer {
   private readonly link: Link<KafkaProducer>;
 
@@ -51,7 +54,7 @@ export class Producer {
     }
   }
 
-  /** Drops connections that may have died in silence. */
+  /** Drops the connections, which may be dead without having closed. */
   reset(): void {
     this.link.reset();
   }
@@ -84,7 +87,10 @@ export class Producer {
   }
 }
 
-/** As librdkafka does by default. The murmur2 of kafkajs runs on BigInts. */
+/**
+ * Picks the partition as librdkafka does by default. The murmur2 hash of kafkajs is slow, because
+ * it uses BigInts.
+ */
 function partitionOf({ partitionMetadata: { length }, message }: PartitionerArgs): number {
   return length === 1 ? 0 : crc32(message.key ?? '') % length;
 }

@@ -60,7 +60,10 @@ function openStore<T>(
   }
 }
 
-/** The content decides, as in Java, where a store declared as JKS is often PKCS12. */
+/**
+ * The format is read from the content, as Java does: a store that is declared as JKS is often
+ * PKCS12.
+ */
 function formatOf(store: Buffer): 'JKS' | 'PKCS12' | 'PEM' {
   if (store.toString('hex', 0, 4) === JKS_MAGIC) return 'JKS';
   if (store.includes('-----BEGIN ')) return 'PEM';

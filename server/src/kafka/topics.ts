@@ -18,7 +18,8 @@ const LEADER_POLLS = 20;
 export class Topics {
   private readonly ready = new Map<string, Promise<void>>();
   private readonly refusals = new Map<string, KafkaRefusal>();
-  // A broker answers one connection's requests in turn, and each has its timeout.
+  // Limits the requests that are open at once. A broker answers one connection's requests in turn,
+  // so the last of a long queue would time out.
   private readonly turns = new Semaphore(4);
 
   constructor(
@@ -48,7 +49,7 @@ export class Topics {
     return ready;
   }
 
-  /** Has the next `ensure` ask again: the topic may have been deleted. */
+  /** Makes the next `ensure` ask Kafka again, because the topic may have been deleted. */
   doubt(topic: string): void {
     this.ready.delete(topic);
   }
@@ -99,7 +100,8 @@ export class Topics {
     const settings = {
       // Room for the largest payload with its first line, and for the producer's fullest request.
       'max.message.bytes': String(Math.max(this.config.MAX_REQUEST_SIZE, 2 ** 20) + 2 ** 16),
-      // The broker then unpacks even a stranger's batch, which kafkajs could not read or skip.
+      // The broker then decompresses any batch that another producer writes. kafkajs could neither
+      // read nor skip such a batch.
       'compression.type': 'uncompressed',
       'cleanup.policy': 'delete',
     };

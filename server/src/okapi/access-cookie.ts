@@ -28,7 +28,7 @@ export function readAccessToken(
   return undefined;
 }
 
-/** A token that is born expired says more about the clocks than about the token. */
+/** A token that seems expired on arrival means that the clocks differ, so it gets the usual lifetime. */
 function lifeOf(maxAge: string, expires: string, now: number): number {
   const lifeMs = /^\d{1,10}$/.test(maxAge) ? Number(maxAge) * 1000 : Date.parse(expires) - now;
   return lifeMs > 0 ? lifeMs : USUAL_LIFE_MS;

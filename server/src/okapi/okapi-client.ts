@@ -78,7 +78,10 @@ export class OkapiClient {
   }
 }
 
-/** FOLIO's modules like to repeat the request in their errors. Such a reason is left out whole. */
+/**
+ * FOLIO's modules often repeat the request in their errors. A reason that holds one of our secrets
+ * is left out entirely.
+ */
 function reasonIn(text: string, secrets: unknown[]): string {
   const reason = firstMessage(parseJson(text)) ?? text;
   const spellings = secrets

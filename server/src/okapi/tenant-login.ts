@@ -13,7 +13,10 @@ export interface TenantLoginOptions {
 
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 30_000;
-/** A wrong password does not mend itself, and FOLIO counts each try against the user. */
+/**
+ * A wrong password stays wrong until somebody changes it, and FOLIO counts each failed login
+ * against the user.
+ */
 const LONGEST_PAUSE_WHEN_WRONG_MS = 300_000;
 /** After this long without another, refusals and failures are forgotten. */
 const QUIET_MS = 120_000;
@@ -43,8 +46,8 @@ export class TenantLogin {
   }
 
   /**
-   * The first refusal ends the token at once. When new tokens are refused too, the fault is the
-   * subscriber's, so each is kept twice as long as the one before.
+   * The first refusal drops the token at once. If new tokens are refused too, the subscriber is at
+   * fault, so each token is kept twice as long as the one before.
    */
   refused(token: string): void {
     if (this.current?.token !== token || this.refusals.token === token) return;
@@ -56,7 +59,10 @@ export class TenantLogin {
     this.current.dropAt = Math.min(this.current.dropAt, heededAt);
   }
 
-  /** Why login fails. A tenant that has stopped asking, perhaps purged elsewhere, is no trouble. */
+  /**
+   * Why login fails. Nothing is reported for a tenant that no longer asks for tokens, which may
+   * have been purged on another instance.
+   */
   failure(): string | undefined {
     const recent = this.failed && this.options.now() < this.failed.retryAt + QUIET_MS;
     return recent ? this.failed?.error.message : undefined;
@@ -68,7 +74,8 @@ export class TenantLogin {
     const { token, lifeMs } = await this.options.logIn().catch((cause: unknown) => {
       throw this.noteFailure(cause);
     });
-    // The last tenth is left for the requests that are on their way.
+    // The token is dropped after nine tenths of its lifetime, so that it does not expire during a
+    // request.
     this.current = { token, renewAt: askedAt + lifeMs / 2, dropAt: askedAt + lifeMs * 0.9 };
     // Two logins within one second can give the same token.
     this.refusals.token = '';

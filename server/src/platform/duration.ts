@@ -3,7 +3,10 @@ const LONGEST_MS = 36_500 * UNITS.d;
 
 export const DURATION_FORMS = 'a duration such as 500ms, 5s, 2m, 1h or 7d';
 
-/** Milliseconds, or undefined if the text is no duration. A bare number is none: its unit is a guess. */
+/**
+ * Milliseconds, or undefined if the text is not a duration. A bare number is refused, because its
+ * unit would be a guess.
+ */
 export function parseDuration(text: string): number | undefined {
   const match = /^(\d{1,13}(?:\.\d{1,6})?) ?([a-z]{1,2})$/.exec(text.trim().toLowerCase());
   const unit = Object.entries(UNITS).find(([name]) => name === match?.[2]);

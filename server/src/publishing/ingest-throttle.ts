@@ -6,9 +6,9 @@ const MOST_MS_PER_EVENT = 0.25;
 const STEP_MS = 2;
 
 /**
- * While this process is short of CPU, deliveries go before ingest. Otherwise it would spend itself
- * on accepting, and each delivery would cost a second write and a read to come back from the backlog.
- * With CPU to spare nothing waits, so no subscriber ever sets the publishers' pace.
+ * Slows ingest while this process is short of CPU, so that deliveries go first. Otherwise accepting
+ * would use all the CPU, and each delivery would cost an extra write and read to come back from the
+ * backlog. With CPU to spare nothing waits, so a slow subscriber never slows the publishers.
  */
 export class IngestThrottle {
   private sample = performance.eventLoopUtilization();

@@ -14,7 +14,7 @@ export interface PlannedEvent {
 }
 
 export interface StoredBatch {
-  /** One for each event, in order. A duplicate's is in no table. */
+  /** One for each event, in order. The pk of a duplicate is unused: no row has it. */
   eventPks: number[];
   claimed: [deliveryPk: number, eventPk: number, subscriptionPk: number][];
 }
@@ -125,7 +125,7 @@ function rejection({ event, claimed, queued }: PlannedEvent): string | undefined
   return `There is no subscriber for this event of type ${event.eventType}`;
 }
 
-/** The TTL if the publisher wants to hear of its end, else -1. */
+/** The event's TTL in minutes if its publisher wants to be told when it expires, else -1. */
 function watchedMinutes({ metadata, refusal }: AcceptedEvent): number {
   const { endpoint, eventType } = metadata.publisherCallback ?? {};
   return !refusal && (endpoint ?? eventType) ? metadata.eventTTL : -1;

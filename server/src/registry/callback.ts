@@ -56,8 +56,9 @@ export function hideCredentials(address: string): string {
 }
 
 /**
- * Undoes `hideCredentials` in an address that a caller sends back. Undefined if its mask stands for
- * nothing: a stored login goes to no other origin, and a stored password with no other user.
+ * Undoes `hideCredentials` in an address that a caller sends back. Undefined if the mask cannot be
+ * filled in: stored credentials are never reused for another origin, nor a stored password for
+ * another user.
  */
 export function restoreCredentials(address: string, stored: string | null): string | undefined {
   if (address.startsWith('/')) return address;

@@ -1,6 +1,6 @@
 const LOOKAHEAD_MS = 250;
 
-/** How fast one subscription's deliveries have been going, and how fast they may. */
+/** Measures how fast one subscription's deliveries are going, and applies its rate limit. */
 export class Pace {
   private recent = 0;
   private countedAt = 0;
@@ -11,12 +11,18 @@ export class Pace {
     this.countedAt = now;
   }
 
-  /** About how many it will take in the next quarter of a second: a count that fades. */
+  /**
+   * About how many deliveries the subscriber will take in the next quarter of a second, from a
+   * count that decays exponentially.
+   */
   lookahead(now: number): number {
     return this.recent * Math.exp((this.countedAt - now) / LOOKAHEAD_MS);
   }
 
-  /** Takes a turn under the rate limit and gives 0, or gives the time until the next turn. */
+  /**
+   * Gives 0 if the rate limit allows a request now, and counts that request. Otherwise gives the
+   * milliseconds to wait.
+   */
   waitForTurn(perSecond: number, now: number): number {
     if (now < this.nextStartAt) return this.nextStartAt - now;
     // Timers fire late. Making up for a few milliseconds keeps a high limit reachable.

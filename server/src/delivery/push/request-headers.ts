@@ -39,10 +39,13 @@ export function requestHeaders(claim: Claim, { subscription, target, token }: Ad
   return headers;
 }
 
-/** What those headers hold that nobody may be shown. */
+/**
+ * The secret values among those headers, which must be hidden if the subscriber's answer repeats
+ * them.
+ */
 export function secretsSent({ subscription, target, token }: Addressee): string[] {
   const values = Object.values(subscription.headers ?? {});
-  // "Bearer x" is also repeated as just "x".
+  // A subscriber may repeat "Bearer x" as just "x".
   const credentials = values.map((value) => value.slice(value.indexOf(' ') + 1));
   const { user = '', password = '' } = target.credentials ?? {};
   return [...values, ...credentials, token ?? '', basicCredentials(target) ?? '', password || user];

@@ -23,7 +23,8 @@ export interface SenderParts {
 
 /** Makes one attempt at a delivery. */
 export class Sender {
-  // Apart, so that a callback cannot get past the address policy on a connection made for Okapi.
+  // Two pools, so that a callback cannot get past the address policy by reusing a connection that
+  // was made for Okapi.
   private readonly toOkapi = new Connections();
   private readonly toOthers: Connections;
   private readonly proxy: CallbackProxy | undefined;

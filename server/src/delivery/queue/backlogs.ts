@@ -9,7 +9,10 @@ export interface BacklogRow {
   oldestPendingAt: Date | null;
 }
 
-/** By subscription, for those that have pending deliveries or dead letters. It counts no rows. */
+/**
+ * The backlog of each subscription that has pending deliveries or dead letters. It reads the
+ * counters, so it is quick for any size.
+ */
 export async function readBacklogs(
   database: Queryable,
   subscriptionPks: number[],

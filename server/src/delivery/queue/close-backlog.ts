@@ -2,7 +2,7 @@ import type { Queryable } from '../../platform/database/database';
 
 const BATCH = 2000;
 
-// A delivery that is being sent is left to its outcome, and closed afterwards if that is a failure.
+// A delivery that is being sent is skipped here. If its attempt fails, a later run closes it.
 const CLOSE = `
   with pending as (
     delete from deliveries where ctid = any(array(

@@ -63,7 +63,10 @@ export async function listDeadLetters(
   return { deadLetters, nextCursor };
 }
 
-/** Oldest first and a batch at a time; one that dies again meanwhile is not met twice. Gives their number. */
+/**
+ * Redrives or discards dead letters, oldest first and in batches, and gives their number. One that
+ * dies again meanwhile is not taken a second time.
+ */
 export async function settleDeadLetters(
   database: Database,
   action: keyof typeof ACTIONS,

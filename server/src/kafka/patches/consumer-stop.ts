@@ -2,10 +2,13 @@ import { setMaxListeners } from 'node:events';
 import { pause } from '../waiting';
 import { internal, type ConsumerGroup } from './internals';
 
-/** With nothing to fetch, the next heartbeat may bring partitions, so it comes sooner. */
+/** A member without partitions learns of new ones through a heartbeat, so it sends them more often. */
 const STANDBY_WAIT_MS = 2500;
 
-/** A consumer would leave its group only after its fetch, and long fetches keep an idle one cheap. */
+/**
+ * Lets a consumer stop during a fetch. kafkajs would wait for the fetch to end, and ours are long,
+ * to keep an idle consumer cheap.
+ */
 export function stopWithoutWaiting(): void {
   const stops = new WeakMap<ConsumerGroup, AbortController>();
   const stopOf = (group: ConsumerGroup): AbortController => {

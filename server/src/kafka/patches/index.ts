@@ -7,7 +7,10 @@ export { CLIENT_ID } from './internals';
 
 let patched = false;
 
-/** Mends what the options of kafkajs cannot. In memory, so that it holds however it was installed. */
+/**
+ * Corrects what the options of kafkajs cannot. It patches the loaded modules and not their files,
+ * so it works however they were installed.
+ */
 export function patchKafkajs(): void {
   if (patched) return;
   patched = true;

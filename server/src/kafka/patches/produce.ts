@@ -15,8 +15,9 @@ const RECORD_OVERHEAD = 23;
 const MOST_BYTES_A_CHARACTER = 3;
 
 /**
- * kafkajs allocates two buffers for each record and copies each batch several times, which is the
- * largest part of what it spends on an event. The broker checks what is written here, and its sum.
+ * Replaces the encoder of kafkajs, which spends most of its time allocating two buffers for each
+ * record and copying each batch several times. The broker verifies the format and the checksum of
+ * what is written here.
  */
 export function encodeInOnePass(): void {
   const broker = internal('broker').prototype;
@@ -27,7 +28,7 @@ export function encodeInOnePass(): void {
     const protocol = this.lookupRequest(PRODUCE, versions)(request);
     protocol.request.encode = () => {
       const buffer = encodeProduce(request);
-      // kafkajs knows its encoders by their `buf`.
+      // kafkajs recognises an encoder by its `buf` property.
       return Promise.resolve({ buffer, buf: buffer });
     };
     return this.connectionPool.send(protocol);
@@ -98,7 +99,7 @@ function writeBatch(out: Buffer, start: number, records: Records): number {
   return at;
 }
 
-/** Zigzag doubles a number that is not negative. */
+/** Writes a zigzag varint. For a number that is not negative, zigzag encoding is just doubling. */
 function writeVarint(out: Buffer, start: number, value: number): number {
   let at = start;
   let rest = value * 2;

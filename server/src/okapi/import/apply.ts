@@ -28,7 +28,10 @@ const FIND_DECLARED = {
     'select from subscriptions where tenant_pk = $tenantPk and module_name = $moduleName and not internal',
 };
 
-/** Adds what Postrider has never had. Whatever has been declared, deleted or purged here stands. */
+/**
+ * Adds only what Postrider has never had. Whatever has been declared, deleted or purged here stays
+ * as it is.
+ */
 export async function applyPlan(
   transaction: Queryable,
   secrets: SecretBox,

@@ -18,7 +18,7 @@ export interface Declaration {
   entries: { eventType: string; activated: boolean; callback: string }[];
 }
 
-/** What should come over. Each old row is either in it or has a note. */
+/** What is to be imported. Each old row is either part of it or has a note that says why not. */
 export interface Plan {
   eventTypes: EventDescriptor[];
   declarations: Declaration[];
@@ -57,7 +57,7 @@ export function describeDeclaration({
   return `${role.toLowerCase()} ${quoted(moduleId)} in tenant ${tenant}`;
 }
 
-/** The rules of the routes, so that nothing comes over that a module could not declare. */
+/** The same checks as the routes make, so that nothing is imported that a module could not declare. */
 function compileChecks(): {
   descriptor: (value: unknown) => value is EventDescriptor;
   eventType: (value: string) => boolean;

@@ -1,8 +1,9 @@
-/** One thing in the old registry that did not come over as it stood. */
+/** One thing in the old registry that was not imported as it was. */
 export interface ImportNote {
   /**
-   * `superseded`: a newer version, or an equal row, came over in its place. `kept`: what Postrider has
-   * stands. `changed`: it came over in another form. `skipped`: it is unusable, and needs a look.
+   * `superseded`: a newer version, or an equal row, was imported in its place. `kept`: Postrider's
+   * own entry was kept. `changed`: it was imported in another form. `skipped`: it is unusable, and
+   * somebody should look at it.
    */
   outcome: 'superseded' | 'kept' | 'changed' | 'skipped';
   subject: string;

@@ -3,7 +3,10 @@ import { existsSync, lchownSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { StartError } from '../errors';
 
-/** PostgreSQL refuses to run as root, so root lends it another account. Anyone else has none. */
+/**
+ * The account that PostgreSQL runs as when we are root, which PostgreSQL refuses to be. Other users
+ * need none.
+ */
 export interface Account {
   uid: number;
   gid: number;
@@ -33,7 +36,10 @@ export function chooseAccount(cluster: string): Account | undefined {
   return account;
 }
 
-/** The folder itself goes last, so that a hand-over that was cut short is done again. */
+/**
+ * Changes the owner of a folder and all that is in it. The folder itself is last, so that an
+ * interrupted change is repeated at the next start.
+ */
 export function handOver(folder: string, account: Account | undefined): void {
   if (!account) return;
   for (const entry of readdirSync(folder, { withFileTypes: true })) {

@@ -39,7 +39,8 @@ const PARAMETERS = {
   wal_buffers: '16MB',
   max_wal_size: '2GB',
   checkpoint_timeout: '15min',
-  // A WAL file that is kept is written once; a new one is first filled with zeros. Only load makes any.
+  // Reusing a WAL file is cheaper than making one, which is first filled with zeros. The files are
+  // only made under load.
   min_wal_size: '1GB',
   // Every finished delivery leaves a dead row at the head of the queue's index.
   autovacuum_naptime: '10s',

@@ -21,7 +21,8 @@ const LONGEST_FOLDER = 70;
 export function lockDataDir(dataDir: string): Promise<Release> {
   return withShortPath(dataDir, async (folder) => {
     for (let tries = 1; ; tries++) {
-      // Claim first and look second: of two that start together, at least one sees the other.
+      // Make our claim before looking for others, so that of two services that start together at
+      // least one sees the other.
       const name = `service-${process.pid}-${randomBytes(4).toString('hex')}.lock`;
       const server = createServer((socket) => socket.destroy()).unref();
       await once(server.listen(join(folder, name)), 'listening');

@@ -9,7 +9,10 @@ const PID_FILE = 'postmaster.pid';
 const MARK = 'postrider-';
 const STOP_LIMIT_MS = 120_000;
 
-/** Stands on the postmaster's command line. It follows a folder that is moved, but not a copy. */
+/**
+ * A name for the postmaster's command line, by which we recognise it. It stays the same if the
+ * folder is moved, and differs for a copy.
+ */
 export function clusterName(folder: string): string {
   const { dev, ino } = statSync(folder, { bigint: true });
   return `${MARK}${dev.toString()}-${ino.toString()}-cluster`;
@@ -26,8 +29,8 @@ export function readPidFile(folder: string): { pid: number; ready: boolean } | u
 }
 
 /**
- * Clears the way after a crash. A postmaster that outlived its service is shut down cleanly, so that
- * the next one is our child and has today's parameters.
+ * Cleans up after a crash. A postmaster that outlived its service is shut down cleanly, so that the
+ * next one is our child and has the current parameters.
  */
 export async function retireSurvivor(folder: string, logger: Logger): Promise<void> {
   const pid = readPidFile(folder)?.pid;
@@ -48,7 +51,8 @@ export async function retireSurvivor(folder: string, logger: Logger): Promise<vo
     // Somebody may have started it on this cluster by hand. PostgreSQL's own check decides.
     return;
   }
-  // PostgreSQL would take a zombie, or a stranger that has the id now, for a running postmaster.
+  // PostgreSQL would mistake a zombie, or another process that now has this id, for a running
+  // postmaster.
   rmSync(join(folder, PID_FILE), { force: true });
 }
 

@@ -4,7 +4,7 @@ import type { Logger } from './logger';
 /** A step resolves to true when it has left work undone and should run again at once. */
 export type Step = () => Promise<unknown>;
 
-/** Runs a step at an interval, never twice at once, and outlives the step's failures. */
+/** Runs a step at an interval, and never twice at once. A step that fails does not end the loop. */
 export class Loop {
   private timer: NodeJS.Timeout | undefined;
   private running: Promise<void> | undefined;

@@ -26,7 +26,7 @@ export function costOf(root: unknown): Cost {
     if (!isObject(schema)) return 1;
     let total = known.get(schema);
     if (total === undefined) {
-      // This is what a $ref finds that leads back to where it came from.
+      // A $ref that leads back to this schema finds this value, so a recursive schema has no bound.
       known.set(schema, Infinity);
       total = 1 + sum(Object.entries(schema).map(([name, value]) => keywordSteps(name, value)));
       known.set(schema, total);
@@ -53,7 +53,8 @@ export function costOf(root: unknown): Cost {
       case 'unevaluatedProperties':
         return steps(value);
       case 'properties':
-        // Each property's schema sees a part of the payload that no other sees.
+        // Each property's schema checks a different part of the payload, so their costs do not add
+        // up.
         return Object.keys(members).length + Math.max(0, ...Object.values(members).map(steps));
       case 'patternProperties':
         return sum(Object.keys(members).map(patternSteps)) + steps(Object.values(members));

@@ -4,8 +4,9 @@ import { Sandbox } from './sandbox';
 import { SchemaCache } from './schema-cache';
 
 /**
- * Checks payloads against users' schemas. The sandbox sees every schema first and gives every
- * refusal. Where it has found a schema's cost to be bounded, good payloads are passed right here.
+ * Checks payloads against users' schemas. Every schema is first run in the sandbox process, and
+ * every refusal comes from there. If the sandbox finds that a schema's cost is bounded, valid
+ * payloads are then accepted in this process.
  */
 export class PayloadSchemas {
   private readonly sandbox = new Sandbox();

@@ -3,7 +3,10 @@ import type { ValidateFunction } from 'ajv';
 import { compile, type Source } from './compile';
 import type { Cost } from './cost';
 
-/** The most that one payload may cost here, and what a schema may spend before others get a turn. */
+/**
+ * The most steps that one payload may cost here, and that a schema may use before it yields to the
+ * event loop.
+ */
 export const INLINE_STEPS = 1_000_000;
 
 /** Passes good payloads on the service's own thread, for a schema whose cost is bounded. */

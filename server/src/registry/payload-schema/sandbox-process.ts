@@ -27,7 +27,7 @@ interface Compiled extends Cost {
 
 const COMPILE_LIMIT_MS = 5000;
 const VALIDATE_LIMIT_MS = 1000;
-/** How many times its limit a task may take by the clock on a busy machine. */
+/** On a busy machine, a task may take this many times its limit in elapsed time. */
 const MAX_STRETCH = 10;
 /** A task that got this much of its limit in processor time was not starved. */
 const FAIR_SHARE = 0.7;
@@ -81,8 +81,9 @@ function validate(compiled: Compiled, payload: string): Violation[] {
 }
 
 /**
- * Stops a task after `limitMs` of processor time. Only the clock can stop it, so a task that a busy
- * machine has starved is run again with longer to go: load must not turn a good payload down.
+ * Stops a task after `limitMs` of processor time. A timeout can only measure elapsed time, so a
+ * task that got too little of the processor is run again with a longer one. A busy machine must not
+ * make a valid payload fail.
  */
 function within<T>(limitMs: number, task: () => T): T {
   context.task = task;
