@@ -81,6 +81,10 @@ export interface Backlog {
 
 export interface Subscription extends SubscriptionDefinition {
   id: string;
+  /** Names and patterns. `eventType` is the first of them. */
+  eventTypes: string[];
+  description: string;
+  /** Empty for a subscription without a module. */
   moduleId: string;
   mode: 'push' | 'pull';
   ordered: boolean;
@@ -92,6 +96,8 @@ export interface Subscription extends SubscriptionDefinition {
   /** Why the latest attempt failed, until one succeeds. */
   lastError?: string;
   backlog: Backlog;
+  /** When a pull last began, to within ten seconds. Absent until the first. */
+  lastPolledAt?: string;
 }
 
 export interface LeasedEvent {

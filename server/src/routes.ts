@@ -11,6 +11,8 @@ import type { Dispatcher } from './delivery/push/dispatcher';
 import { pullRoutes } from './delivery/pull/routes';
 import type { Pulls } from './delivery/pull/pulls';
 import { subscriptionRoutes } from './delivery/steering/subscription-routes';
+import { testRoutes } from './delivery/steering/test-routes';
+import type { TestSends } from './delivery/steering/test-sends';
 import { historyRoutes } from './history/routes';
 import type { Route } from './http/route';
 import { tenantRoutes } from './okapi/routes';
@@ -25,6 +27,7 @@ import type { Accept } from './publishing/accept';
 import type { PayloadSchemas } from './registry/payload-schema';
 import { publishRoutes } from './publishing/routes';
 import type { Transport } from './event/transport';
+import { catalogueRoutes } from './registry/catalogue-routes';
 import { eventTypeRoutes } from './registry/event-type-routes';
 import { moduleRoutes } from './registry/module-routes';
 import type { Registry } from './registry/registry';
@@ -47,6 +50,7 @@ export interface Services {
   accept: Accept;
   dispatcher: Dispatcher;
   pulls: Pulls;
+  testSends: TestSends;
   systemUser: SystemUser | undefined;
   routes: Route<Services>[];
   stopping: () => boolean;
@@ -55,9 +59,11 @@ export interface Services {
 /** The route table. */
 export const ROUTES: Route<Services>[] = [
   ...publishRoutes,
+  ...catalogueRoutes,
   ...eventTypeRoutes,
   ...moduleRoutes,
   ...subscriptionRoutes,
+  ...testRoutes,
   ...pullRoutes,
   ...deadLetterRoutes,
   ...historyRoutes,

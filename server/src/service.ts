@@ -12,6 +12,7 @@ import { publishNotices, UNPUBLISHED_NOTICES } from './delivery/queue/notices';
 import { LAPSED_PULLS, Pulls } from './delivery/pull/pulls';
 import { Recorder } from './delivery/push/recorder';
 import { Sender } from './delivery/push/sender';
+import { TestSends } from './delivery/steering/test-sends';
 import { erasePurgedTenants, PURGED_TENANTS } from './history/erase-purged';
 import { foldCounters, UNFOLDED_CHANGES } from './history/fold-counters';
 import { Retention } from './history/retention';
@@ -33,6 +34,7 @@ import { createIngest } from './publishing/ingest';
 import { createKafkaTransport } from './kafka';
 import { PayloadSchemas } from './registry/payload-schema';
 import type { Ingest, Transport } from './event/transport';
+import { deleteUnusedPlaceholders } from './registry/event-types';
 import { Registry } from './registry/registry';
 import { ROUTES, type Services } from './routes';
 
@@ -163,7 +165,7 @@ async function startAccess(
 function startDelivery(
   base: Base,
   shutdown: Shutdown,
-): Pick<Services, 'dispatcher' | 'pulls' | 'systemUser'> {
+): Pick<Services, 'dispatcher' | 'pulls' | 'systemUser' | 'testSends'> {
   const {
     OKAPI_URL: okapiUrl,
     SYSTEM_USER_PERMISSIONS: extraPermissions = [],
@@ -185,7 +187,7 @@ function startDelivery(
   const dispatcher = new Dispatcher({ ...base, leases, sender, recorder, pulls });
   dispatcher.start();
   shutdown.add(() => dispatcher.stop());
-  return { dispatcher, pulls, systemUser };
+  return { dispatcher, pulls, systemUser, testSends: new TestSends(sender) };
 }
 
 async function startTransport(
@@ -197,9 +199,9 @@ async function startTransport(
     config.brokers.length > 0 ? createKafkaTransport(parts) : createDirectTransport(parts.ingest);
   const follow = (): void => transport.follow(registry.tenants().map(({ name }) => name));
   follow();
-  registry.on('change', follow);
+  registry.on('tenants', follow);
   shutdown.add(() => {
-    registry.off('change', follow);
+    registry.off('tenants', follow);
     return transport.stop();
   });
   await transport.start();
@@ -226,6 +228,7 @@ function startChores(parts: Base & { pulls: Pulls; ingest: Ingest }, shutdown: S
       { name: 'fold counters', work: UNFOLDED_CHANGES, step: () => foldCounters(database) },
     ]),
     new Loop('check the registry', 10_000, logger, () => registry.refresh()),
+    new Loop('delete unused placeholders', 60_000, logger, () => deleteUnusedPlaceholders(database)),
     new Loop('apply retention', retention.intervalMs, logger, () => retention.step()),
   ];
   for (const chore of chores) chore.start();

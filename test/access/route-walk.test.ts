@@ -45,6 +45,7 @@ describe('every route under AUTH=keys', () => {
       'GET /admin/tenants',
       'GET /metrics',
       'POST /_/tenant',
+      'PUT /pubsub/catalogue/{name}',
       'PUT /pubsub/event-types/{name}',
       'PUT /pubsub/event-types/{name}/schema',
     ]);

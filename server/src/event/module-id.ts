@@ -4,3 +4,14 @@ export function parseModuleId(moduleId: string): { name: string; version: string
   if (dash < 0) return { name: moduleId, version: undefined };
   return { name: moduleId.slice(0, dash), version: moduleId.slice(dash + 1) };
 }
+
+/**
+ * For two ids of one name: whether what follows it may be somebody's number and not a version, as
+ * in `customer-1` and `customer-2`. An id whose version is dotted from its start is beyond doubt.
+ */
+export function mayBeTwoModules(one: string, other: string): boolean {
+  const [first, second] = [one, other].map((moduleId) =>
+    parseModuleId(moduleId).version?.replace(/(^|-)\d+\..*$/, ''),
+  );
+  return first !== second && first !== '' && second !== '';
+}

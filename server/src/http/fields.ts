@@ -111,3 +111,12 @@ function checked(value: number | undefined): number {
 }
 
 export const CallbackAddress = Type.String({ ...Text(2048, 1), writeOnly: true });
+
+/** The properties in which a request may give JSON inline: FOLIO's name, and the plain one. */
+export const PAYLOAD_KEYS = ['eventPayload', 'payload'] as const;
+
+export const Payload = Type.String({
+  format: 'unicode',
+  writeOnly: true,
+  description: 'Any text, or inline JSON, whose source text is kept.',
+});

@@ -1,4 +1,5 @@
 import { Refusal } from '../platform/errors';
+import { PAYLOAD_KEYS } from './fields';
 import { MAX_NESTING, MAX_VALUES } from './limits';
 
 const QUOTE = 0x22;
@@ -6,7 +7,6 @@ const BACKSLASH = 0x5c;
 const SPACE = 0x20;
 const LITERAL = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false|null/y;
 const ESCAPE = /["\\/bfnrt]|u[\dA-Fa-f]{4}/y;
-const PAYLOAD_KEY = '"eventPayload"';
 
 export interface Span {
   start: number;
@@ -14,7 +14,7 @@ export interface Span {
 }
 
 /**
- * Checks that the text is JSON within the limits, and gives the place of each `eventPayload` at
+ * Checks that the text is JSON within the limits, and gives the place of each payload at
  * `payloadDepth` that is neither a string nor null. It builds no values, so no text can fill the
  * heap, and unlike those of JSON.parse its errors never quote the text.
  */
@@ -159,7 +159,7 @@ class Scanner {
 }
 
 function isPayloadKey(text: string, start: number, end: number): boolean {
-  if (end - start <= PAYLOAD_KEY.length) return text.startsWith(PAYLOAD_KEY, start);
-  const key = text.slice(start, end);
-  return key.includes('\\') && JSON.parse(key) === 'eventPayload';
+  const written = text.slice(start + 1, end - 1);
+  const key: unknown = written.includes('\\') ? JSON.parse(text.slice(start, end)) : written;
+  return PAYLOAD_KEYS.some((name) => name === key);
 }

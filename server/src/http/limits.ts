@@ -10,6 +10,8 @@ export const MAX_VALUES = 100_000;
 /** For all the bodies that one instance is reading or handling. */
 export const BODY_BUDGET = 64 * MIB;
 
+export const SCHEMA_BYTES = 256 * KIB;
+
 /** In milliseconds. */
 export const TIMEOUTS = {
   headers: 20_000,
@@ -36,7 +38,7 @@ export interface SizeLimit {
 export function sizeLimit(kind: BodyKind | undefined, maxRequestSize: number): SizeLimit {
   if (kind === 'event') return limit(maxRequestSize, 'an event (MAX_REQUEST_SIZE)');
   if (kind === 'batch') return limit(16 * MIB, 'a batch');
-  if (kind === 'document') return limit(256 * KIB, 'a payload schema');
+  if (kind === 'document') return limit(SCHEMA_BYTES, 'a payload schema');
   return limit(MIB, 'this route');
 }
 

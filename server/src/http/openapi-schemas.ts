@@ -1,4 +1,4 @@
-import { FORMATS } from './fields';
+import { FORMATS, PAYLOAD_KEYS } from './fields';
 
 /** The keywords that are looked into. Others pass through. */
 export interface JsonSchema {
@@ -42,10 +42,11 @@ export class SchemaCatalog {
 
 /** An event as it may be sent, which is more than how it is given back. */
 export function withInlinePayloads(source: JsonSchema): JsonSchema {
-  const payload = source.properties?.eventPayload;
-  if (!payload) return mapChildren(source, withInlinePayloads);
-  const eventPayload = { ...payload, type: ['string', 'object', 'array'] };
-  return { ...source, title: 'NewEvent', properties: { ...source.properties, eventPayload } };
+  const key = PAYLOAD_KEYS.find((name) => source.properties?.[name]);
+  if (!key) return mapChildren(source, withInlinePayloads);
+  const inline = { ...source.properties?.[key], type: ['string', 'object', 'array'] };
+  const title = key === 'eventPayload' ? 'NewEvent' : source.title;
+  return { ...source, title, properties: { ...source.properties, [key]: inline } };
 }
 
 export function withNulls(source: JsonSchema): JsonSchema {

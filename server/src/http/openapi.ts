@@ -1,7 +1,7 @@
 import { VERSION } from '../platform/package-info';
 import { responsesOf, type Content, type ResponseObject } from './openapi-responses';
 import { SchemaCatalog, withInlinePayloads, withNulls, type JsonSchema } from './openapi-schemas';
-import { isPublish, type DescribedRoute } from './route';
+import { hasPayloads, isPublish, type DescribedRoute } from './route';
 import { TENANT_ID } from './tenant-header';
 
 export interface Parameter {
@@ -122,7 +122,10 @@ function headersOf(route: DescribedRoute): JsonSchema | undefined {
     'Postrider-Tenant': { ...tenant, description: "The tenant. A tenant's own key needs none" },
     'X-Okapi-Tenant': { ...tenant, description: 'The same; the only one under AUTH=gateway' },
   };
-  return { properties: { ...tenants, ...(isPublish(route.bodyKind) && tracing) } };
+  const repeatable = {
+    'Idempotency-Key': { type: 'string', description: 'Any text. A repeat with it gets the same id' },
+  };
+  return { properties: { ...tenants, ...(isPublish(route.bodyKind) && tracing), ...(route.idempotencyKey && repeatable) } };
 }
 
 function parametersOf(
@@ -141,7 +144,7 @@ function parametersOf(
 function requestBodyOf(route: DescribedRoute, catalog: SchemaCatalog): Operation['requestBody'] {
   let body: JsonSchema | undefined = route.body;
   if (!body) return undefined;
-  if (isPublish(route.bodyKind)) body = withInlinePayloads(body);
+  if (hasPayloads(route.bodyKind)) body = withInlinePayloads(body);
   if (route.bodyKind === 'patch') body = withNulls(body);
   const mediaType =
     route.bodyKind === 'form' ? 'application/x-www-form-urlencoded' : 'application/json';

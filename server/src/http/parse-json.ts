@@ -1,17 +1,18 @@
 import { isObject } from '../platform/errors';
+import { PAYLOAD_KEYS } from './fields';
 import { scanJson } from './json-scanner';
 import { MAX_NESTING, MAX_VALUES } from './limits';
-import { isPublish, type BodyKind } from './route';
+import { hasPayloads, isPublish, type BodyKind } from './route';
 
 /** `{"eventPayload":…}` and `{"events":[{"eventPayload":…}]}` */
-const PAYLOAD_DEPTH = { event: 1, batch: 3 };
+const PAYLOAD_DEPTH = { event: 1, sample: 1, batch: 3 };
 
 /** The value of a body. An inline payload becomes its own source text. */
 export function parseJson(text: string, kind?: BodyKind): unknown {
   const plain = isPublish(kind) ? parsePlainPublish(text, kind) : undefined;
   if (plain) return plain;
 
-  const spans = scanJson(text, isPublish(kind) ? PAYLOAD_DEPTH[kind] : undefined);
+  const spans = scanJson(text, hasPayloads(kind) ? PAYLOAD_DEPTH[kind] : undefined);
   if (spans.length === 0) return JSON.parse(text);
 
   // While the rest is parsed, each payload's number stands in for it.
@@ -23,10 +24,12 @@ export function parseJson(text: string, kind?: BodyKind): unknown {
   }
   const body: unknown = JSON.parse(outline + text.slice(from));
 
-  for (const event of eventsOf(body, kind)) {
-    if (!isObject(event) || typeof event.eventPayload !== 'number') continue;
-    const span = spans[event.eventPayload];
-    if (span) event.eventPayload = text.slice(span.start, span.end);
+  for (const event of eventsOf(body, kind).filter(isObject)) {
+    for (const key of PAYLOAD_KEYS) {
+      const standIn = event[key];
+      const span = typeof standIn === 'number' ? spans[standIn] : undefined;
+      if (span) event[key] = text.slice(span.start, span.end);
+    }
   }
   return body;
 }
@@ -38,7 +41,7 @@ function parsePlainPublish(text: string, kind: BodyKind): unknown {
   try {
     const body: unknown = JSON.parse(text);
     const isPlain = (event: unknown): boolean =>
-      isObject(event) && typeof event.eventPayload === 'string';
+      isObject(event) && typeof (event.eventPayload ?? event.payload) === 'string';
     return eventsOf(body, kind).every(isPlain) && isShallow(body, MAX_NESTING) ? body : undefined;
   } catch {
     // The scan will say what is wrong, without quoting the text.

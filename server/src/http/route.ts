@@ -65,11 +65,16 @@ export class Reply {
  * How a body is read. `event` and `batch` have the size limits of publishing and turn an inline
  * payload into its source text. `document` is a payload schema: up to 256 KiB, and handed over as
  * text. `patch` keeps the nulls at its top level. `form` is URL-encoded and not JSON.
+ * `sample` has an inline payload too, but is no publish.
  */
-export type BodyKind = 'event' | 'batch' | 'document' | 'patch' | 'form';
+export type BodyKind = 'event' | 'batch' | 'document' | 'patch' | 'form' | 'sample';
 
 export function isPublish(kind: BodyKind | undefined): kind is 'event' | 'batch' {
   return kind === 'event' || kind === 'batch';
+}
+
+export function hasPayloads(kind: BodyKind | undefined): kind is 'event' | 'batch' | 'sample' {
+  return isPublish(kind) || kind === 'sample';
 }
 
 type Parsed<Schema> = Schema extends TSchema ? Static<Schema> : undefined;
@@ -88,6 +93,8 @@ interface Declaration<Params, Query, Body, Answer, Kind> {
   /** Under AUTH=keys it takes the admin key. */
   adminOnly?: true;
   tenantless?: true;
+  /** The handler reads an Idempotency-Key header. */
+  idempotencyKey?: true;
   /** The handler is called with an empty tenant if neither a header nor the key names one. */
   tenantOptional?: true;
   /** A path parameter that breaks its schema names nothing that exists: 404. */
@@ -100,7 +107,7 @@ interface Declaration<Params, Query, Body, Answer, Kind> {
   bodyKind?: Kind;
   /** A body for the API reference. */
   example?: Parsed<Body>;
-  status: 200 | 201 | 204;
+  status: 200 | 201 | 202 | 204;
   answer?: Answer;
   /** When each status that is particular to this route is given. */
   refusals?: Record<number, string>;

@@ -25,6 +25,8 @@ export const ANSWER_EXAMPLES = {
   EventDescriptor: { eventType, eventTTL: 1, signed: false, tmp: false } satisfies EventDescriptor,
   Subscription: {
     id: subscriptionId,
+    eventTypes: [eventType],
+    description: '',
     eventType,
     moduleId,
     callbackAddress,

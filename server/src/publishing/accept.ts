@@ -27,8 +27,13 @@ export interface AcceptParts {
   logger: Logger;
 }
 
-/** Where an event stands in its request, as the start of a property's path. */
-export type Place = (index: number) => string;
+/** How a route takes events. */
+export interface Intake {
+  /** Where an event stands in its request, as the start of a property's path. */
+  place: (index: number) => string;
+  /** Sent without a declaration: any registered type will do, and the tenant is created if it is new. */
+  plain?: true;
+}
 
 const share = shareOf({ count: 400, bytes: 4 * 1024 * 1024 });
 const ANSWER_WITHIN_MS = 4500;
@@ -59,9 +64,9 @@ export class Accept {
   }
 
   /** All of the events or none of them. It empties the list. */
-  publish(request: RouteRequest, events: Event[], place: Place): Promise<void> {
+  publish(request: RouteRequest, events: Event[], intake: Intake): Promise<void> {
     return new Promise((resolve, reject) => {
-      const work = this.accept(request, events, place);
+      const work = this.accept(request, events, intake);
       const deadline = setTimeout(() => {
         request.holdBody(work);
         reject(
@@ -76,34 +81,25 @@ export class Accept {
     await Promise.all([this.accepted.drain(), this.refused.drain()]);
   }
 
-  private async accept(request: RouteRequest, events: Event[], place: Place): Promise<void> {
+  private async accept(request: RouteRequest, events: Event[], intake: Intake): Promise<void> {
     const { registry, metrics, logger } = this.parts;
     const started = performance.now();
-    const undeclared = (tenant: Tenant | undefined): number =>
-      events.findIndex(({ eventType, eventMetadata }) => {
-        const publisher = actingModule(request.caller, eventMetadata.publishedBy);
-        return !tenant?.mayPublish(publisher, eventType);
-      });
+    if (events.length === 0) return;
 
-    let tenant = registry.cached(request.tenant);
-    if (undeclared(tenant) >= 0) {
-      tenant = await registry.find(request.tenant);
-      const index = undeclared(tenant);
-      const event = events[index];
-      if (event) {
-        const reason = `${event.eventMetadata.publishedBy} is not registered as PUBLISHER for event type ${event.eventType}`;
-        if (tenant) await this.keepRefused(this.read(request, tenant, event, place(index)), reason);
-        throw new Refusal(400, place(index).replace(/\.$/, ': ') + reason);
-      }
-    }
-    if (!tenant || events.length === 0) return;
+    const cached = registry.cached(request.tenant);
+    const tenant =
+      cached && !this.findRefused(request, cached, events, intake)
+        ? cached
+        : await this.admitOrRefuse(request, events, intake);
 
-    const known = tenant;
     // A batch's list is the request's own. Emptied, it keeps no text beside the bytes while they wait.
     const accepted = events
       .splice(0)
-      .map((event, index) => this.read(request, known, event, place(index)));
-    if (tenant.schemas.size > 0) await this.checkPayloads(tenant, accepted, place);
+      .map((event, index) => this.read(request, tenant, event, intake, index));
+    const { catalogue } = registry;
+    if (accepted.some(({ eventType }) => catalogue.schemaOf(eventType))) {
+ await this.checkPayloads(accepted, intake);
+}
     await this.accepted.add(accepted);
 
     metrics.published.inc(accepted.length);
@@ -113,18 +109,68 @@ export class Accept {
       logger.debug(`Accepted ${event.eventType} event`, logFields(event));
   }
 
-  private read(request: RouteRequest, tenant: Tenant, event: Event, at: string): AcceptedEvent {
-    return toAcceptedEvent({ request, tenant, event, at }, this.parts);
+  /** The first event that the caller may not send, by the cached registry. */
+  private findRefused(
+    { caller }: RouteRequest,
+    tenant: Tenant | undefined,
+    events: Event[],
+    { plain }: Intake,
+  ): Event | undefined {
+    const { catalogue } = this.parts.registry;
+    return events.find(({ eventType, eventMetadata }) => {
+      if (plain && caller.moduleName === undefined) return !catalogue.has(eventType);
+      return !tenant?.mayPublish(actingModule(caller, eventMetadata.publishedBy), eventType);
+    });
   }
 
-  private async checkPayloads(
+  /** Asks the database about what the cache did not admit, and gives the tenant if all may be sent. */
+  private async admitOrRefuse(
+    request: RouteRequest,
+    events: Event[],
+    intake: Intake,
+  ): Promise<Tenant> {
+    const { registry } = this.parts;
+    const tenant = await registry.find(request.tenant);
+    const event = this.findRefused(request, tenant, events, intake);
+    if (!event) return tenant ?? registry.ensure(request.tenant);
+
+    const index = events.indexOf(event);
+    const { reason, refusal } = this.explain(event, intake, index);
+    if (tenant) await this.keepRefused(this.read(request, tenant, event, intake, index), reason);
+    throw refusal;
+  }
+
+  /** Why `findRefused` found the event: for the history, and for the caller. */
+  private explain(
+    { eventType, eventMetadata }: Event,
+    { place, plain }: Intake,
+    index: number,
+  ): { reason: string; refusal: Refusal } {
+    const { catalogue } = this.parts.registry;
+    if (plain && !catalogue.has(eventType)) {
+      const refusal = invalid(catalogue.unknownType(`${place(index)}eventType`, eventType));
+      return { reason: `Event type ${eventType} is not registered`, refusal };
+    }
+    const reason = `${eventMetadata.publishedBy} is not registered as PUBLISHER for event type ${eventType}`;
+    const message = place(index).replace(/\.$/, ': ') + reason;
+    return { reason, refusal: new Refusal(plain ? 403 : 400, message) };
+  }
+
+  private read(
+    request: RouteRequest,
     tenant: Tenant,
-    events: AcceptedEvent[],
-    place: Place,
-  ): Promise<void> {
+    event: Event,
+    intake: Intake,
+    index: number,
+  ): AcceptedEvent {
+    const [at, payloadKey] = [intake.place(index), payloadKeyOf(intake)];
+    return toAcceptedEvent({ request, tenant, event, at, payloadKey }, this.parts);
+  }
+
+  private async checkPayloads(events: AcceptedEvent[], intake: Intake): Promise<void> {
     const found = await Promise.all(
       events.map(async ({ eventType, payload }): Promise<Violation[]> => {
-        const schema = tenant.schemas.get(eventType);
+        const schema = this.parts.registry.catalogue.schemaOf(eventType);
         return schema ? this.parts.payloadSchemas.validate(schema, payload.toString()) : [];
       }),
     );
@@ -133,7 +179,7 @@ export class Accept {
     if (!event) return;
     await this.keepRefused(event, `The payload does not match the schema of ${event.eventType}`);
     const path = (key: string): string =>
-      `${place(index)}eventPayload${/^(\[|$)/.test(key) ? '' : '.'}${key}`;
+      `${intake.place(index)}${payloadKeyOf(intake)}${/^(\[|$)/.test(key) ? '' : '.'}${key}`;
     throw invalid(...(found[index] ?? []).map((one) => ({ ...one, key: path(one.key) })));
   }
 
@@ -144,6 +190,10 @@ export class Accept {
       if (!(error instanceof Unavailable)) throw error;
     });
   }
+}
+
+function payloadKeyOf({ plain }: Intake): string {
+  return plain ? 'payload' : 'eventPayload';
 }
 
 function logFields({ tenant, id, requestId }: AcceptedEvent): Record<string, string | undefined> {

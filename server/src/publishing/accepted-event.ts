@@ -18,6 +18,8 @@ interface Publication {
   event: Event;
   /** The event's place in the request. */
   at: string;
+  /** What the request calls the payload. */
+  payloadKey: string;
 }
 
 interface Rules {
@@ -35,7 +37,7 @@ export function toAcceptedEvent(publication: Publication, rules: Rules): Accepte
   const limit = rules.config.MAX_REQUEST_SIZE;
   if (payload.length > limit) {
     const size = `${payload.length} bytes, and MAX_REQUEST_SIZE is ${limit}`;
-    throw new Refusal(413, `${at}eventPayload is too large: ${size}`);
+    throw new Refusal(413, `${at}${publication.payloadKey} is too large: ${size}`);
   }
 
   const metadata = { ...event.eventMetadata };

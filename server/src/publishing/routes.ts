@@ -1,6 +1,9 @@
-import { routesOf } from '../http/route';
+import { Type } from '@sinclair/typebox';
+import { Fields, Uuid } from '../http/fields';
+import { routesOf, type RouteRequest } from '../http/route';
 import { Refusal } from '../platform/errors';
-import type { Accept } from './accept';
+import type { Accept, Intake } from './accept';
+import { PlainEvent, PlainEventBatch, toEvents } from './plain-events';
 import { Event, EventBatch, MAX_BATCH_EVENTS } from '../event/schemas';
 
 const route = routesOf<{ accept: Accept }>();
@@ -11,6 +14,11 @@ const example: Event = {
   eventMetadata: { tenantId: 'diku', eventTTL: 1, publishedBy: 'mod-circulation-24.0.0' },
   eventPayload: '{"loanId":"L-1042"}',
 };
+const plainExample: PlainEvent = { eventType: 'ITEM_CHECKED_OUT', payload: '{"loanId":"L-1042"}' };
+
+const alone = (): string => '';
+const inBatch = (index: number): string => `events[${index}].`;
+
 const refusals = { 400: 'The publisher is not declared for the event type' };
 
 export const publishRoutes = [
@@ -25,7 +33,7 @@ export const publishRoutes = [
     example,
     status: 204,
     refusals,
-    handle: (request, { accept }) => accept.publish(request, [request.body], () => ''),
+    handle: (request, { accept }) => accept.publish(request, [request.body], { place: alone }),
   }),
   route({
     method: 'POST',
@@ -39,12 +47,59 @@ export const publishRoutes = [
     status: 204,
     refusals,
     handle(request, { accept }) {
-      const { events } = request.body;
-      if (events.length > MAX_BATCH_EVENTS) {
-        const limit = `at most ${MAX_BATCH_EVENTS} events, not ${events.length}`;
-        throw new Refusal(413, `A batch holds ${limit}: split it`);
-      }
-      return accept.publish(request, events, (index) => `events[${index}].`);
+      return accept.publish(request, withinLimit(request.body.events), { place: inBatch });
     },
   }),
+  route({
+    method: 'POST',
+    path: '/pubsub/events',
+    summary: 'Send an event of a registered type; 202 means that it is durable',
+    interface: 'pubsub-send',
+    permission: 'pubsub.publish.events.post',
+    body: PlainEvent,
+    bodyKind: 'event',
+    example: plainExample,
+    idempotencyKey: true,
+    status: 202,
+    answer: Fields({ id: Uuid }),
+    async handle(request, { accept }) {
+      const [id = ''] = await send(request, accept, [request.body], alone);
+      return { id };
+    },
+  }),
+  route({
+    method: 'POST',
+    path: '/pubsub/events/batch',
+    summary: 'Send up to 1,000 events in order; one invalid event refuses all',
+    interface: 'pubsub-send',
+    permission: 'pubsub.publish.events.batch.post',
+    body: PlainEventBatch,
+    bodyKind: 'batch',
+    example: { events: [plainExample] },
+    idempotencyKey: true,
+    status: 202,
+    answer: Fields({ ids: Type.Array(Uuid) }),
+    handle: async (request, { accept }) => ({
+      ids: await send(request, accept, withinLimit(request.body.events), inBatch),
+    }),
+  }),
 ];
+
+/** Gives the events' ids once they are durable. It empties the list, as `Accept.publish` does. */
+async function send(
+  request: RouteRequest,
+  accept: Accept,
+  plain: PlainEvent[],
+  place: Intake['place'],
+): Promise<string[]> {
+  const events = toEvents(request, plain.splice(0));
+  const ids = events.map(({ id }) => id);
+  await accept.publish(request, events, { place, plain: true });
+  return ids;
+}
+
+function withinLimit<T>(events: T[]): T[] {
+  if (events.length <= MAX_BATCH_EVENTS) return events;
+  const limit = `at most ${MAX_BATCH_EVENTS} events, not ${events.length}`;
+  throw new Refusal(413, `A batch holds ${limit}: split it`);
+}

@@ -19,3 +19,7 @@ export function matchesEventType(pattern: string, eventType: string): boolean {
   if (isNoticeType(eventType) && !pattern.startsWith('pubsub.')) return false;
   return eventType.startsWith(pattern.slice(0, -1));
 }
+
+export function matchesAnyEventType(patterns: readonly string[], eventType: string): boolean {
+  return patterns.some((pattern) => matchesEventType(pattern, eventType));
+}

@@ -29,8 +29,8 @@ export const eventTypeRoutes = [
     permission: 'pubsub.event-types.collection.get',
     status: 200,
     answer: Fields({ eventDescriptors: Type.Array(EventDescriptor), totalRecords: Count }),
-    async handle(_request, { database }) {
-      const all = await eventTypes.listEventTypes(database);
+    async handle({ tenant }, { database, registry }) {
+      const all = await eventTypes.listEventTypes(database, await registry.find(tenant));
       return { eventDescriptors: all.map((type) => type.descriptor), totalRecords: all.length };
     },
   }),
@@ -44,9 +44,10 @@ export const eventTypeRoutes = [
     example,
     status: 201,
     answer: EventDescriptor,
-    refusals: { 400: 'The event type is registered with another descriptor' },
+    refusals: { 400: 'The event type is registered with another descriptor, or the tenant has used up its share' },
     async handle({ tenant, body }, { database, registry }) {
-      const stored = await eventTypes.createEventType(database, body);
+      const stored = await database.transaction((transaction) =>
+ eventTypes.createEventType(transaction, body, tenant));
       if (!eventTypes.sameDescriptor(stored, body)) {
         throw new Refusal(400, eventTypes.descriptorConflict(stored));
       }
@@ -64,11 +65,8 @@ export const eventTypeRoutes = [
     status: 200,
     answer: EventDescriptor,
     refusals: UNKNOWN,
-    async handle({ params: { name } }, { database }) {
-      const [descriptor] = await eventTypes.findDescriptors(database, [name]);
-      if (!descriptor) throw eventTypes.unknownEventType(name);
-      return descriptor;
-    },
+    handle: async ({ tenant, params: { name } }, { database, registry }) =>
+      eventTypes.readEventType(database, await registry.find(tenant), name),
   }),
   route({
     method: 'PUT',
@@ -83,14 +81,14 @@ export const eventTypeRoutes = [
     status: 200,
     answer: EventDescriptor,
     refusals: { ...UNKNOWN, 400: 'The body names another event type than the path' },
-    handle({ params: { name }, body }, { database }) {
+    handle({ params: { name }, body }, { registry }) {
       if (body.eventType !== name) {
         throw new Refusal(
           400,
           `eventType is ${body.eventType} in the body but ${name} in the path`,
         );
       }
-      return eventTypes.updateEventType(database, body);
+      return registry.changeEventType(name, (transaction) => eventTypes.updateEventType(transaction, body));
     },
   }),
   route({
@@ -102,9 +100,9 @@ export const eventTypeRoutes = [
     adminOnly: true,
     params,
     status: 204,
-    refusals: { ...UNKNOWN, 400: 'A module is still declared for it' },
-    handle: ({ params: { name } }, { database }) =>
-      database.transaction((transaction) => eventTypes.deleteEventType(transaction, name)),
+    refusals: { ...UNKNOWN, 400: 'It still has a publisher or a subscription' },
+    handle: ({ params: { name } }, { registry }) =>
+      registry.changeEventType(name, (transaction) => eventTypes.deleteEventType(transaction, name)),
   }),
   route({
     method: 'PUT',
@@ -121,7 +119,7 @@ export const eventTypeRoutes = [
     refusals: { ...UNKNOWN, 422: 'The schema cannot be used' },
     async handle({ params: { name }, body: schema }, { registry, payloadSchemas }) {
       await payloadSchemas.check(schema);
-      await registry.changeShared((transaction) =>
+      await registry.changeEventType(name, (transaction) =>
         eventTypes.savePayloadSchema(transaction, name, schema),
       );
     },
@@ -152,7 +150,7 @@ export const eventTypeRoutes = [
     status: 204,
     refusals: UNKNOWN,
     handle: ({ params: { name } }, { registry }) =>
-      registry.changeShared((transaction) => eventTypes.savePayloadSchema(transaction, name, null)),
+      registry.changeEventType(name, (transaction) => eventTypes.savePayloadSchema(transaction, name, null)),
   }),
   route({
     method: 'GET',
@@ -164,7 +162,7 @@ export const eventTypeRoutes = [
     answer: Topology,
     async handle(request, { database, registry }) {
       const tenant = await registry.find(request.tenant);
-      return topologyOf(await eventTypes.listEventTypes(database), tenant);
+      return topologyOf(await eventTypes.listEventTypes(database, tenant), tenant);
     },
   }),
 ];

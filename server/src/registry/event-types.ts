@@ -1,7 +1,11 @@
-import type { Queryable } from '../platform/database/database';
+import type { Database, Queryable } from '../platform/database/database';
 import { Refusal } from '../platform/errors';
 import { isNoticeType } from './event-type-patterns';
 import type { EventDescriptor } from './schemas';
+import type { Tenant } from './tenant';
+
+/** Every instance holds the catalogue in memory, and every tenant lists it. */
+export const TYPES_PER_TENANT = 5000;
 
 const DESCRIPTOR = `json_strip_nulls(json_build_object(
   'eventType', name, 'description', description, 'eventTTL', ttl_minutes, 'signed', signed, 'tmp', tmp
@@ -12,8 +16,37 @@ export interface EventType {
   hasSchema: boolean;
 }
 
-export function listEventTypes(database: Queryable): Promise<EventType[]> {
-  return database.query(`select ${DESCRIPTOR} from event_types order by name`);
+/** The types that all tenants share, and the placeholders that this one uses. */
+export function listEventTypes(
+  database: Queryable,
+  tenant: Tenant | undefined,
+): Promise<EventType[]> {
+  return database.query(
+    `select ${DESCRIPTOR} from (
+       select * from event_types where not placeholder
+       union all select * from event_types where name = any($used) and placeholder
+     ) as visible order by name`,
+    { used: typesUsedBy(tenant) },
+  );
+}
+
+/** 404 for an unknown type, and for a placeholder that only other tenants use. */
+export async function readEventType(
+  database: Queryable,
+  tenant: Tenant | undefined,
+  name: string,
+): Promise<EventDescriptor> {
+  const [row] = await database.query<EventType>(
+    `select ${DESCRIPTOR} from event_types where name = $name and ($used or not placeholder)`,
+    { name, used: typesUsedBy(tenant).includes(name) },
+  );
+  if (!row) throw unknownEventType(name);
+  return row.descriptor;
+}
+
+function typesUsedBy(tenant: Tenant | undefined): string[] {
+  const users = tenant ? [...tenant.publishers, ...tenant.subscriptions] : [];
+  return [...new Set(users.map(({ eventType }) => eventType))];
 }
 
 /** In a transaction, the types that are found cannot be deleted until it ends. */
@@ -28,24 +61,61 @@ export async function findDescriptors(
   return rows.map((row) => row.descriptor);
 }
 
-/** Stores a type that is new or was temporary. Gives what is stored afterwards, which may differ. */
+/**
+ * Stores a type that is new or was temporary, within the share of the tenant that registers it.
+ * Gives what is stored afterwards, which may differ.
+ */
 export async function createEventType(
-  database: Queryable,
+  transaction: Queryable,
   descriptor: EventDescriptor,
+  tenant: string | null = null,
 ): Promise<EventDescriptor> {
-  if (isNoticeType(descriptor.eventType)) {
-    throw new Refusal(400, `${descriptor.eventType} is published by Postrider alone`);
-  }
-  await database.query(
-    `insert into event_types (name, description, ttl_minutes, signed, tmp)
-     values ($name, $description, $ttl, $signed, $tmp)
+  refuseNoticeType(descriptor.eventType);
+  const written = await transaction.query(
+    `insert into event_types (name, description, ttl_minutes, signed, tmp, registered_by)
+     values ($name, $description, $ttl, $signed, $tmp, $tenant)
      on conflict (name) do update
-     set description = $description, ttl_minutes = $ttl, signed = $signed, tmp = $tmp
-     where event_types.tmp`,
-    columns(descriptor),
+     set description = $description, ttl_minutes = $ttl, signed = $signed, tmp = $tmp,
+       registered_by = $tenant
+     where event_types.tmp returning name`,
+    { ...columns(descriptor), tenant },
   );
-  const [stored] = await findDescriptors(database, [descriptor.eventType]);
-  return stored ?? createEventType(database, descriptor);
+  if (written.length > 0 && tenant !== null) await checkShare(transaction, tenant);
+  const [stored] = await findDescriptors(transaction, [descriptor.eventType]);
+  return stored ?? createEventType(transaction, descriptor, tenant);
+}
+
+async function checkShare(transaction: Queryable, tenant: string): Promise<void> {
+  const beyond = await transaction.query(
+    `select from event_types where registered_by = $tenant offset ${TYPES_PER_TENANT} limit 1`,
+    { tenant },
+  );
+  if (beyond.length === 0) return;
+  throw new Refusal(
+    400,
+    `Tenant ${tenant} has registered ${TYPES_PER_TENANT} event types, which is its share of the catalogue: an administrator can delete unused ones, or register more with PUT /pubsub/catalogue/{name}`,
+  );
+}
+
+/** Registers a type or changes it. What is left out stays as it is; a new type's TTL is a minute. */
+export async function describeEventType(
+  transaction: Queryable,
+  name: string,
+  { description, schema }: { description?: string; schema?: string },
+): Promise<void> {
+  refuseNoticeType(name);
+  await transaction.query(
+    `insert into event_types as old (name, description, payload_schema, ttl_minutes, signed, tmp)
+     values ($name, $description, $schema, 1, false, false)
+     on conflict (name) do update
+     set description = coalesce($description, old.description),
+       payload_schema = coalesce($schema, old.payload_schema), tmp = false`,
+    { name, description, schema },
+  );
+}
+
+function refuseNoticeType(name: string): void {
+  if (isNoticeType(name)) throw new Refusal(400, `${name} is published by Postrider alone`);
 }
 
 /** Gives each unknown type a placeholder, which the real descriptor will replace. */
@@ -58,6 +128,27 @@ export async function createTemporaryTypes(transaction: Queryable, names: string
      on conflict (name) do update set tmp = true where false`,
     [types],
   );
+}
+
+const UNUSED = `
+  not exists (select from publishers where event_type = name)
+  and not exists (select from subscriptions where event_type = name and state <> 'deleted')`;
+const PLACEHOLDER_BATCH = 5000;
+
+/** A chore: deletes a batch of the placeholders that nobody uses. True if more may be left. */
+export function deleteUnusedPlaceholders(database: Database): Promise<boolean> {
+  return database.transaction(async (transaction) => {
+    const locked = await transaction.query<{ name: string }>(
+      `select name from event_types where placeholder and ${UNUSED}
+       limit ${PLACEHOLDER_BATCH} for update skip locked`,
+    );
+    if (locked.length === 0) return false;
+    // The second look sees a declaration that was committed just before the lock was taken.
+    await transaction.query(`delete from event_types where name = any($names) and ${UNUSED}`, {
+      names: locked.map(({ name }) => name),
+    });
+    return locked.length === PLACEHOLDER_BATCH;
+  });
 }
 
 export async function updateEventType(
@@ -80,7 +171,8 @@ export async function deleteEventType(transaction: Queryable, name: string): Pro
   if (found.length === 0) throw unknownEventType(name);
   const declarations = await transaction.query(
     `select from publishers where event_type = $1
-     union all select from subscriptions where event_type = $1 and state <> 'deleted' limit 1`,
+     union all select from subscriptions where (event_type = $1 or $1 = any(event_types))
+       and state <> 'deleted' limit 1`,
     [name],
   );
   if (declarations.length > 0) {
@@ -119,7 +211,11 @@ export function sameDescriptor(one: EventDescriptor, other: EventDescriptor): bo
 }
 
 export function descriptorConflict(stored: EventDescriptor): string {
-  return `Event type ${stored.eventType} is registered with another descriptor: ${JSON.stringify(stored)}`;
+  return (
+    `Event type ${stored.eventType} is registered with another descriptor: ${JSON.stringify(stored)}. ` +
+    'All tenants share it: send that descriptor, choose another name, ' +
+    `or have an administrator change it with PUT /pubsub/event-types/${stored.eventType}`
+  );
 }
 
 export function unknownEventType(name: string): Refusal {

@@ -3,6 +3,7 @@ import type { AddressPolicy } from '../access/address-policy';
 import { Count, Fields, Name } from '../http/fields';
 import { routesOf, type Route, type RouteRequest } from '../http/route';
 import type { Config } from '../platform/config/config';
+import type { Database } from '../platform/database/database';
 import { declaredGateway, hideCredentials } from './callback';
 import { checkDefinitions } from './definitions';
 import { createTemporaryTypes } from './event-types';
@@ -16,11 +17,13 @@ import {
   PublisherDescriptor,
   SubscriberDescriptor,
 } from './schemas';
+import { isStandalone } from './subscription-rows';
 import { deleteSubscriptions, saveSubscriptions } from './subscriptions';
 import type { Tenant } from './tenant';
 
 interface Services {
   config: Config;
+  database: Database;
   registry: Registry;
   addressPolicy: AddressPolicy;
 }
@@ -46,8 +49,10 @@ export const moduleRoutes = [
     status: 201,
     refusals: { 400: 'An event type is not registered, or is registered with another descriptor' },
     refusalBodies: { 400: DescriptorErrors },
-    async handle({ tenant, caller, body: { moduleId, eventDescriptors } }, { registry }) {
+    async handle({ tenant, caller, body: { moduleId, eventDescriptors } }, { database, registry }) {
       actingModule(caller, moduleId);
+      // A refusal inside the transaction would use up a tenant's key each time.
+      if (!registry.cached(tenant)) await checkDescriptors(database, eventDescriptors);
       await registry.declare(tenant, async ({ transaction, tenantPk }) => {
         if (eventDescriptors.length === 0) return;
         await checkDescriptors(transaction, eventDescriptors);
@@ -74,6 +79,7 @@ export const moduleRoutes = [
       ],
     },
     status: 201,
+    refusals: { 409: 'The id may be that of another subscriber, such as customer-2 after customer-1' },
     async handle({ tenant, caller, headers, body }, { config, registry, addressPolicy }) {
       actingModule(caller, body.moduleId);
       const definitions = body.subscriptionDefinitions;
@@ -149,7 +155,7 @@ async function undeclare(
   await registry.change(tenant, ({ transaction, subscriptions }) =>
     role === 'PUBLISHER'
       ? deletePublishers(transaction, tenant.pk, moduleName, eventType)
-      : deleteSubscriptions(subscriptions, moduleName, eventType),
+      : deleteSubscriptions(subscriptions, request.query.moduleId, eventType),
   );
 }
 
@@ -158,7 +164,7 @@ function modulesOf(tenant: Tenant, moduleRole: Role): MessagingModule[] {
     moduleRole === 'PUBLISHER'
       ? tenant.publishers.map((publisher) => ({ ...publisher, callback: null }))
       : tenant.subscriptions
-          .filter(({ internal }) => !internal)
+          .filter((subscription) => !subscription.internal && !isStandalone(subscription))
           .map((subscription) => ({ ...subscription, activated: subscription.state === 'active' }));
   return declarations.map(({ id, eventType, moduleId, activated, callback }) => ({
     id,

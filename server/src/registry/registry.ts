@@ -4,14 +4,16 @@ import type { SecretBox } from '../access/secret-box';
 import { Batcher } from '../platform/runtime/batcher';
 import type { Database, Queryable } from '../platform/database/database';
 import { Unavailable } from '../platform/errors';
-import { loadTenants } from './load-tenants';
+import { Catalogue } from './catalogue';
+import { deleteUnusedPlaceholders } from './event-types';
+import { findOutdatedTenants, loadTenants, type Loaded } from './load-tenants';
 import { SubscriptionRows } from './subscription-rows';
-import { Tenant, type DeliveryDefaults, type Subscription } from './tenant';
+import { Tenant, type DeliveryDefaults, type Subscription, type TenantUpdate } from './tenant';
 import {
   ALL_TENANTS,
   retireTenant,
-  touchAllTenants,
   touchKnownTenant,
+  touchPublishersOf,
   touchTenant,
 } from './tenant-rows';
 
@@ -22,19 +24,28 @@ export interface Change {
   subscriptions: SubscriptionRows;
 }
 
+/** In place of a tenant's name: a load that checks nothing but the catalogue. */
+const NO_TENANT = ' ';
+const TENANTS_PER_LOAD = 500;
+
 /**
- * Every tenant's publishers and subscriptions, in memory. A notification keeps the cache fresh, but
+ * The event types, and every tenant's publishers and subscriptions, in memory.
+ * A notification keeps the cache fresh, but
  * nothing depends on one arriving: a miss asks the database, and ingest and claims check the revision.
  * While the database is down, the last revision stands.
+ *
+ * It emits `change` for any change to a tenant, and `tenants` when one has come or gone.
  */
-export class Registry extends EventEmitter<{ change: [] }> {
+export class Registry extends EventEmitter<{ change: []; tenants: [] }> {
+  catalogue = new Catalogue();
+
   private readonly byName = new Map<string, Tenant>();
   private readonly byPk = new Map<number, Subscription>();
 
   // One load at a time, and each begins after its callers asked, so none of them gets an old answer.
   private readonly loads = new Batcher<string>({
     share: () => 0,
-    write: (names) => this.load(names.includes(ALL_TENANTS) ? undefined : [...new Set(names)]),
+    write: (names) => this.load(new Set(names)),
   });
 
   constructor(
@@ -61,6 +72,12 @@ export class Registry extends EventEmitter<{ change: [] }> {
     return this.cached(name);
   }
 
+  /** The catalogue as the database has it now. */
+  async findCatalogue(): Promise<Catalogue> {
+    await this.refresh(NO_TENANT);
+    return this.catalogue;
+  }
+
   /** Loads one tenant again, or all for an empty name. */
   refresh(name = ALL_TENANTS): Promise<void> {
     return this.loads.add(name);
@@ -74,10 +91,10 @@ export class Registry extends EventEmitter<{ change: [] }> {
   }
 
   /** Changes a tenant's registry in one transaction, and creates the tenant if it is new. */
-  async declare(name: string, work: (change: Change) => Promise<void>): Promise<void> {
-    await this.commit(name, async (transaction) => {
-      await work(this.open(transaction, await touchTenant(transaction, name)));
-    });
+  declare<T>(name: string, work: (change: Change) => Promise<T>): Promise<T> {
+    return this.commit(name, async (transaction) =>
+      work(this.open(transaction, await touchTenant(transaction, name))),
+    );
   }
 
   /** The same for a tenant that was found earlier. Nothing happens if it has been purged since. */
@@ -89,11 +106,11 @@ export class Registry extends EventEmitter<{ change: [] }> {
     );
   }
 
-  /** Changes what all tenants share. */
-  async changeShared(work: (transaction: Queryable) => Promise<void>): Promise<void> {
-    await this.commit(ALL_TENANTS, async (transaction) => {
-      await touchAllTenants(transaction);
-      await work(transaction);
+  /** Changes an event type, which all tenants share. */
+  changeEventType<T>(name: string, work: (transaction: Queryable) => Promise<T>): Promise<T> {
+    return this.commit(ALL_TENANTS, async (transaction) => {
+      await touchPublishersOf(transaction, name);
+      return work(transaction);
     });
   }
 
@@ -101,6 +118,7 @@ export class Registry extends EventEmitter<{ change: [] }> {
     const tenant = await this.find(name);
     if (!tenant) return;
     await this.change(tenant, ({ transaction }) => retireTenant(transaction, tenant.pk));
+    while (await deleteUnusedPlaceholders(this.parts.database));
     await outlastKeyCaches();
   }
 
@@ -123,22 +141,50 @@ export class Registry extends EventEmitter<{ change: [] }> {
     return result;
   }
 
-  private async load(names: string[] | undefined): Promise<void> {
-    const known = names ? names.flatMap((name) => this.byName.get(name) ?? []) : this.tenants();
-    const live = await loadTenants(this.parts, names, known);
-    const outdated = known.filter(({ name }) => !live.has(name) || live.get(name));
-    const loaded = [...live.values()].flatMap((stored) =>
-      stored ? new Tenant(stored, this.parts.config) : [],
-    );
+  private async load(wanted: Set<string>): Promise<void> {
+    const { database } = this.parts;
+    const names = wanted.has(ALL_TENANTS)
+      ? await findOutdatedTenants(database, this.byName)
+      : [...wanted];
+    do {
+      const some = names.splice(0, TENANTS_PER_LOAD);
+      const { catalogueRevision, tenants } = await loadTenants(this.parts, some, this.byName);
+      // The catalogue comes first, so that no publisher is known before its type's schema is.
+      if (catalogueRevision !== this.catalogue.revision) {
+        this.catalogue = await Catalogue.load(database, catalogueRevision);
+      }
+      this.apply(some, tenants);
+    } while (names.length > 0);
+  }
 
-    for (const tenant of outdated) {
-      this.byName.delete(tenant.name);
-      for (const { pk } of tenant.subscriptions) this.byPk.delete(pk);
+  private apply(names: string[], live: Loaded['tenants']): void {
+    let [changed, cameOrWent] = [false, false];
+    for (const name of names) {
+      const previous = this.byName.get(name);
+      const update = live.get(name);
+      if (update) this.update(update, previous);
+      else if (previous && !live.has(name)) this.forget(previous);
+      else continue;
+      changed = true;
+      cameOrWent ||= previous?.pk !== update?.pk;
     }
-    for (const tenant of loaded) {
-      this.byName.set(tenant.name, tenant);
-      for (const subscription of tenant.subscriptions) this.byPk.set(subscription.pk, subscription);
+    if (cameOrWent) this.emit('tenants');
+    if (changed) this.emit('change');
+  }
+
+  private update(update: TenantUpdate, previous: Tenant | undefined): void {
+    if (previous && update.whole) this.forget(previous);
+    const tenant = new Tenant(update, previous, this.parts.config);
+    this.byName.set(tenant.name, tenant);
+    for (const pk of update.deletedPks) this.byPk.delete(pk);
+    const changed = new Set(update.subscriptions.map(({ pk }) => pk));
+    for (const subscription of tenant.subscriptions) {
+      if (changed.has(subscription.pk)) this.byPk.set(subscription.pk, subscription);
     }
-    if (outdated.length + loaded.length > 0) this.emit('change');
+  }
+
+  private forget({ name, subscriptions }: Tenant): void {
+    this.byName.delete(name);
+    for (const { pk } of subscriptions) this.byPk.delete(pk);
   }
 }

@@ -98,9 +98,24 @@ export const SubscriberDescriptor = Fields(
 
 export type SubscriberDescriptorBody = Static<typeof SubscriberDescriptor>;
 
+const EventTypes = Type.Array(EventTypePattern, { minItems: 1, maxItems: 1000 });
+const Description = Text(2048);
+
+/** A subscription without a module. */
+export const NewSubscription = Fields(
+  {
+    eventTypes: EventTypes,
+    description: Type.Optional(Description),
+    secret: Type.Optional(Type.String({ maxLength: 256, writeOnly: true })),
+    ...options,
+  },
+  'NewSubscription',
+);
+export type NewSubscription = Static<typeof NewSubscription>;
+
 /** Read as a `patch`: a property that is null passes validation and puts its option back to the default. */
 export const SubscriptionPatch = Fields(
-  { ...options, state: Type.Optional(State) },
+  { ...options, state: Type.Optional(State), eventTypes: Type.Optional(EventTypes), description: Type.Optional(Description) },
   'SubscriptionPatch',
 );
 export type SubscriptionPatch = {
@@ -135,8 +150,10 @@ export type Backlog = Static<typeof Backlog>;
 export const SubscriptionView = Fields(
   {
     id: Uuid,
-    eventType: Type.String(),
-    moduleId: Type.String(),
+    eventTypes: Type.Array(Type.String()),
+    description: Type.String(),
+    eventType: Type.String({ description: 'The first of eventTypes' }),
+    moduleId: Type.String({ description: 'Empty for a subscription without a module' }),
     callbackAddress: Type.Optional(Type.String()),
     mode: Mode,
     filter: Type.Optional(Filter),
@@ -152,10 +169,36 @@ export const SubscriptionView = Fields(
     /** Why the latest attempt failed, until one succeeds. */
     lastError: Type.Optional(Type.String()),
     backlog: Backlog,
+    /** When a pull last began, to within ten seconds. Absent until the first. */
+    lastPolledAt: Type.Optional(Timestamp),
   },
   'Subscription',
 );
 export type SubscriptionView = Static<typeof SubscriptionView>;
+
+export const CreatedSubscription = Fields(
+  { ...SubscriptionView.properties, secret: Type.String() },
+  'CreatedSubscription',
+);
+
+const JsonSchema = Type.Unknown({ description: 'A JSON Schema, draft-07 or 2020-12' });
+
+/** What is left out stays as it is. */
+export const EventTypeDetails = Fields(
+  { description: Type.Optional(Description), schema: Type.Optional(JsonSchema) },
+  'EventTypeDetails',
+);
+
+export const RegisteredType = Fields(
+  {
+    eventType: Type.String(),
+    description: Type.String(),
+    schema: Type.Optional(JsonSchema),
+    examples: Type.Array(Type.Unknown(), { description: "Payloads: the schema's examples" }),
+  },
+  'RegisteredType',
+);
+export type RegisteredType = Static<typeof RegisteredType>;
 
 /** Who publishes and who receives one event type in the tenant. */
 export const Topology = Fields({

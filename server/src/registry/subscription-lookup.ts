@@ -1,8 +1,9 @@
 import { Fields, Uuid } from '../http/fields';
-import type { RouteRequest } from '../http/route';
+import type { Caller, RouteRequest } from '../http/route';
 import { Refusal } from '../platform/errors';
 import { actingModule } from '../access/acting-module';
 import type { Registry } from './registry';
+import { isStandalone } from './subscription-rows';
 import type { Subscription } from './tenant';
 
 /** What the routes of one subscription have in common. */
@@ -28,12 +29,23 @@ export async function findSubscription(
   id: string,
 ): Promise<Subscription> {
   const all = (await registry.find(tenant))?.subscriptions ?? [];
-  const subscription = all.find((one) => one.id === id.toLowerCase());
+  const wanted = id.toLowerCase();
+  const subscription = all.find((one) => one.id === wanted);
   if (!subscription) throw unknownSubscription(id);
+  if (isStandalone(subscription)) refuseModuleKey(caller);
   actingModule(caller, subscription.moduleId);
   return subscription;
 }
 
 export function unknownSubscription(id: string): Refusal {
   return new Refusal(404, `This tenant has no subscription with id ${id}`);
+}
+
+/** A subscription without a module is out of reach for a key that acts for one. */
+export function refuseModuleKey({ moduleName }: Caller): void {
+  if (moduleName === undefined) return;
+  throw new Refusal(
+    403,
+    `This key acts for ${moduleName} only: a subscription without a module takes a key without a moduleId`,
+  );
 }

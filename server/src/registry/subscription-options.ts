@@ -33,6 +33,13 @@ export const DEFAULT_OPTIONS: SubscriptionOptions = {
   disableAfterMs: null,
 };
 
+/** A stranger's server may be down for a weekend. The waits are those that Standard Webhooks advises. */
+export const STANDALONE_DEFAULTS: SubscriptionOptions = {
+  ...DEFAULT_OPTIONS,
+  retryScheduleMs: ['5s', '5m', '30m', '2h', '5h', '10h', '14h', '20h', '24h'].map(milliseconds),
+  disableAfterMs: milliseconds('5d'),
+};
+
 const LONGEST_TIMEOUT_MS = 3_600_000;
 const OUR_HEADERS =
   /^(host|connection|keep-alive|upgrade|expect|te|trailer|transfer-encoding|content-length|traceparent|x-event-type|x-delivery-attempt|x-okapi-.*|webhook-(id|timestamp|signature))$/i;
@@ -41,8 +48,9 @@ const OUR_HEADERS =
 export function changeOptions(
   old: SubscriptionOptions,
   change: SubscriptionPatch,
+  defaults = DEFAULT_OPTIONS,
 ): SubscriptionOptions {
-  const options = mergeOptions(old, change, '');
+  const options = mergeOptions(old, change, '', defaults);
   if (options.mode === 'pull' && change.callbackAddress) throw needlessCallback('');
   return options;
 }
@@ -53,7 +61,7 @@ export function changeOptions(
  */
 export function declareOptions(
   old: SubscriptionOptions,
-  definition: SubscriptionDefinition,
+  definition: Omit<SubscriptionDefinition, 'eventType'>,
   at: string,
 ): SubscriptionOptions {
   const options = mergeOptions(old, definition, at);
@@ -66,13 +74,14 @@ function mergeOptions(
   old: SubscriptionOptions,
   change: SubscriptionPatch,
   at: string,
+  defaults = DEFAULT_OPTIONS,
 ): SubscriptionOptions {
   const next = <Name extends keyof SubscriptionOptions, Given>(
     name: Name,
     given: Given | null | undefined,
     convert: (value: Given) => SubscriptionOptions[Name],
   ): SubscriptionOptions[Name] =>
-    given === undefined ? old[name] : given === null ? DEFAULT_OPTIONS[name] : convert(given);
+    given === undefined ? old[name] : given === null ? defaults[name] : convert(given);
   const same = <Value>(value: Value): Value => value;
 
   const options: SubscriptionOptions = {

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import type { SecretBox } from '../access/secret-box';
 import type { Queryable } from '../platform/database/database';
 import { hideCredentials } from './callback';
@@ -9,9 +9,14 @@ import type { SubscriptionOptions } from './subscription-options';
 export interface StoredSubscription extends SubscriptionOptions {
   pk: number;
   id: string;
+  /** Subscriptions of one name share their order. One without a module has a name of its own. */
   moduleName: string;
+  /** Empty for a subscription without a module. */
   moduleId: string;
+  /** The first of `eventTypes`. A declared subscription has no other. */
   eventType: string;
+  eventTypes: string[];
+  description: string | null;
   internal: boolean;
   okapiUrl: string | null;
   secret: string;
@@ -25,13 +30,34 @@ export interface StoredSubscription extends SubscriptionOptions {
 
 export type SealedSubscription = Omit<StoredSubscription, 'headers'> & { headers: string | null };
 
-/** What a write gives: everything that a caller or a declaration decides. */
-export type SubscriptionDraft = SubscriptionOptions &
+/** What a declaration decides. */
+export type DeclaredDraft = SubscriptionOptions &
   Pick<StoredSubscription, 'moduleId' | 'eventType' | 'internal' | 'okapiUrl'>;
+
+/** What the creator of a subscription without a module decides. */
+export type StandaloneDraft = SubscriptionOptions &
+  Pick<StoredSubscription, 'eventTypes' | 'description'> & {
+    secret?: string;
+    idempotency?: Idempotency;
+  };
+
+/** Both are hashes. */
+export interface Idempotency {
+  key: string;
+  requestHash: string;
+}
+
+type Columns = Record<string, unknown>;
+
+/** True for a subscription that no module has declared. */
+export function isStandalone({ moduleId }: Pick<StoredSubscription, 'moduleId'>): boolean {
+  return moduleId === '';
+}
 
 /** The live subscriptions as SealedSubscription. Conditions may be added with `and`. */
 export const SELECT_SUBSCRIPTIONS = `
   select pk, id, module_name as "moduleName", module_id as "moduleId", event_type as "eventType",
+    coalesce(event_types, array[event_type]) as "eventTypes", description,
     internal, state, mode, callback, okapi_url as "okapiUrl", filter, ordered,
     retry_schedule_ms as "retryScheduleMs", timeout_ms as "timeoutMs", concurrency,
     rate_limit as "rateLimit", disable_after_ms as "disableAfterMs", collecting,
@@ -67,46 +93,61 @@ export class SubscriptionRows {
     return rows.map((row) => openSubscription(row, this.secrets));
   }
 
-  /** Creates the subscription, or changes the one of that module and type, which keeps its id and secret. */
-  async save(draft: SubscriptionDraft): Promise<void> {
-    const json = (value: object | null): string | null => value && JSON.stringify(value);
-    const seal = (text: string | null): string | null => text && this.secrets.seal(text);
+  async find(pk: number): Promise<StoredSubscription | undefined> {
+    const [row] = await this.transaction.query<SealedSubscription>(
+      `${SELECT_SUBSCRIPTIONS} and pk = $pk`,
+      { pk },
+    );
+    return row && openSubscription(row, this.secrets);
+  }
+
+  async createdWith(key: string): Promise<{ id: string; requestHash: string } | undefined> {
+    const [row] = await this.transaction.query<{ id: string; requestHash: string }>(
+      `select id, request_hash as "requestHash" from subscriptions
+       where tenant_pk = $tenantPk and idempotency_key = $key and state <> 'deleted'`,
+      { tenantPk: this.tenantPk, key },
+    );
+    return row;
+  }
+
+  /** Creates a declared subscription, or changes the one of that module and type, which keeps its id and secret. */
+  async save(draft: DeclaredDraft): Promise<void> {
     const identity = {
-      tenant_pk: this.tenantPk,
       module_name: parseModuleId(draft.moduleId).name,
       event_type: draft.eventType,
       internal: draft.internal,
     };
-    const changeable = {
+    const columns = {
+      ...this.optionColumns(draft),
       module_id: draft.moduleId,
-      state: draft.state,
-      mode: draft.mode,
-      callback: seal(draft.callback),
       okapi_url: draft.okapiUrl,
-      filter: json(draft.filter),
-      ordered: draft.ordered,
-      retry_schedule_ms: json(draft.retryScheduleMs),
-      timeout_ms: draft.timeoutMs,
-      concurrency: draft.concurrency,
-      rate_limit: draft.rateLimit,
-      disable_after_ms: draft.disableAfterMs,
-      headers: seal(json(draft.headers)),
     };
-    const columns = { ...identity, ...changeable, secret: seal(newSecret()) };
-    const names = Object.keys(columns);
-    const placeholders = names.map((name) => `$${name}`);
-    const updates = Object.keys(changeable).map((name) => `${name} = excluded.${name}`);
-    // Whoever saves a subscription may have mended it, so an open circuit is probed at once.
-    await this.transaction.query(
-      `with saved as (
-         insert into subscriptions (${names.join()}) values (${placeholders.join()})
-         on conflict (${Object.keys(identity).join()}) where state <> 'deleted'
-         do update set ${updates.join()} returning pk
-       )
-       update circuits set probe_at = now(), failed_probes = 0
-       where subscription_pk = (select pk from saved) and probe_at is not null`,
-      columns,
-    );
+    // An upsert would use up a 32-bit key each time. The tenant's lock keeps other writers out.
+    if (!(await this.write(identity, columns))) await this.insert({ ...identity, ...columns });
+  }
+
+  /** Creates a subscription without a module, and gives its id. */
+  async create(draft: StandaloneDraft): Promise<string> {
+    const id = randomUUID();
+    const columns = {
+      ...this.optionColumns(draft),
+      ...standaloneColumns(draft),
+      id,
+      // No declaration can reach this name, since a module's name ends before a dash and a digit.
+      module_name: `-0 ${id}`,
+      module_id: '',
+      idempotency_key: draft.idempotency?.key,
+      request_hash: draft.idempotency?.requestHash,
+    };
+    await this.insert(columns, draft.secret);
+    return id;
+  }
+
+  /** Stores the options, the description and, for a subscription without a module, the types. */
+  async update(changed: StoredSubscription): Promise<void> {
+    const { pk, moduleName, description } = changed;
+    const own = isStandalone(changed) ? standaloneColumns(changed) : { description };
+    await this.write({ pk, module_name: moduleName }, { ...this.optionColumns(changed), ...own });
   }
 
   /** Keeps what traces show of it and wipes its secrets. A chore closes its backlog. */
@@ -131,6 +172,57 @@ export class SubscriptionRows {
     );
     return secret;
   }
+
+  private optionColumns(options: SubscriptionOptions): Columns {
+    const json = (value: object | null): string | null => value && JSON.stringify(value);
+    const seal = (text: string | null): string | null => text && this.secrets.seal(text);
+    return {
+      state: options.state,
+      mode: options.mode,
+      callback: seal(options.callback),
+      filter: json(options.filter),
+      ordered: options.ordered,
+      retry_schedule_ms: json(options.retryScheduleMs),
+      timeout_ms: options.timeoutMs,
+      concurrency: options.concurrency,
+      rate_limit: options.rateLimit,
+      disable_after_ms: options.disableAfterMs,
+      headers: seal(json(options.headers)),
+    };
+  }
+
+  private async insert(given: Columns, secret = newSecret()): Promise<void> {
+    const columns = { ...given, tenant_pk: this.tenantPk, secret: this.secrets.seal(secret) };
+    const names = Object.keys(columns);
+    await this.transaction.query(
+      `insert into subscriptions (${names.join()}) values (${names.map((name) => `$${name}`).join()})`,
+      columns,
+    );
+  }
+
+  /** Changes the live subscription that `identity` names. False if there is none. */
+  private async write(identity: Columns, columns: Columns): Promise<boolean> {
+    const where = { ...identity, tenant_pk: this.tenantPk };
+    const equations = (some: Columns): string[] =>
+      Object.keys(some).map((name) => `${name} = $${name}`);
+    // Whoever saves a subscription may have mended it, so an open circuit is probed at once.
+    const saved = await this.transaction.query(
+      `with saved as (
+         update subscriptions set ${equations(columns).join()}
+         where ${equations(where).join(' and ')} and state <> 'deleted' returning pk
+       ), probed as (
+         update circuits set probe_at = now(), failed_probes = 0
+         where subscription_pk = (select pk from saved) and probe_at is not null
+       )
+       select from saved`,
+      { ...where, ...columns },
+    );
+    return saved.length > 0;
+  }
+}
+
+function standaloneColumns({ eventTypes, description }: StandaloneDraft): Columns {
+  return { event_type: eventTypes[0], event_types: eventTypes, description };
 }
 
 function newSecret(): string {

@@ -1,8 +1,10 @@
+import { mayBeTwoModules, parseModuleId } from '../event/module-id';
+import { Refusal } from '../platform/errors';
+import { restoreCredentials } from './callback';
 import { placeOf } from './definitions';
-import { parseModuleId } from '../event/module-id';
-import type { SubscriberDescriptorBody } from './schemas';
+import type { SubscriberDescriptorBody, SubscriptionDefinition } from './schemas';
 import { declareOptions, DEFAULT_OPTIONS } from './subscription-options';
-import type { SubscriptionRows } from './subscription-rows';
+import type { StoredSubscription, SubscriptionRows } from './subscription-rows';
 
 /**
  * Replaces what any version of the module has declared. A subscription that it declares again keeps
@@ -13,17 +15,20 @@ export async function saveSubscriptions(
   { moduleId, subscriptionDefinitions: definitions }: SubscriberDescriptorBody,
   okapiUrl: string | null = null,
 ): Promise<void> {
-  const stored = await rows.ofModule(parseModuleId(moduleId).name);
-  const undeclared = new Map(
-    stored.filter((old) => !old.internal).map((old) => [old.eventType, old]),
-  );
+  const stored = await declaredBy(rows, moduleId);
+  refuseTakeover(stored, moduleId, definitions);
+  const undeclared = new Map(stored.map((old) => [old.eventType, old]));
 
-  for (const [index, definition] of definitions.entries()) {
+  // All are checked before any is stored, so that a refused declaration uses up no keys.
+  const drafts = definitions.map((definition, index) => {
     const { eventType } = definition;
     const old = undeclared.get(eventType) ?? DEFAULT_OPTIONS;
     const options = declareOptions(old, definition, placeOf(index));
-    await rows.save({ ...options, moduleId, eventType, internal: false, okapiUrl });
-    undeclared.delete(eventType);
+    return { ...options, moduleId, eventType, internal: false, okapiUrl };
+  });
+  for (const draft of drafts) {
+    await rows.save(draft);
+    undeclared.delete(draft.eventType);
   }
   for (const old of undeclared.values()) await rows.delete(old);
 }
@@ -31,10 +36,43 @@ export async function saveSubscriptions(
 /** For one event type, or for all. */
 export async function deleteSubscriptions(
   rows: SubscriptionRows,
-  moduleName: string,
+  moduleId: string,
   eventType?: string,
 ): Promise<void> {
-  for (const old of await rows.ofModule(moduleName)) {
-    if (!old.internal && old.eventType === (eventType ?? old.eventType)) await rows.delete(old);
+  for (const old of await declaredBy(rows, moduleId)) {
+    if (old.eventType === (eventType ?? old.eventType)) await rows.delete(old);
   }
+}
+
+async function declaredBy(rows: SubscriptionRows, moduleId: string): Promise<StoredSubscription[]> {
+  const stored = await rows.ofModule(parseModuleId(moduleId).name);
+  return stored.filter(({ internal }) => !internal);
+}
+
+/**
+ * `customer-2` is read as a new version of `customer-1`, and would get its backlog, secret and
+ * headers. That is allowed only while the addresses show that the two are one subscriber.
+ */
+function refuseTakeover(
+  stored: StoredSubscription[],
+  moduleId: string,
+  definitions: SubscriptionDefinition[],
+): void {
+  const other = stored.find((old) => mayBeTwoModules(old.moduleId, moduleId));
+  if (!other) return;
+  const isAt = ({ callback }: StoredSubscription, { callbackAddress }: SubscriptionDefinition): boolean =>
+    callbackAddress === undefined
+      ? callback === null
+      : restoreCredentials(callbackAddress, callback) === callback;
+  const sharesAnAddress = stored.some((old) => definitions.some((one) => isAt(old, one)));
+  const movesOne = stored.some((old) =>
+    definitions.some((one) => one.eventType === old.eventType && !isAt(old, one)),
+  );
+  if (sharesAnAddress && !movesOne) return;
+  throw new Refusal(
+    409,
+    `${moduleId} is read as another version of ${other.moduleId}, which has other addresses, and would take over its backlog and secret. ` +
+      'If they are two subscribers, put no dash before the digits (customer_2), or use POST /pubsub/subscriptions. ' +
+      `If this is an upgrade, give it a dotted version (${other.moduleName}-2.0.0).`,
+  );
 }

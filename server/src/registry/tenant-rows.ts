@@ -4,16 +4,25 @@ import { notify } from '../platform/database/listener';
 /** In place of a tenant's name, which is never empty. */
 export const ALL_TENANTS = '';
 
+/** After the largest integer it begins again, and instances then load the tenant whole. */
+const RAISE_REVISION = 'revision = tenants.revision % 2147483647 + 1';
+
 /**
  * Begins a change to a tenant's registry: creates the tenant if need be, locks it against other
  * changes, and raises its revision, so that every instance loads it again. Gives its pk.
  */
 export async function touchTenant(transaction: Queryable, name: string): Promise<number> {
+  // The insert takes a key from the sequence even when it conflicts, so it is tried second.
   const [tenant] = await transaction.query<{ pk: number }>(
-    `insert into tenants (name) values ($1)
-     on conflict (name) where retired_at is null do update set revision = tenants.revision + 1
-     returning pk`,
-    [name],
+    `with known as (
+       update tenants set ${RAISE_REVISION} where name = $name and retired_at is null returning pk
+     ), created as (
+       insert into tenants (name) select $name where not exists (select from known)
+       on conflict (name) where retired_at is null do update set ${RAISE_REVISION}
+       returning pk
+     )
+     select pk from known union all select pk from created`,
+    { name },
   );
   if (!tenant) throw new Error(`Tenant ${name} was neither created nor found`);
   await notify(transaction, 'registry', name);
@@ -23,19 +32,26 @@ export async function touchTenant(transaction: Queryable, name: string): Promise
 /** The same for a tenant that was found earlier. False if it has been purged since. */
 export async function touchKnownTenant(transaction: Queryable, pk: number): Promise<boolean> {
   const [tenant] = await transaction.query<{ name: string }>(
-    'update tenants set revision = revision + 1 where pk = $1 and retired_at is null returning name',
+    `update tenants set ${RAISE_REVISION} where pk = $1 and retired_at is null returning name`,
     [pk],
   );
   if (tenant) await notify(transaction, 'registry', tenant.name);
   return tenant !== undefined;
 }
 
-/** For a change to what all tenants share. */
-export async function touchAllTenants(transaction: Queryable): Promise<void> {
-  // The update cannot see a tenant that is being created, which would then stay cached without the
-  // change. The lock puts each creation wholly before or after this transaction, and stops no reader.
+/**
+ * Begins a change to an event type. An instance of the first release caches a schema with each tenant
+ * that publishes its type, so those tenants' revisions are raised.
+ */
+export async function touchPublishersOf(transaction: Queryable, eventType: string): Promise<void> {
+  // The update cannot see a publisher that is being declared, which would then stay cached without
+  // the change. The lock puts each declaration wholly before or after this one, and stops no reader.
   await transaction.query('lock table tenants in share row exclusive mode');
-  await transaction.query('update tenants set revision = revision + 1 where retired_at is null');
+  await transaction.query(
+    `update tenants set ${RAISE_REVISION}
+     where pk = any(array(select tenant_pk from publishers where event_type = $eventType))`,
+    { eventType },
+  );
   await notify(transaction, 'registry', ALL_TENANTS);
 }
 
@@ -49,7 +65,7 @@ export async function retireTenant(transaction: Queryable, pk: number): Promise<
   );
   await transaction.query(
     `update subscriptions set state = 'deleted', callback = null, okapi_url = null, filter = null,
-       headers = null, secret = null, previous_secret = null
+       description = null, headers = null, secret = null, previous_secret = null
      where tenant_pk = $1`,
     [pk],
   );

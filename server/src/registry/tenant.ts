@@ -1,6 +1,6 @@
 import type { SettingValues } from '../platform/config/settings';
 import { resolveCallback, type Target } from './callback';
-import { matchesEventType } from './event-type-patterns';
+import { matchesAnyEventType } from './event-type-patterns';
 import type { Publisher } from './publishers';
 import type { StoredSubscription } from './subscription-rows';
 
@@ -11,6 +11,7 @@ export type DeliveryDefaults = Pick<
 
 /** A subscription with the service's defaults filled in. */
 export interface Subscription extends StoredSubscription {
+  /** The latest cached revision of its tenant in which the subscription is as this object has it. */
   tenant: Tenant;
   retryScheduleMs: number[];
   timeoutMs: number;
@@ -18,7 +19,8 @@ export interface Subscription extends StoredSubscription {
   target: Target | undefined;
 }
 
-export interface StoredTenant {
+/** A tenant's new revision. Unless it is `whole`, it has only the subscriptions that have changed. */
+export interface TenantUpdate {
   pk: number;
   id: string;
   name: string;
@@ -26,8 +28,8 @@ export interface StoredTenant {
   createdAt: Date;
   publishers: Publisher[];
   subscriptions: StoredSubscription[];
-  /** The payload schemas of the types that its publishers may publish. */
-  schemas: [eventType: string, schema: string][];
+  deletedPks: number[];
+  whole: boolean;
 }
 
 /** One revision of a tenant's registry. It never changes; a change makes a new one. */
@@ -38,34 +40,45 @@ export class Tenant {
   readonly revision: number;
   readonly createdAt: number;
   readonly publishers: readonly Publisher[];
+  /** In the order in which they were created. */
   readonly subscriptions: readonly Subscription[];
-  readonly schemas: ReadonlyMap<string, string>;
 
-  private readonly rights: ReadonlySet<string>;
-  private readonly subscribers = new Map<string, Subscription[]>();
+  // Both are made when first needed, since most of many tenants are idle.
+  private rights: ReadonlySet<string> | undefined;
+  private subscribers: Map<string, Subscription[]> | undefined;
 
-  constructor(stored: StoredTenant, defaults: DeliveryDefaults) {
-    this.pk = stored.pk;
-    this.id = stored.id;
-    this.name = stored.name;
-    this.revision = stored.revision;
-    this.createdAt = stored.createdAt.getTime();
-    this.publishers = stored.publishers;
-    this.subscriptions = stored.subscriptions.map((one) => this.complete(one, defaults));
-    this.schemas = new Map(stored.schemas);
-    const active = stored.publishers.filter(({ activated }) => activated);
-    this.rights = new Set(active.map(({ eventType, moduleName }) => `${eventType} ${moduleName}`));
+  /** It takes over the subscriptions of the previous revision that the update leaves as they are. */
+  constructor(update: TenantUpdate, previous: Tenant | undefined, defaults: DeliveryDefaults) {
+    this.pk = update.pk;
+    this.id = update.id;
+    this.name = update.name;
+    this.revision = update.revision;
+    this.createdAt = update.createdAt.getTime();
+    this.publishers = update.publishers;
+
+    const changed = update.subscriptions.map((one) => this.complete(one, defaults));
+    const outdated = new Set([...update.deletedPks, ...changed.map(({ pk }) => pk)]);
+    const before = update.whole ? [] : (previous?.subscriptions ?? []);
+    const kept = before.filter(({ pk }) => !outdated.has(pk));
+    for (const subscription of kept) subscription.tenant = this;
+    this.subscriptions = kept.concat(changed).sort((one, other) => one.pk - other.pk);
   }
 
   mayPublish(moduleName: string, eventType: string): boolean {
+    this.rights ??= new Set(
+      this.publishers
+        .filter(({ activated }) => activated)
+        .map((publisher) => `${publisher.eventType} ${publisher.moduleName}`),
+    );
     return this.rights.has(`${eventType} ${moduleName}`);
   }
 
   /** The subscriptions that match the type, whatever their state and filter. */
   subscribersOf(eventType: string): readonly Subscription[] {
+    this.subscribers ??= new Map();
     let matching = this.subscribers.get(eventType);
     if (!matching) {
-      matching = this.subscriptions.filter((one) => matchesEventType(one.eventType, eventType));
+      matching = this.subscriptions.filter((one) => matchesAnyEventType(one.eventTypes, eventType));
       if (matching.length > 0 && this.subscribers.size < 10_000) {
         this.subscribers.set(eventType, matching);
       }

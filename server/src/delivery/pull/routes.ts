@@ -1,14 +1,17 @@
 import { Type } from '@sinclair/typebox';
 import { Fields, milliseconds } from '../../http/fields';
 import { routesOf, type Route } from '../../http/route';
+import type { Database } from '../../platform/database/database';
 import { formatDuration } from '../../platform/duration';
 import { invalid } from '../../platform/errors';
+import { notePoll } from '../../registry/polls';
 import type { Registry } from '../../registry/registry';
 import type { Pulls } from './pulls';
 import { PulledMessage, PullRequest, Receipts } from './schemas';
 import { findSubscription, ONE_SUBSCRIPTION } from '../../registry/subscription-lookup';
 
 interface Services {
+  database: Database;
   registry: Registry;
   pulls: Pulls;
 }
@@ -27,11 +30,12 @@ export const pullRoutes = [
     status: 200,
     answer: Fields({ messages: Type.Array(PulledMessage) }),
     refusals: { ...ONE_SUBSCRIPTION.refusals, 400: "The subscription's mode is push" },
-    async handle(request, { registry, pulls }) {
+    async handle(request, { database, registry, pulls }) {
       const { max = 10, lease = '30s', wait = '0s' } = request.body;
       const leaseMs = within('lease', lease, [1, 12 * 3_600_000]);
       const waitMs = within('wait', wait, [0, 60_000]);
       const subscription = await findSubscription(request, registry, request.params.id);
+      await notePoll(database, subscription);
       return {
         messages: await pulls.pull(subscription, {
           max,

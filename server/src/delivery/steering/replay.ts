@@ -2,7 +2,7 @@ import { dateOf } from '../../http/fields';
 import { chunks } from '../../platform/chunks';
 import type { Database } from '../../platform/database/database';
 import { invalid, Refusal } from '../../platform/errors';
-import { matchesEventType } from '../../registry/event-type-patterns';
+import { matchesAnyEventType } from '../../registry/event-type-patterns';
 import { matchesFilter, parsePayload } from '../../registry/filter';
 import type { Subscription } from '../../registry/tenant';
 import { requeue } from '../queue/requeue';
@@ -52,7 +52,8 @@ export async function replay(
     .whereRaw(...selection(request))
     .orderBy(['created_at', 'pk'])
     .limit(BATCH);
-  if (!subscription.eventType.endsWith('*'))
+  // The index by type gives one type in order of time. Several are picked out by `matching`.
+  if (subscription.eventTypes.length === 1 && !subscription.eventType.endsWith('*'))
     void chosen.where('event_type', subscription.eventType);
 
   let count = 0;
@@ -84,11 +85,11 @@ function selection({ eventIds, from, to }: ReplayRequest): [string, (string[] | 
 
 async function matching(
   database: Database,
-  { eventType, filter }: Subscription,
+  { eventTypes, filter }: Subscription,
   candidates: Candidate[],
 ): Promise<number[]> {
   const ofType = candidates.filter(
-    (one) => one.size !== null && matchesEventType(eventType, one.eventType),
+    (one) => one.size !== null && matchesAnyEventType(eventTypes, one.eventType),
   );
   if (!filter) return ofType.map(({ pk }) => pk);
 

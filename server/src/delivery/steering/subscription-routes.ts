@@ -1,16 +1,17 @@
 import { Type } from '@sinclair/typebox';
 import type { AddressPolicy } from '../../access/address-policy';
 import { CountAnswer, Fields, Name, NextCursor, PageQuery } from '../../http/fields';
+import { readIdempotencyKey } from '../../http/idempotency-key';
 import { routesOf, type RouteRequest } from '../../http/route';
 import type { Config } from '../../platform/config/config';
 import type { Database } from '../../platform/database/database';
-import { Refusal } from '../../platform/errors';
 import { pageOf, readCursor, rowsToRead } from '../../platform/database/page';
-import { checkCallback } from '../../registry/callback';
 import { parseModuleId } from '../../event/module-id';
 import type { Change, Registry } from '../../registry/registry';
-import { SubscriptionPatch, SubscriptionView } from '../../registry/schemas';
-import { changeOptions, missingCallback } from '../../registry/subscription-options';
+import { CreatedSubscription, NewSubscription, SubscriptionPatch, SubscriptionView } from '../../registry/schemas';
+import { checkEventTypes, createSubscription } from '../../registry/standalone-subscriptions';
+import { patchSubscription } from '../../registry/subscription-patch';
+import type { Subscription } from '../../registry/tenant';
 import type { StoredSubscription } from '../../registry/subscription-rows';
 import { closeBacklog } from '../queue/close-backlog';
 import type { Dispatcher } from '../push/dispatcher';
@@ -19,6 +20,7 @@ import { ReplayRequest } from './schemas';
 import {
   findSubscription,
   ONE_SUBSCRIPTION,
+  refuseModuleKey,
   unknownSubscription,
   visibleSubscriptions,
 } from '../../registry/subscription-lookup';
@@ -59,11 +61,31 @@ export const subscriptionRoutes = [
       const moduleName = query.moduleId && parseModuleId(query.moduleId).name;
       const matching = (await visibleSubscriptions(request, registry))
         .filter((one) => one.pk > after && one.moduleName === (moduleName ?? one.moduleName))
-        .filter((one) => one.eventType === (query.eventType ?? one.eventType));
+        .filter((one) => query.eventType === undefined || one.eventTypes.includes(query.eventType));
       const { rows, nextCursor } = pageOf(query, matching.slice(0, rowsToRead(query)), ({ pk }) => [
         pk,
       ]);
       return { subscriptions: await viewSubscriptions(database, rows), nextCursor };
+    },
+  }),
+  route({
+    method: 'POST',
+    path: '/pubsub/subscriptions',
+    summary: 'Create a subscription, and its tenant if that is new',
+    interface: 'pubsub-subscriptions',
+    permission: 'pubsub.subscriptions.post',
+    body: NewSubscription,
+    example: { callbackAddress: 'https://example.com/webhooks', eventTypes: ['invoice.*'] },
+    idempotencyKey: true,
+    status: 201,
+    answer: CreatedSubscription,
+    refusals: { 409: 'The Idempotency-Key was used for another request' },
+    async handle(request, services) {
+      const { tenant, caller, body, headers } = request;
+      refuseModuleKey(caller);
+      const id = await createSubscription(services, tenant, body, readIdempotencyKey(headers));
+      const subscription = await findSubscription(request, services.registry, id);
+      return { ...(await show(services.database, subscription)), secret: subscription.secret };
     },
   }),
   route({
@@ -88,8 +110,10 @@ export const subscriptionRoutes = [
     status: 200,
     answer: SubscriptionView,
     async handle(request, services) {
+      const { body } = request;
+      const eventTypes = body.eventTypes && (await checkEventTypes(services.registry, body.eventTypes));
       await changeOne(request, services.registry, (change, old) =>
-        patch(change, old, request.body, services),
+        patchSubscription(change, old, { ...body, eventTypes }, services),
       );
       return view(request, services);
     },
@@ -156,9 +180,12 @@ export const subscriptionRoutes = [
 ];
 
 async function view(request: ById, { database, registry }: Services): Promise<SubscriptionView> {
-  const subscription = await findSubscription(request, registry, request.params.id);
+  return show(database, await findSubscription(request, registry, request.params.id));
+}
+
+async function show(database: Database, subscription: Subscription): Promise<SubscriptionView> {
   const [shown] = await viewSubscriptions(database, [subscription]);
-  if (!shown) throw unknownSubscription(request.params.id);
+  if (!shown) throw unknownSubscription(subscription.id);
   return shown;
 }
 
@@ -168,32 +195,15 @@ async function changeOne<T>(
   registry: Registry,
   work: (change: Change, old: StoredSubscription) => Promise<T>,
 ): Promise<T> {
-  const { tenant, moduleName, pk, id } = await findSubscription(
+  const { tenant, pk, id } = await findSubscription(
     request,
     registry,
     request.params.id,
   );
   const done = await registry.change(tenant, async (change) => {
-    const old = (await change.subscriptions.ofModule(moduleName)).find((one) => one.pk === pk);
+    const old = await change.subscriptions.find(pk);
     return old && { result: await work(change, old) };
   });
   if (!done) throw unknownSubscription(id);
   return done.result;
-}
-
-async function patch(
-  { subscriptions }: Change,
-  old: StoredSubscription,
-  change: SubscriptionPatch,
-  { config, addressPolicy }: Services,
-): Promise<void> {
-  if (change.callbackAddress) {
-    if (old.internal)
-      throw new Refusal(400, "A publisher's callbacks take their address from each event");
-    const gateways = { configured: config.OKAPI_URL, declared: old.okapiUrl ?? undefined };
-    checkCallback('callbackAddress', change.callbackAddress, gateways, addressPolicy);
-  }
-  const options = changeOptions(old, change);
-  if (options.mode === 'push' && !options.callback && !old.internal) throw missingCallback();
-  await subscriptions.save({ ...old, ...options });
 }

@@ -3,6 +3,7 @@ import type { Queryable } from '../../platform/database/database';
 import { formatDuration } from '../../platform/duration';
 import { HIDDEN, hideCredentials } from '../../registry/callback';
 import type { SubscriptionView } from '../../registry/schemas';
+import { readPolls } from '../../registry/polls';
 import type { Subscription } from '../../registry/tenant';
 
 /** The subscriptions with their health, and without their secrets. */
@@ -17,9 +18,12 @@ export async function viewSubscriptions(
     [pks],
   );
   const errors = new Map(failing.map(({ pk, error }) => [pk, error]));
+  const polls = await readPolls(database, subscriptions);
 
   return subscriptions.map(({ pk, callback, headers, ...subscription }) => ({
     id: subscription.id,
+    eventTypes: subscription.eventTypes,
+    description: subscription.description ?? '',
     eventType: subscription.eventType,
     moduleId: subscription.moduleId,
     callbackAddress:
@@ -41,5 +45,6 @@ export async function viewSubscriptions(
     circuit: subscription.circuitOpen ? 'open' : 'closed',
     lastError: errors.get(pk),
     backlog: showBacklog(backlogs.get(pk)),
+    lastPolledAt: polls.get(pk),
   }));
 }

@@ -1,0 +1,81 @@
+import type { Queryable } from '../platform/database/database';
+import { isObject, type Violation } from '../platform/errors';
+
+/** A type that somebody has described, as opposed to a placeholder. */
+export interface CatalogueEntry {
+  eventType: string;
+  description: string | null;
+  /** The JSON Schema's text. */
+  schema: string | null;
+  /** A temporary type has its schema enforced, but does not count as registered. */
+  tmp: boolean;
+}
+
+const SUGGESTIONS = 3;
+
+const LOAD_ENTRIES = `
+  select name as "eventType", description, payload_schema as schema, tmp
+  from event_types where not placeholder order by name`;
+
+/** One revision of the event types that all tenants share. It never changes. */
+export class Catalogue {
+  /** By name. */
+  readonly registered: readonly CatalogueEntry[];
+
+  private readonly byName: ReadonlyMap<string, CatalogueEntry>;
+
+  constructor(
+    readonly revision = 0,
+    entries: CatalogueEntry[] = [],
+  ) {
+    this.registered = entries.filter(({ tmp }) => !tmp);
+    this.byName = new Map(entries.map((entry) => [entry.eventType, entry]));
+  }
+
+  /** The revision must have been read first, so that the entries are at least as new as it says. */
+  static async load(database: Queryable, revision: number): Promise<Catalogue> {
+    return new Catalogue(revision, await database.query<CatalogueEntry>(LOAD_ENTRIES));
+  }
+
+  has(eventType: string): boolean {
+    return this.byName.get(eventType)?.tmp === false;
+  }
+
+  schemaOf(eventType: string): string | undefined {
+    return this.byName.get(eventType)?.schema ?? undefined;
+  }
+
+  /** The `examples` of the type's schema. */
+  examplesOf(eventType: string): unknown[] {
+    const schema: unknown = JSON.parse(this.schemaOf(eventType) ?? 'null');
+    return isObject(schema) && Array.isArray(schema.examples) ? schema.examples : [];
+  }
+
+  /** What is wrong with a type that is not registered, with the names that may have been meant. */
+  unknownType(key: string, eventType: string): Violation {
+    const nearest = this.nearest(eventType);
+    const hint = nearest.length > 0 ? ` (the nearest: ${nearest.join(', ')})` : '';
+    const message = `must be a registered event type${hint}; PUT /pubsub/catalogue/${eventType} registers this one`;
+    return { key, value: eventType, message, code: 'unknown' };
+  }
+
+  /** Names are near if half of their pairs of letters are the same, whatever the case and punctuation. */
+  private nearest(name: string): string[] {
+    const wanted = letterPairs(name);
+    const likeness = (other: string): number => {
+      const pairs = [...letterPairs(other)];
+      return (2 * pairs.filter((pair) => wanted.has(pair)).length) / (pairs.length + wanted.size);
+    };
+    return this.registered
+      .map(({ eventType }) => ({ eventType, score: likeness(eventType) }))
+      .filter(({ score }) => score >= 0.5)
+      .sort((one, other) => other.score - one.score)
+      .slice(0, SUGGESTIONS)
+      .map(({ eventType }) => eventType);
+  }
+}
+
+function letterPairs(name: string): Set<string> {
+  const letters = ` ${name.toLowerCase().replace(/[._:-]/g, ' ')} `;
+  return new Set(Array.from({ length: letters.length - 1 }, (_, at) => letters.slice(at, at + 2)));
+}

@@ -1,0 +1,104 @@
+import { hash } from 'node:crypto';
+import type { AddressPolicy } from '../access/address-policy';
+import { requireCurrentRelease } from '../platform/database/compatibility';
+import { invalid, Refusal, type Violation } from '../platform/errors';
+import { checkCallback, hideCredentials } from './callback';
+import { isNoticeType, NOTICES } from './event-type-patterns';
+import { findDescriptors } from './event-types';
+import type { Change, Registry } from './registry';
+import type { NewSubscription } from './schemas';
+import { declareOptions, STANDALONE_DEFAULTS } from './subscription-options';
+import type { Idempotency } from './subscription-rows';
+
+const SECRET = /^whsec_([A-Za-z0-9+/]+={0,2})$/;
+const SECRET_BYTES = { least: 24, most: 64 };
+
+/**
+ * Creates a subscription without a module, and its tenant if that is new. Gives its id, which for a
+ * repeated Idempotency-Key is the id that the first request got.
+ */
+export async function createSubscription(
+  { registry, addressPolicy }: { registry: Registry; addressPolicy: AddressPolicy },
+  tenant: string,
+  request: NewSubscription,
+  idempotencyKey: string | undefined,
+): Promise<string> {
+  const { callbackAddress, description = null, secret } = request;
+  if (callbackAddress) checkUrl(callbackAddress, addressPolicy);
+  if (secret !== undefined) checkSecret(secret);
+  const options = declareOptions(STANDALONE_DEFAULTS, request, '');
+  const eventTypes = await checkEventTypes(registry, request.eventTypes);
+  const idempotency = idempotencyKey === undefined ? undefined : identify(idempotencyKey, request);
+
+  return registry.declare(tenant, async (change) => {
+    const earlier = idempotency && (await change.subscriptions.createdWith(idempotency.key));
+    if (earlier && earlier.requestHash !== idempotency.requestHash) {
+      throw new Refusal(
+        409,
+        `This Idempotency-Key created subscription ${earlier.id} from another request: use a new key, or change that subscription with PATCH`,
+      );
+    }
+    if (earlier) return earlier.id;
+    await requireCurrentRelease(change.transaction, 'Subscriptions without a module');
+    await holdEventTypes(change, eventTypes);
+    return change.subscriptions.create({ ...options, eventTypes, description, secret, idempotency });
+  });
+}
+
+/** A path would be sent through the gateway with the system user's token, which is for modules only. */
+export function checkUrl(address: string, policy: AddressPolicy): void {
+  const key = 'callbackAddress';
+  if (!/^https?:\/\//i.test(address)) {
+    throw invalid({ key, message: 'must be an absolute http or https URL', code: 'format' });
+  }
+  checkCallback(key, address, { configured: undefined, declared: undefined }, policy);
+}
+
+/** Gives the types and patterns without repeats, or throws the 422 for those that name nothing. */
+export async function checkEventTypes(registry: Registry, given: string[]): Promise<string[]> {
+  const catalogue = await registry.findCatalogue();
+  const faulty = [...given.entries()].filter(
+    ([, name]) => name === NOTICES.expired || (needsRegistration(name) && !catalogue.has(name)),
+  );
+  const violations = faulty.slice(0, 10).map(([index, name]): Violation => {
+    const key = `eventTypes[${index}]`;
+    return name === NOTICES.expired
+      ? { key, value: name, message: "goes to an event's publisher alone", code: 'reserved' }
+      : catalogue.unknownType(key, name);
+  });
+  if (violations.length > 0) throw invalid(...violations);
+  return [...new Set(given)];
+}
+
+/** Keeps the types from being deleted until the change is committed. */
+export async function holdEventTypes({ transaction }: Change, eventTypes: string[]): Promise<void> {
+  const names = eventTypes.filter(needsRegistration);
+  if ((await findDescriptors(transaction, names)).length === names.length) return;
+  throw invalid({ key: 'eventTypes', message: 'names a type that was just deleted', code: 'unknown' });
+}
+
+function needsRegistration(name: string): boolean {
+  return !name.endsWith('*') && !isNoticeType(name);
+}
+
+function checkSecret(secret: string): void {
+  const { least, most } = SECRET_BYTES;
+  const bytes = Buffer.from(SECRET.exec(secret)?.[1] ?? '', 'base64').length;
+  if (bytes >= least && bytes <= most) return;
+  const message = `must be whsec_ and then ${least} to ${most} bytes in base64, or be left out to get a new one`;
+  throw invalid({ key: 'secret', message, code: 'format' });
+}
+
+/** Secrets stay out of the request's hash, which is stored unsealed. The order of keys does not count. */
+function identify(key: string, request: NewSubscription): Idempotency {
+  const { callbackAddress, headers = {}, filter = {} } = request;
+  const comparable = {
+    ...request,
+    callbackAddress: callbackAddress && hideCredentials(callbackAddress),
+    headers: Object.keys(headers).sort(),
+    filter: Object.entries(filter).sort(),
+    secret: undefined,
+  };
+  const fields = Object.entries(comparable).sort();
+  return { key: hash('sha256', key), requestHash: hash('sha256', JSON.stringify(fields)) };
+}
