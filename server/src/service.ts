@@ -228,7 +228,9 @@ function startChores(parts: Base & { pulls: Pulls; ingest: Ingest }, shutdown: S
       { name: 'fold counters', work: UNFOLDED_CHANGES, step: () => foldCounters(database) },
     ]),
     new Loop('check the registry', 10_000, logger, () => registry.refresh()),
-    new Loop('delete unused placeholders', 60_000, logger, () => deleteUnusedPlaceholders(database)),
+    new Loop('delete unused placeholders', 60_000, logger, () =>
+      deleteUnusedPlaceholders(database),
+    ),
     new Loop('apply retention', retention.intervalMs, logger, () => retention.step()),
   ];
   for (const chore of chores) chore.start();

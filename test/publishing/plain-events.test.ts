@@ -78,7 +78,10 @@ describe('what is refused', () => {
     const tenant = adminOf(service);
     await registerType(tenant, {}, 'invoice.paid');
     await tenant.subscribe('mod-a-1.0.0', { eventType: 'invoice.payed', mode: 'pull' });
-    const events = ['invoice.paid', 'invoice.payed'].map((eventType) => ({ eventType, payload: 1 }));
+    const events = ['invoice.paid', 'invoice.payed'].map((eventType) => ({
+      eventType,
+      payload: 1,
+    }));
     const error = await errorOf(tenant.post(`${EVENTS}/batch`).send({ events }));
     expect(error.parameters).toEqual([{ key: 'events[1].eventType', value: 'invoice.payed' }]);
     expect(error.message).toMatch(/nearest: invoice\.paid\).*PUT \/pubsub\/catalogue/);
@@ -110,7 +113,10 @@ describe('what is refused', () => {
     const { api } = await issueKey(service, admin, { permissions: ['*'], moduleId: 'shop' });
     const id = await send(api, own, {});
     expect((await admin.trace(id)).event.eventMetadata.publishedBy).toBe('shop');
-    await api.post(EVENTS).send({ eventType: foreign, payload: {} }).expect(403, /shop is not/);
+    await api
+      .post(EVENTS)
+      .send({ eventType: foreign, payload: {} })
+      .expect(403, /shop is not/);
   });
 
   test('a key whose wildcards did not let it publish before', async () => {
@@ -119,6 +125,9 @@ describe('what is refused', () => {
     const permissions = ['pubsub.events.*', 'pubsub.subscriptions.*', 'pubsub.publishers.*'];
     const { api } = await issueKey(service, admin, { permissions });
     await api.post(EVENTS).send(event).expect(403);
-    await api.post(`${EVENTS}/batch`).send({ events: [event] }).expect(403);
+    await api
+      .post(`${EVENTS}/batch`)
+      .send({ events: [event] })
+      .expect(403);
   });
 });

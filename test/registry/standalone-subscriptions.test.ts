@@ -84,7 +84,9 @@ describe('a subscription without a module', () => {
       api.post(SUBSCRIPTIONS).set('Idempotency-Key', 'signup 7').send(given);
     const made = await Promise.all([1, 2, 3].map(() => bodyOf(create(), 201)));
     expect(made).toEqual([made[0], made[0], made[0]]);
-    expect(await bodyOf(create(tenant, { eventTypes: [PAID], mode: 'pull' }), 201)).toEqual(made[0]);
+    expect(await bodyOf(create(tenant, { eventTypes: [PAID], mode: 'pull' }), 201)).toEqual(
+      made[0],
+    );
     await create(tenant, { ...body, eventTypes: [VOIDED] }).expect(409, /another request/);
     expect((await bodyOf(create(service.tenant()), 201)).id).not.toBe(made[0].id);
     expect(await tenant.subscriptions()).toHaveLength(1);
@@ -129,7 +131,11 @@ describe('a subscription without a module', () => {
 
   test.each(['hunter2-hunter2', 'whsec_c2hvcnQ='])('refuses the secret %s', async (secret) => {
     const body = { mode: 'pull', eventTypes: [PAID], secret };
-    const { text } = await service.tenant().post(SUBSCRIPTIONS).send(body).expect(422, /base64/);
+    const { text } = await service
+      .tenant()
+      .post(SUBSCRIPTIONS)
+      .send(body)
+      .expect(422, /base64/);
     expect(text).not.toContain(secret);
   });
 });
@@ -140,7 +146,10 @@ test("a declared subscription takes a description, and keeps its declaration's t
   const [{ id }] = await tenant.subscribe('mod-a-1.0.0', definition);
   const path = `${SUBSCRIPTIONS}/${id}`;
   await bodyOf(tenant.patch(path).send({ description: 'Ledger' }));
-  await tenant.patch(path).send({ eventTypes: [VOIDED] }).expect(422, /declaration of mod-a/);
+  await tenant
+    .patch(path)
+    .send({ eventTypes: [VOIDED] })
+    .expect(422, /declaration of mod-a/);
   const [again] = await tenant.subscribe('mod-a-1.1.0', definition);
   expect(again).toMatchObject({ id, description: 'Ledger', eventTypes: [PAID] });
   expect(again.disableAfter).toBeUndefined();
@@ -209,7 +218,12 @@ describe('the catalogue', () => {
     await tenant.subscribe('mod-a-1.0.0', { eventType: 'invoice.unknown', mode: 'pull' });
     const page = await bodyOf(tenant.get('/pubsub/catalogue?limit=2&cursor=i'));
     expect(page.eventTypes).toEqual([
-      { eventType: PAID, description: 'Paid', schema: { examples: [EXAMPLE] }, examples: [EXAMPLE] },
+      {
+        eventType: PAID,
+        description: 'Paid',
+        schema: { examples: [EXAMPLE] },
+        examples: [EXAMPLE],
+      },
       { eventType: VOIDED, description: '', examples: [] },
     ]);
     const next = await bodyOf(tenant.get('/pubsub/catalogue').query({ cursor: page.nextCursor }));

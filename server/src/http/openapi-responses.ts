@@ -12,7 +12,7 @@ export interface ResponseObject {
   content?: Content;
 }
 
-const SUCCESSES = { 200: 'OK', 201: 'Created', 204: 'Done; there is no body' };
+const SUCCESSES = { 200: 'OK', 201: 'Created', 202: 'Accepted', 204: 'Done; there is no body' };
 
 const Violations = Fields(
   {

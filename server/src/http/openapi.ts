@@ -123,9 +123,18 @@ function headersOf(route: DescribedRoute): JsonSchema | undefined {
     'X-Okapi-Tenant': { ...tenant, description: 'The same; the only one under AUTH=gateway' },
   };
   const repeatable = {
-    'Idempotency-Key': { type: 'string', description: 'Any text. A repeat with it gets the same id' },
+    'Idempotency-Key': {
+      type: 'string',
+      description: 'Any text. A repeat with it gets the same id',
+    },
   };
-  return { properties: { ...tenants, ...(isPublish(route.bodyKind) && tracing), ...(route.idempotencyKey && repeatable) } };
+  return {
+    properties: {
+      ...tenants,
+      ...(isPublish(route.bodyKind) && tracing),
+      ...(route.idempotencyKey && repeatable),
+    },
+  };
 }
 
 function parametersOf(

@@ -98,8 +98,8 @@ export class Accept {
       .map((event, index) => this.read(request, tenant, event, intake, index));
     const { catalogue } = registry;
     if (accepted.some(({ eventType }) => catalogue.schemaOf(eventType))) {
- await this.checkPayloads(accepted, intake);
-}
+      await this.checkPayloads(accepted, intake);
+    }
     await this.accepted.add(accepted);
 
     metrics.published.inc(accepted.length);

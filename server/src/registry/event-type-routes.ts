@@ -44,10 +44,13 @@ export const eventTypeRoutes = [
     example,
     status: 201,
     answer: EventDescriptor,
-    refusals: { 400: 'The event type is registered with another descriptor, or the tenant has used up its share' },
+    refusals: {
+      400: 'The event type is registered with another descriptor, or the tenant has used up its share',
+    },
     async handle({ tenant, body }, { database, registry }) {
       const stored = await database.transaction((transaction) =>
- eventTypes.createEventType(transaction, body, tenant));
+        eventTypes.createEventType(transaction, body, tenant),
+      );
       if (!eventTypes.sameDescriptor(stored, body)) {
         throw new Refusal(400, eventTypes.descriptorConflict(stored));
       }
@@ -88,7 +91,9 @@ export const eventTypeRoutes = [
           `eventType is ${body.eventType} in the body but ${name} in the path`,
         );
       }
-      return registry.changeEventType(name, (transaction) => eventTypes.updateEventType(transaction, body));
+      return registry.changeEventType(name, (transaction) =>
+        eventTypes.updateEventType(transaction, body),
+      );
     },
   }),
   route({
@@ -102,7 +107,9 @@ export const eventTypeRoutes = [
     status: 204,
     refusals: { ...UNKNOWN, 400: 'It still has a publisher or a subscription' },
     handle: ({ params: { name } }, { registry }) =>
-      registry.changeEventType(name, (transaction) => eventTypes.deleteEventType(transaction, name)),
+      registry.changeEventType(name, (transaction) =>
+        eventTypes.deleteEventType(transaction, name),
+      ),
   }),
   route({
     method: 'PUT',
@@ -150,7 +157,9 @@ export const eventTypeRoutes = [
     status: 204,
     refusals: UNKNOWN,
     handle: ({ params: { name } }, { registry }) =>
-      registry.changeEventType(name, (transaction) => eventTypes.savePayloadSchema(transaction, name, null)),
+      registry.changeEventType(name, (transaction) =>
+        eventTypes.savePayloadSchema(transaction, name, null),
+      ),
   }),
   route({
     method: 'GET',

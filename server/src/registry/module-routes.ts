@@ -79,7 +79,9 @@ export const moduleRoutes = [
       ],
     },
     status: 201,
-    refusals: { 409: 'The id may be that of another subscriber, such as customer-2 after customer-1' },
+    refusals: {
+      409: 'The id may be that of another subscriber, such as customer-2 after customer-1',
+    },
     async handle({ tenant, caller, headers, body }, { config, registry, addressPolicy }) {
       actingModule(caller, body.moduleId);
       const definitions = body.subscriptionDefinitions;

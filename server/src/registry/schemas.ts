@@ -115,7 +115,12 @@ export type NewSubscription = Static<typeof NewSubscription>;
 
 /** Read as a `patch`: a property that is null passes validation and puts its option back to the default. */
 export const SubscriptionPatch = Fields(
-  { ...options, state: Type.Optional(State), eventTypes: Type.Optional(EventTypes), description: Type.Optional(Description) },
+  {
+    ...options,
+    state: Type.Optional(State),
+    eventTypes: Type.Optional(EventTypes),
+    description: Type.Optional(Description),
+  },
   'SubscriptionPatch',
 );
 export type SubscriptionPatch = {

@@ -41,7 +41,13 @@ export async function createSubscription(
     if (earlier) return earlier.id;
     await requireCurrentRelease(change.transaction, 'Subscriptions without a module');
     await holdEventTypes(change, eventTypes);
-    return change.subscriptions.create({ ...options, eventTypes, description, secret, idempotency });
+    return change.subscriptions.create({
+      ...options,
+      eventTypes,
+      description,
+      secret,
+      idempotency,
+    });
   });
 }
 
@@ -74,7 +80,11 @@ export async function checkEventTypes(registry: Registry, given: string[]): Prom
 export async function holdEventTypes({ transaction }: Change, eventTypes: string[]): Promise<void> {
   const names = eventTypes.filter(needsRegistration);
   if ((await findDescriptors(transaction, names)).length === names.length) return;
-  throw invalid({ key: 'eventTypes', message: 'names a type that was just deleted', code: 'unknown' });
+  throw invalid({
+    key: 'eventTypes',
+    message: 'names a type that was just deleted',
+    code: 'unknown',
+  });
 }
 
 function needsRegistration(name: string): boolean {

@@ -26,7 +26,11 @@ export async function patchSubscription(
   rules: Rules,
 ): Promise<void> {
   if (patch.callbackAddress) checkAddress(old, patch.callbackAddress, rules);
-  const options = changeOptions(old, patch, isStandalone(old) ? STANDALONE_DEFAULTS : DEFAULT_OPTIONS);
+  const options = changeOptions(
+    old,
+    patch,
+    isStandalone(old) ? STANDALONE_DEFAULTS : DEFAULT_OPTIONS,
+  );
   if (options.mode === 'push' && !options.callback && !old.internal) throw missingCallback();
   const eventTypes = await nextEventTypes(change, old, patch.eventTypes);
   const description = patch.description === undefined ? old.description : patch.description;

@@ -60,7 +60,10 @@ function refuseTakeover(
 ): void {
   const other = stored.find((old) => mayBeTwoModules(old.moduleId, moduleId));
   if (!other) return;
-  const isAt = ({ callback }: StoredSubscription, { callbackAddress }: SubscriptionDefinition): boolean =>
+  const isAt = (
+    { callback }: StoredSubscription,
+    { callbackAddress }: SubscriptionDefinition,
+  ): boolean =>
     callbackAddress === undefined
       ? callback === null
       : restoreCredentials(callbackAddress, callback) === callback;

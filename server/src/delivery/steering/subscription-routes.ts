@@ -8,7 +8,12 @@ import type { Database } from '../../platform/database/database';
 import { pageOf, readCursor, rowsToRead } from '../../platform/database/page';
 import { parseModuleId } from '../../event/module-id';
 import type { Change, Registry } from '../../registry/registry';
-import { CreatedSubscription, NewSubscription, SubscriptionPatch, SubscriptionView } from '../../registry/schemas';
+import {
+  CreatedSubscription,
+  NewSubscription,
+  SubscriptionPatch,
+  SubscriptionView,
+} from '../../registry/schemas';
 import { checkEventTypes, createSubscription } from '../../registry/standalone-subscriptions';
 import { patchSubscription } from '../../registry/subscription-patch';
 import type { Subscription } from '../../registry/tenant';
@@ -111,7 +116,8 @@ export const subscriptionRoutes = [
     answer: SubscriptionView,
     async handle(request, services) {
       const { body } = request;
-      const eventTypes = body.eventTypes && (await checkEventTypes(services.registry, body.eventTypes));
+      const eventTypes =
+        body.eventTypes && (await checkEventTypes(services.registry, body.eventTypes));
       await changeOne(request, services.registry, (change, old) =>
         patchSubscription(change, old, { ...body, eventTypes }, services),
       );
@@ -195,11 +201,7 @@ async function changeOne<T>(
   registry: Registry,
   work: (change: Change, old: StoredSubscription) => Promise<T>,
 ): Promise<T> {
-  const { tenant, pk, id } = await findSubscription(
-    request,
-    registry,
-    request.params.id,
-  );
+  const { tenant, pk, id } = await findSubscription(request, registry, request.params.id);
   const done = await registry.change(tenant, async (change) => {
     const old = await change.subscriptions.find(pk);
     return old && { result: await work(change, old) };

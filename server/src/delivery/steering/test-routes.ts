@@ -42,7 +42,8 @@ export const testRoutes = [
       const { catalogue } = registry;
       const eventType = chooseType(subscription, catalogue, request.body.eventType);
       if (subscription.target?.viaOkapi) requirePublisher(request.caller, subscription, eventType);
-      const payload = request.body.payload ?? JSON.stringify(catalogue.examplesOf(eventType)[0] ?? {});
+      const payload =
+        request.body.payload ?? JSON.stringify(catalogue.examplesOf(eventType)[0] ?? {});
       return testSends.send(subscription, { eventType, payload: Buffer.from(payload) });
     },
   }),
