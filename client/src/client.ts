@@ -127,8 +127,8 @@ export class PubSubClient<Events extends object = AnyEvents> {
 
   /** The audit messages, oldest first. One event's are found whatever its age. */
   async history(query: HistoryQuery = {}): Promise<AuditMessage[]> {
-    const wholeLife = query.eventId !== undefined || query.endDate !== undefined;
-    const startDate = query.startDate ?? new Date(wholeLife ? 0 : Date.now() - DAY_MS);
+    const allTime = query.eventId !== undefined || query.endDate !== undefined;
+    const startDate = query.startDate ?? new Date(allTime ? 0 : Date.now() - DAY_MS);
     const call = { query: { ...query, startDate, endDate: query.endDate ?? '2999-12-31' } };
     type Answer = { auditMessages: AuditMessage[] };
     return (await this.#connection.json<Answer>('GET', '/pubsub/history', call)).auditMessages;

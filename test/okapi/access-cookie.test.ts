@@ -31,7 +31,7 @@ test('the token and its life are found in any order, spelling and company', () =
       );
       const cookies = form.others.toSpliced(place, 0, cookie);
       const found = readAccessToken(form.joined ? cookies.join(', ') : cookies, NOW);
-      expect(found).toEqual({ token, lifeMs: seconds * 1000 });
+      expect(found).toEqual({ token, lifetimeMs: seconds * 1000 });
     }),
     SEEDED,
   );
@@ -50,7 +50,7 @@ test('any text gives nothing, or a token that fits in a header and has a life', 
       if (!found) return;
       tokens++;
       expect(found.token).toMatch(/^[!-~]+$/);
-      expect(found.lifeMs > 0 && Number.isFinite(found.lifeMs)).toBe(true);
+      expect(found.lifetimeMs > 0 && Number.isFinite(found.lifetimeMs)).toBe(true);
     }),
     SEEDED,
   );
@@ -61,8 +61,11 @@ test.each([
   ['Expires alone', expires(90), 90_000],
   ['no life at all', 'Path=/', 600_000],
   ['a date that has passed by our clock', expires(-5), 600_000],
-])('a cookie with %s has a usable life', (_, attribute, lifeMs) => {
-  expect(readAccessToken(`folioAccessToken=a; ${attribute}`, NOW)).toEqual({ token: 'a', lifeMs });
+])('a cookie with %s has a usable life', (_, attribute, lifetimeMs) => {
+  expect(readAccessToken(`folioAccessToken=a; ${attribute}`, NOW)).toEqual({
+    token: 'a',
+    lifetimeMs,
+  });
 });
 
 test('an answer without the cookie has no token', () => {

@@ -17,7 +17,7 @@ function setUp() {
     async logIn() {
       world.logins++;
       if (world.failure) throw world.failure;
-      return { token: `token-${world.logins}`, lifeMs: 600 * SECOND };
+      return { token: `token-${world.logins}`, lifetimeMs: 600 * SECOND };
     },
   });
   return { world, login, logger };

@@ -53,7 +53,7 @@ export interface SubscriberRouter<Events = AnyEvents> extends Router {
 }
 
 /** What a router shares with those nested in it. */
-interface Family {
+interface SharedState {
   deliveries: WeakMap<Request, Delivery>;
   fail(error: unknown, request: Request, response: Response): void;
 }
@@ -68,7 +68,7 @@ export function subscriberRouter<Events extends object = AnyEvents>(
   }
   const check = secrets === false ? undefined : signatureCheck(secrets);
   const subscriptions = descriptor ? readDescriptor(descriptor).subscriptions : [];
-  const family: Family = {
+  const shared: SharedState = {
     deliveries: new WeakMap(),
     fail(error, request, response) {
       answerError(response, 500, error);
@@ -85,24 +85,24 @@ export function subscriberRouter<Events extends object = AnyEvents>(
     try {
       const delivery = await readDelivery(request, response, { eventType, signed: !!check });
       await check?.(delivery);
-      family.deliveries.set(request, delivery);
+      shared.deliveries.set(request, delivery);
       next();
     } catch (error) {
       if (error instanceof SignatureError) answerError(response, 401, error);
-      else family.fail(error, request, response);
+      else shared.fail(error, request, response);
     }
   }
-  return eventRouter(family, '', admit);
+  return eventRouter(shared, '', admit);
 }
 
 function eventRouter<Events>(
-  family: Family,
+  shared: SharedState,
   typePrefix: string,
   gate: RequestHandler,
 ): SubscriberRouter<Events> {
   const plain = Router().use(gate);
   const deliveryOf = (request: Request, pattern: string): Delivery | undefined => {
-    const delivery = family.deliveries.get(request);
+    const delivery = shared.deliveries.get(request);
     return delivery && matchesType(pattern, delivery.eventType) ? delivery : undefined;
   };
 
@@ -120,7 +120,7 @@ function eventRouter<Events>(
           await handler(decodePayload(delivery.body.toString()) as Payload, delivery);
           if (!response.headersSent) response.status(204).end();
         } catch (error) {
-          family.fail(error, request, response);
+          shared.fail(error, request, response);
         }
       });
       return router;
@@ -129,7 +129,7 @@ function eventRouter<Events>(
       const byPath = prefix.startsWith('/');
       const types = byPath ? typePrefix : typePrefix + prefix;
       const nested = eventRouter<Under<Events, Prefix>>(
-        family,
+        shared,
         types,
         (request, _response, next) => (deliveryOf(request, `${types}*`) ? next() : next('router')),
       );

@@ -4,7 +4,7 @@ import { Unavailable } from '../platform/errors';
 /** How long an answer is trusted, counted from when it was asked for. */
 const TRUST_MS = 250;
 /** How long a request with a known key waits for PostgreSQL before the cached answer is used. */
-const PATIENCE_MS = 1000;
+const LOOKUP_WAIT_MS = 1000;
 const CAPACITY = 10_000;
 
 /** Resolves when no instance can still trust an answer from before the call. */
@@ -53,7 +53,7 @@ export class KeyCache<Key> {
     const lookup = new Promise<void>((resolve, reject) => {
       const patience = setTimeout(() => {
         if (this.prolong(hash, Infinity)) resolve();
-      }, PATIENCE_MS);
+      }, LOOKUP_WAIT_MS);
       this.refresh(hash)
         .finally(() => {
           clearTimeout(patience);

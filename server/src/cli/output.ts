@@ -4,7 +4,7 @@ type Cell = string | number | boolean | undefined;
 type Columns<Row> = Record<string, (row: Row) => Cell>;
 
 /** Control characters, line separators, and the marks that reverse the direction of text. */
-const STEERING = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
+const CONTROL_CHARACTERS = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 const SHORT_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 
 /**
@@ -13,7 +13,7 @@ const SHORT_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': 
  */
 function printable(text: string): string {
   return text.replace(
-    STEERING,
+    CONTROL_CHARACTERS,
     (mark) => SHORT_ESCAPES[mark] ?? `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 }

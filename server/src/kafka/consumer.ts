@@ -31,7 +31,7 @@ export class Consumer {
 
   async stop(): Promise<void> {
     this.stopping.abort();
-    await this.dismissMember();
+    await this.stopMember();
   }
 
   private async supervise(): Promise<void> {
@@ -45,8 +45,8 @@ export class Consumer {
       } catch (error) {
         if (signal.aborted) return;
         this.noteFailure(error);
-        topics.doubt(topic);
-        await this.dismissMember();
+        topics.recheck(topic);
+        await this.stopMember();
         await pause(backoff(this.failures, LONGEST_BACKOFF_MS), signal);
       }
     } while (!signal.aborted);
@@ -58,7 +58,7 @@ export class Consumer {
     await this.member.run().finally(() => clearTimeout(steady));
   }
 
-  private async dismissMember(): Promise<void> {
+  private async stopMember(): Promise<void> {
     if (this.member) this.leaving = this.member.leave();
     this.member = undefined;
     await this.leaving;

@@ -46,7 +46,7 @@ export class Consumers {
     const { chores, topics } = this.options;
     chores.start(`retire ${topic}`, async (signal) => {
       await consumer.stop();
-      topics.doubt(topic);
+      topics.recheck(topic);
       if (tenant !== undefined) await eraseRecords(this.options, { topic, tenant }, signal);
     });
   }

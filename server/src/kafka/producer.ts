@@ -77,7 +77,7 @@ export class Producer {
         const refusal = asRefusal(error, topics.join(' or '));
         if (refusal) throw refusal;
         if (answerOf(error) === 'UNKNOWN_TOPIC_OR_PARTITION') {
-          for (const topic of topics) this.topics.doubt(topic);
+          for (const topic of topics) this.topics.recheck(topic);
         }
         const wait = backoff(failures, 250);
         if (left() < 2 * wait) throw error;

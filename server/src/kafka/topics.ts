@@ -50,7 +50,7 @@ export class Topics {
   }
 
   /** Makes the next `ensure` ask Kafka again, because the topic may have been deleted. */
-  doubt(topic: string): void {
+  recheck(topic: string): void {
     this.ready.delete(topic);
   }
 

@@ -1,10 +1,10 @@
 export interface AccessToken {
   token: string;
-  lifeMs: number;
+  lifetimeMs: number;
 }
 
 const NAME = 'folioAccessToken';
-const USUAL_LIFE_MS = 600_000;
+const USUAL_LIFETIME_MS = 600_000;
 
 /** The comma between two cookies that a proxy has joined, but not the one in an Expires date. */
 const BETWEEN_COOKIES = /,(?=\s*[^\s;,=]+\s*=)/;
@@ -23,15 +23,15 @@ export function readAccessToken(
     if (pair?.name !== NAME || !TOKEN.test(token)) continue;
     const attribute = (wanted: string): string =>
       attributes.findLast(({ name }) => name.toLowerCase() === wanted)?.value ?? '';
-    return { token, lifeMs: lifeOf(attribute('max-age'), attribute('expires'), now) };
+    return { token, lifetimeMs: lifetimeOf(attribute('max-age'), attribute('expires'), now) };
   }
   return undefined;
 }
 
 /** A token that seems expired on arrival means that the clocks differ, so it gets the usual lifetime. */
-function lifeOf(maxAge: string, expires: string, now: number): number {
-  const lifeMs = /^\d{1,10}$/.test(maxAge) ? Number(maxAge) * 1000 : Date.parse(expires) - now;
-  return lifeMs > 0 ? lifeMs : USUAL_LIFE_MS;
+function lifetimeOf(maxAge: string, expires: string, now: number): number {
+  const lifetimeMs = /^\d{1,10}$/.test(maxAge) ? Number(maxAge) * 1000 : Date.parse(expires) - now;
+  return lifetimeMs > 0 ? lifetimeMs : USUAL_LIFETIME_MS;
 }
 
 function splitPair(text: string): { name: string; value: string } {

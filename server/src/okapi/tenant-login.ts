@@ -71,12 +71,12 @@ export class TenantLogin {
   private async logIn(): Promise<string> {
     const { tenant, logger, now } = this.options;
     const askedAt = now();
-    const { token, lifeMs } = await this.options.logIn().catch((cause: unknown) => {
+    const { token, lifetimeMs } = await this.options.logIn().catch((cause: unknown) => {
       throw this.noteFailure(cause);
     });
     // The token is dropped after nine tenths of its lifetime, so that it does not expire during a
     // request.
-    this.current = { token, renewAt: askedAt + lifeMs / 2, dropAt: askedAt + lifeMs * 0.9 };
+    this.current = { token, renewAt: askedAt + lifetimeMs / 2, dropAt: askedAt + lifetimeMs * 0.9 };
     // Two logins within one second can give the same token.
     this.refusals.token = '';
     if (this.failed) logger.info('The system user can log in again', { tenant });

@@ -3,7 +3,7 @@ import { internal, type RequestQueue } from './internals';
 const TIMEOUT_CHECK_MS = 1000;
 
 /** Each idle connection would wake every millisecond for its queue, and every 100 for timeouts. */
-export function calmIdleConnections(): void {
+export function stopIdleWakeUps(): void {
   const queue = internal('network/requestQueue').prototype;
   const { scheduleCheckPendingRequests } = queue;
   queue.scheduleCheckPendingRequests = function () {

@@ -1,5 +1,5 @@
 import { stopWithoutWaiting } from './consumer-stop';
-import { calmIdleConnections } from './idle-connections';
+import { stopIdleWakeUps } from './idle-connections';
 import { askForNoTopics } from './metadata';
 import { encodeInOnePass } from './produce';
 
@@ -14,7 +14,7 @@ let patched = false;
 export function patchKafkajs(): void {
   if (patched) return;
   patched = true;
-  calmIdleConnections();
+  stopIdleWakeUps();
   askForNoTopics();
   stopWithoutWaiting();
   encodeInOnePass();

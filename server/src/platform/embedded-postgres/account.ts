@@ -32,7 +32,7 @@ export function chooseAccount(cluster: string): Account | undefined {
     );
   }
   // A cluster that root has copied back from a backup.
-  if (owner) handOver(cluster, account);
+  if (owner) changeOwner(cluster, account);
   return account;
 }
 
@@ -40,11 +40,11 @@ export function chooseAccount(cluster: string): Account | undefined {
  * Changes the owner of a folder and all that is in it. The folder itself is last, so that an
  * interrupted change is repeated at the next start.
  */
-export function handOver(folder: string, account: Account | undefined): void {
+export function changeOwner(folder: string, account: Account | undefined): void {
   if (!account) return;
   for (const entry of readdirSync(folder, { withFileTypes: true })) {
     const path = join(folder, entry.name);
-    if (entry.isDirectory()) handOver(path, account);
+    if (entry.isDirectory()) changeOwner(path, account);
     else lchownSync(path, account.uid, account.gid);
   }
   lchownSync(folder, account.uid, account.gid);

@@ -16,7 +16,7 @@ import {
 import { dirname, join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { StartError } from '../errors';
-import { handOver, launchIn, type Account } from './account';
+import { changeOwner, launchIn, type Account } from './account';
 
 /** PostgreSQL's files, and what is needed to run it on them. */
 export interface Cluster {
@@ -50,7 +50,7 @@ async function create({ folder, binaries, account }: Cluster): Promise<void> {
     await mkdir(files, { mode: 0o700 });
     await writeFile(join(draft, PASSWORD_FILE), randomBytes(24).toString('hex'), { mode: 0o600 });
     await flush(join(draft, PASSWORD_FILE));
-    handOver(draft, account);
+    changeOwner(draft, account);
     await initdb({ folder: files, binaries, account });
     await rename(join(draft, PASSWORD_FILE), join(files, PASSWORD_FILE));
     await flush(files);

@@ -30,12 +30,12 @@ export function lockDataDir(dataDir: string): Promise<Release> {
         server.close();
         await rm(join(dataDir, name), { force: true });
       };
-      const rival = await findRival(folder, name);
-      if (rival === undefined) return release;
+      const holder = await findOtherHolder(folder, name);
+      if (holder === undefined) return release;
       await release();
       if (tries === TRIES) {
         throw new StartError(
-          `DATA_DIR ${dataDir} is in use by another Postrider (process ${rival}): stop that one, or set another DATA_DIR`,
+          `DATA_DIR ${dataDir} is in use by another Postrider (process ${holder}): stop that one, or set another DATA_DIR`,
         );
       }
       await sleep(randomInt(10, 100));
@@ -43,7 +43,7 @@ export function lockDataDir(dataDir: string): Promise<Release> {
   });
 }
 
-async function findRival(folder: string, ownName: string): Promise<string | undefined> {
+async function findOtherHolder(folder: string, ownName: string): Promise<string | undefined> {
   for (const name of await readdir(folder)) {
     const pid = CLAIM.exec(name)?.[1];
     if (pid === undefined || name === ownName) continue;

@@ -8,7 +8,7 @@ import { errorMessage, StartError } from '../errors';
 import type { Logger } from '../runtime/logger';
 import { launchIn } from './account';
 import type { Cluster } from './cluster';
-import { clusterName, readPidFile, retireSurvivor } from './survivor';
+import { clusterName, readPidFile, stopSurvivor } from './survivor';
 
 export interface PostmasterOptions {
   cluster: Cluster;
@@ -34,7 +34,7 @@ export class Postmaster {
     const { cluster, logFile, logger } = this.options;
     const deadline = performance.now() + CHILDREN_LIMIT_MS;
     for (;;) {
-      await retireSurvivor(cluster.folder, logger);
+      await stopSurvivor(cluster.folder, logger);
       const failure = await this.launch();
       if (failure === undefined) return;
       if (!CHILDREN_REMAIN.test(failure) || performance.now() > deadline) {

@@ -32,7 +32,7 @@ export function readPidFile(folder: string): { pid: number; ready: boolean } | u
  * Cleans up after a crash. A postmaster that outlived its service is shut down cleanly, so that the
  * next one is our child and has the current parameters.
  */
-export async function retireSurvivor(folder: string, logger: Logger): Promise<void> {
+export async function stopSurvivor(folder: string, logger: Logger): Promise<void> {
   const pid = readPidFile(folder)?.pid;
   if (pid === undefined) return;
   const name = clusterName(folder);
