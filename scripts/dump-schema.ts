@@ -102,7 +102,7 @@ export async function dumpSchema(connection: pg.ClientConfig): Promise<string> {
   const read = async (sql: string): Promise<string[]> =>
     (await database.query<{ text: string }>(sql)).map(({ text }) => text);
   try {
-    await migrate(database.knex);
+    await migrate(database);
     const parts = [
       HEADER,
       ...(await read(ENUMS)),

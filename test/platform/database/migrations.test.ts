@@ -24,7 +24,7 @@ const WAIT_AT_GATE = `select pg_advisory_xact_lock(${GATE})`;
 async function upgrade(url: string, up: string, queryTimeoutMs = 60_000) {
   const connection = { connectionString: url };
   const pool = new Database({ connection, poolSize: 1, queryTimeoutMs, logger: recordingLogger() });
-  await migrate(pool.knex, [...MIGRATIONS, { name: 'later', up }]).finally(() => pool.close());
+  await migrate(pool, [...MIGRATIONS, { name: 'later', up }]).finally(() => pool.close());
 }
 
 /** Holds a migration at WAIT_AT_GATE until it is opened. */

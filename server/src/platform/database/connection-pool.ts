@@ -1,90 +1,112 @@
 import pg from 'pg';
-import { errorCode, errorMessage, Unavailable } from '../errors';
+import { errorCode, errorMessage } from '../errors';
 import type { PartState } from '../runtime/health';
 import type { Logger } from '../runtime/logger';
 import { APPLICATION_NAME } from './compatibility';
-import { bindParameters, type Values } from './parameters';
+import { CONNECT_TIMEOUT_MS, Connection, type Observer } from './connection';
+import { Interrupted, outage, TOO_MANY_CONNECTIONS } from './error-kinds';
+import { VALUE_TYPES } from './value-types';
 
-/** SQL that runs often. It is planned once on each connection, under its name. */
-export interface Statement {
-  name: string;
-  text: string;
-  /** After this long the connection is taken for dead. DB_QUERYTIMEOUT without it. */
-  timeoutMs?: number;
-}
-
-/** The database, or one transaction. */
-export interface Queryable {
-  query<Row = never>(sql: string | Statement, values?: Values): Promise<Row[]>;
-}
+export type { Queryable, Statement } from './connection';
 
 export interface PoolOptions {
-  connection: pg.ClientConfig;
+  /** The server, or several of which one at a time is the primary. */
+  connection: pg.ClientConfig | readonly pg.ClientConfig[];
   poolSize: number;
   queryTimeoutMs: number;
-  /** SQL that each new connection runs first. */
-  setUp: string;
   logger: Logger;
 }
 
-const CONNECT_TIMEOUT_MS = 3000;
-const QUERY_CANCELED = '57014';
-const TOO_MANY_CONNECTIONS = '53300';
-
-const types = new pg.TypeOverrides();
-types.setTypeParser(pg.types.builtins.INT8, Number);
+/** The last time that the pipeline could not run a statement, although PostgreSQL was up. */
+export interface Interruption {
+  /** By `performance.now()`. */
+  at: number;
+  reason: string;
+}
 
 /**
  * Lends connections and knows whether PostgreSQL answers. When one connection fails, the others may
  * be silently dead too, and each would cost a timeout: so none from before a failure is used again.
  */
 export class ConnectionPool {
-  protected readonly native: pg.Pool;
+  lastInterruption: Interruption | undefined;
 
-  private readonly connectedAt = new WeakMap<pg.ClientBase, number>();
-  private readonly lent = new Set<pg.PoolClient>();
+  private readonly native: pg.Pool;
+  private readonly servers: readonly pg.ClientConfig[];
+  private primary = 0;
+  private readonly opened = new WeakMap<object, { connection: Connection; at: number }>();
+  private readonly lent = new Set<Connection>();
   private failedAt = -Infinity;
   private upSince = Infinity;
   private failure: string | undefined;
 
+  private readonly observer: Observer = {
+    answered: () => this.noteSuccess(),
+    // Only the pipeline's statements have a limit of their own. A slow search holds up no event.
+    interrupted: ({ name, timeoutMs }, { message }) => {
+      if (timeoutMs !== undefined) this.noteInterruption(`${message} (statement ${name})`);
+    },
+    // The end of a connection from before the last failure is old news.
+    lost: ({ client }, cause) => {
+      if (this.isCurrent(client)) this.noteFailure(cause);
+    },
+  };
+
   constructor(private readonly options: PoolOptions) {
+    this.servers = [options.connection].flat();
+    const clientConfig = (): pg.ClientConfig => this.clientConfig(APPLICATION_NAME);
     this.native = new pg.Pool({
-      ...options.connection,
+      Client: class extends pg.Client {
+        constructor() {
+          super(clientConfig());
+        }
+      },
       max: options.poolSize,
-      types,
-      keepAlive: true,
       idleTimeoutMillis: 60_000,
       connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-      application_name: APPLICATION_NAME,
       // eslint-disable-next-line @typescript-eslint/no-misused-promises -- the pool awaits it
-      onConnect: (client) => this.prepare(client),
+      onConnect: async (client) => {
+        const connection = new Connection(client as pg.Client, options.queryTimeoutMs);
+        await connection.setUp(this.observer);
+        this.opened.set(client, { connection, at: performance.now() });
+      },
     });
-    this.native.on('error', (error, client) => this.lose(client, error));
+    // Servers and poolers close idle connections. It is an outage only if no new one can be made.
+    this.native.on('error', (_error, client) => {
+      if (this.isCurrent(client)) this.failedAt = performance.now();
+    });
   }
 
-  /** Lends one connection for as long as the work runs. Losing it is thrown as Unavailable. */
-  async session<T>(work: (session: Queryable) => Promise<T>): Promise<T> {
-    const client = await this.connect();
-    const connection: { lost?: Unavailable } = {};
-    const query = async <Row>(sql: string | Statement, values?: Values): Promise<Row[]> => {
-      if (connection.lost) throw connection.lost;
-      try {
-        const result = await client.query(this.request(sql, values));
-        this.noteSuccess();
-        return result.rows as Row[];
-      } catch (error) {
-        if (errorCode(error) === QUERY_CANCELED) throw new Unavailable('The query took too long');
-        if (!isConnectionFailure(error)) throw error;
-        connection.lost = this.lose(client, error);
-        throw connection.lost;
-      }
-    };
-    this.lent.add(client);
+  /** The server that was last found to be the primary, or the next one to try. */
+  get server(): pg.ClientConfig {
+    return this.servers[this.primary] ?? {};
+  }
+
+  /** Lends one connection for as long as the work runs. */
+  async session<T>(work: (session: Connection) => Promise<T>): Promise<T> {
+    const { client, connection } = await this.borrow();
+    this.lent.add(connection);
     try {
-      return await work({ query });
+      return await work(connection);
     } finally {
-      this.lent.delete(client);
-      client.release(connection.lost !== undefined);
+      this.lent.delete(connection);
+      const { reusable } = connection;
+      if (!reusable) connection.close();
+      client.release(!reusable);
+    }
+  }
+
+  /** A connection outside the pool, which the caller closes. It is named after its purpose. */
+  async openConnection(purpose: string): Promise<Connection> {
+    const client = new pg.Client(this.clientConfig(`${APPLICATION_NAME} ${purpose}`));
+    const connection = new Connection(client, this.options.queryTimeoutMs);
+    try {
+      await client.connect();
+      await connection.setUp();
+      return connection;
+    } catch (error) {
+      connection.close();
+      throw error;
     }
   }
 
@@ -92,15 +114,16 @@ export class ConnectionPool {
     return this.failure === undefined ? { state: 'up' } : { state: 'down', detail: this.failure };
   }
 
-  /** How long PostgreSQL has answered without a break. */
+  /** How long the pipeline's statements have run without a break. */
   steadyForMs(): number {
-    return Math.max(0, performance.now() - this.upSince);
+    const since = Math.max(this.upSince, this.lastInterruption?.at ?? 0);
+    return Math.max(0, performance.now() - since);
   }
 
   /** A connection to PostgreSQL has failed, or could not be made. */
   noteFailure(error: unknown): void {
     if (this.native.ending) return;
-    if (this.upSince !== Infinity) this.options.logger.warn(unavailable(error).message);
+    if (this.upSince !== Infinity) this.options.logger.warn(outage(error).message);
     this.failure = errorMessage(error);
     this.failedAt = performance.now();
     this.upSince = Infinity;
@@ -108,7 +131,7 @@ export class ConnectionPool {
     const suspects = [...this.lent];
     if (suspects.length === 0) return;
     setTimeout(() => {
-      for (const client of suspects) if (this.lent.has(client)) client.connection.stream.destroy();
+      for (const connection of suspects) if (this.lent.has(connection)) connection.destroy();
     }, CONNECT_TIMEOUT_MS).unref();
   }
 
@@ -123,57 +146,58 @@ export class ConnectionPool {
     this.failure = undefined;
   }
 
-  /** The end of a connection from before the last failure is old news. */
-  private lose(client: pg.ClientBase, error: unknown): Unavailable {
-    if (this.isCurrent(client)) this.noteFailure(error);
-    return unavailable(error);
+  private noteInterruption(reason: string): void {
+    this.lastInterruption = { at: performance.now(), reason };
   }
 
-  private isCurrent(client: pg.ClientBase): boolean {
-    return (this.connectedAt.get(client) ?? 0) > this.failedAt;
+  private isCurrent(client: object): boolean {
+    return (this.opened.get(client)?.at ?? 0) > this.failedAt;
   }
 
-  private async connect(): Promise<pg.PoolClient> {
+  private async borrow(): Promise<{ client: pg.PoolClient; connection: Connection }> {
+    const reasons: string[] = [];
     for (;;) {
-      const client = await this.native.connect().catch((error: unknown) => {
-        // Neither a wait behind other queries (in the pool's words) nor a pool that may not grow is an outage.
-        const waited = errorMessage(error) === 'timeout exceeded when trying to connect';
-        if (waited || (errorCode(error) === TOO_MANY_CONNECTIONS && this.native.totalCount > 0)) {
-          throw new Unavailable('Every connection to PostgreSQL is busy');
-        }
-        this.noteFailure(error);
-        throw unavailable(error);
-      });
-      if (this.isCurrent(client)) return client;
-      client.release(true);
+      const tried = this.primary;
+      try {
+        const client = await this.native.connect();
+        const connection = this.opened.get(client)?.connection;
+        if (connection && this.isCurrent(client)) return { client, connection };
+        connection?.close();
+        client.release(true);
+      } catch (error) {
+        if (this.isBusy(error)) throw this.busy();
+        if (this.primary === tried) this.primary = (tried + 1) % this.servers.length;
+        reasons.push(errorMessage(error));
+        if (reasons.length < this.servers.length) continue;
+        const cause = reasons.length > 1 ? new Error(reasons.join('; '), { cause: error }) : error;
+        this.noteFailure(cause);
+        throw outage(cause);
+      }
     }
   }
 
-  private async prepare(client: pg.ClientBase): Promise<void> {
-    // The pool listens to idle clients only. On a lent one, the next query reports the error.
-    client.on('error', () => undefined);
-    const text = `${this.options.setUp}; set statement_timeout = ${this.options.queryTimeoutMs}`;
-    await client.query(this.request({ name: '', text, timeoutMs: CONNECT_TIMEOUT_MS }));
-    this.connectedAt.set(client, performance.now());
+  /** Neither a wait behind other queries (in the pool's words) nor a pool that may not grow is an outage. */
+  private isBusy(error: unknown): boolean {
+    return (
+      errorMessage(error) === 'timeout exceeded when trying to connect' ||
+      (errorCode(error) === TOO_MANY_CONNECTIONS && this.native.totalCount > 0)
+    );
   }
 
-  private request(sql: string | Statement, values: Values = []): pg.QueryConfig {
-    const { name, text, timeoutMs } =
-      typeof sql === 'string' ? { name: undefined, text: sql } : sql;
-    // The server cancels a slow query itself. Ours is the limit for a server that says nothing.
-    const silence = this.options.queryTimeoutMs && this.options.queryTimeoutMs + 1000;
-    const request = { name, ...bindParameters(text, values), query_timeout: timeoutMs ?? silence };
-    return request;
+  private busy(): Interrupted {
+    const error = new Interrupted('Every connection to PostgreSQL is busy');
+    this.noteInterruption(error.message);
+    return error;
   }
-}
 
-function unavailable(error: unknown): Unavailable {
-  return new Unavailable(`PostgreSQL is unavailable: ${errorMessage(error)}`, { cause: error });
-}
-
-/** Anything but an answer about the statement: no answer, a shutdown, a full disk, a standby. */
-function isConnectionFailure(error: unknown): boolean {
-  return (
-    !(error instanceof pg.DatabaseError) || /^(08|53|57|58|25006|25P03)/.test(error.code ?? '')
-  );
+  private clientConfig(name: string): pg.ClientConfig {
+    return {
+      ...this.server,
+      application_name: name,
+      types: VALUE_TYPES,
+      pipeline: true,
+      keepAlive: true,
+      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+    };
+  }
 }

@@ -1,5 +1,4 @@
-import pg from 'pg';
-import { APPLICATION_NAME } from './compatibility';
+import { READ_ONLY, type Connection } from './connection';
 import type { ConnectionPool, Queryable } from './connection-pool';
 import type { Logger } from '../runtime/logger';
 import { Loop } from '../runtime/loop';
@@ -9,7 +8,11 @@ export type Channel = 'registry' | 'due';
 
 const CHANNELS: Channel[] = ['registry', 'due'];
 const PING_MS = 2000;
-const TIMEOUT_MS = 3000;
+const PING = {
+  name: 'ping',
+  timeoutMs: 2000,
+  text: `select where current_setting('transaction_read_only') = 'off'`,
+};
 
 /** Tells every instance, once the transaction has committed. */
 export async function notify(database: Queryable, channel: Channel, text: string): Promise<void> {
@@ -19,21 +22,25 @@ export async function notify(database: Queryable, channel: Channel, text: string
   });
 }
 
-/** Hears other instances' notifications on a connection of its own, which it keeps alive. */
+/**
+ * Hears other instances' notifications on a connection of its own, on which it also checks that the
+ * server still answers and takes writes. A pooler would leave our LISTEN to its other clients and
+ * pass nothing on, so behind one the handlers are called at each check instead.
+ */
 export class Listener {
   private readonly handlers = new Map<string, (text: string) => void>();
   private readonly loop: Loop;
-  private client: pg.Client | undefined;
+  private connection: Connection | undefined;
 
   constructor(
-    private readonly connection: pg.ClientConfig,
-    private readonly pool: Pick<ConnectionPool, 'noteFailure'>,
+    _connection: unknown,
+    private readonly pool: Pick<ConnectionPool, 'noteFailure' | 'openConnection'>,
     logger: Logger,
   ) {
     this.loop = new Loop('listen', PING_MS, logger, () => this.keepAlive());
   }
 
-  /** The handler also gets an empty text after each connect, since anything may have been missed. */
+  /** The handler also gets an empty text whenever anything may have been missed. */
   on(channel: Channel, handler: (text: string) => void): void {
     this.handlers.set(`postrider_${channel}`, handler);
   }
@@ -49,42 +56,46 @@ export class Listener {
   }
 
   private async keepAlive(): Promise<void> {
-    const client = this.client;
+    const { connection } = this;
     try {
-      await (client ? client.query('select') : this.connect());
+      await (connection ? this.ping(connection) : this.connect());
     } catch (error) {
       // All of the pool's connections may be waiting on a silent server, with nobody else to notice.
-      if (client) this.pool.noteFailure(error);
+      if (connection) this.pool.noteFailure((error as Error).cause ?? error);
       this.disconnect();
     }
   }
 
+  private async ping(connection: Connection): Promise<void> {
+    if ((await connection.query(PING)).length === 0) throw new Error(READ_ONLY);
+    if (connection.pooled) this.catchUp();
+  }
+
   private async connect(): Promise<void> {
-    const client = new pg.Client({
-      ...this.connection,
-      application_name: `${APPLICATION_NAME} listener`,
-      connectionTimeoutMillis: TIMEOUT_MS,
-      query_timeout: TIMEOUT_MS,
-    });
-    this.client = client;
-    client.on('error', () => {
-      if (this.client !== client) return;
+    const connection = await this.pool.openConnection('listener');
+    this.connection = connection;
+    connection.client.on('error', () => {
+      if (this.connection !== connection) return;
       this.disconnect();
       this.loop.runSoon();
     });
-    client.on('notification', ({ channel, payload }) =>
-      this.handlers.get(channel)?.(payload ?? ''),
-    );
-    await client.connect();
-    await client.query(CHANNELS.map((channel) => `listen postrider_${channel}`).join(';'));
+    if (!connection.pooled) {
+      connection.client.on('notification', ({ channel, payload }) =>
+        this.handlers.get(channel)?.(payload ?? ''),
+      );
+      const text = CHANNELS.map((channel) => `listen postrider_${channel}`).join(';');
+      await connection.query({ name: '', text, timeoutMs: PING.timeoutMs });
+    }
+    this.catchUp();
+  }
+
+  private catchUp(): void {
     for (const handler of this.handlers.values()) handler('');
   }
 
   private disconnect(): void {
-    const client = this.client;
-    this.client = undefined;
-    void client?.end().catch(() => undefined);
-    // A silent peer would never answer the goodbye.
-    client?.connection.stream.destroy();
+    const { connection } = this;
+    this.connection = undefined;
+    connection?.close();
   }
 }

@@ -1,37 +1,92 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Knex } from 'knex';
 import type pg from 'pg';
 import { MIGRATIONS, type Migration } from '../../../../migrations';
-import { errorMessage } from '../errors';
+import { errorCode, errorMessage } from '../errors';
+import type { Logger } from '../runtime/logger';
+import type { Connection } from './connection';
+import type { Database } from './database';
+import { DEADLOCK, LOCK_NOT_AVAILABLE } from './error-kinds';
+import { MigrationWatch } from './migration-watch';
+
+const MOST_TRIES = 30;
+/** Time for the running instances to catch up with what queued behind our wait for a lock. */
+const PAUSE_MS = 1000;
 
 /**
  * Brings the schema up to date in one transaction, under a lock that ends with it: instances may
  * start together, and one that is killed midway leaves nothing behind.
  */
-export async function migrate(knex: Knex, migrations = MIGRATIONS): Promise<void> {
+export async function migrate(
+  database: Database,
+  migrations = MIGRATIONS,
+  logger?: Logger,
+): Promise<void> {
+  for (let tries = 1; !(await isUpToDate(database, migrations)); tries++) {
+    try {
+      await database.session((session) => migrateOn(session, database, migrations));
+      return;
+    } catch (error) {
+      const code = errorCode((error as Error).cause);
+      if (code !== LOCK_NOT_AVAILABLE && code !== DEADLOCK) throw error;
+      const reason = `${errorMessage(error)}. Another session, such as a backup, holds a table that it changes`;
+      if (tries === MOST_TRIES) throw new Error(`${reason}: start again later`, { cause: error });
+      logger?.warn(`${reason}; trying again`);
+      await sleep(PAUSE_MS);
+    }
+  }
+}
+
+async function isUpToDate(database: Database, migrations: readonly Migration[]): Promise<boolean> {
+  const tables = await database.query(
+    `select where to_regclass('postrider.migrations') is not null`,
+  );
+  if (tables.length === 0) return false;
+  const applied = await database.query<{ name: string }>('select name from migrations');
+  return migrations.every(({ name }) => applied.some((one) => one.name === name));
+}
+
+async function migrateOn(
+  session: Connection,
+  database: Database,
+  migrations: readonly Migration[],
+): Promise<void> {
   // When the connection is lost, knex reports its failed rollback in place of the cause.
   const failures: unknown[] = [];
   const noteFailure = (error: unknown): never => {
     failures.push(error);
     throw failures[0];
   };
-  await knex
-    .transaction((transaction) => migrateWithin(transaction, migrations).catch(noteFailure))
-    .catch(noteFailure);
+  const watch = new MigrationWatch(database, session);
+  const work = async (transaction: Knex): Promise<void> => {
+    await session.client.query(`${session.localSettingsSql}; set local statement_timeout = 0`);
+    await watch.identify();
+    await migrateWithin(transaction, session.client, migrations);
+  };
+  await database.knex
+    .transaction((transaction) => work(transaction).catch(noteFailure), {
+      connection: session.client,
+      isolationLevel: 'read committed',
+    })
+    .catch(noteFailure)
+    .finally(() => watch.stop());
 }
 
-async function migrateWithin(transaction: Knex, migrations: readonly Migration[]): Promise<void> {
-  await transaction.raw('set local statement_timeout = 0');
+async function migrateWithin(
+  transaction: Knex,
+  connection: pg.ClientBase,
+  migrations: readonly Migration[],
+): Promise<void> {
   // knex's own lock is a row, in a table that it creates without any lock.
   await transaction.raw("select pg_advisory_xact_lock(hashtext('postrider.migrate'))");
+  // While we wait for a table, so does every running instance that wants it after us.
+  await transaction.raw("set local lock_timeout = '2s'");
   // "if not exists" would need the right to create schemas even where one was made for us.
   const existing: unknown = await transaction('pg_namespace').where('nspname', 'postrider').first();
   if (!existing) await transaction.raw('create schema postrider');
 
-  // knex types neither a transaction's client nor its connection.
-  const client = transaction.client as Knex.Client;
-  const connection = (await client.acquireConnection()) as pg.ClientBase;
   // A failure is thrown, so knex need not also print it into the middle of our log.
-  client.logger = { warn: () => undefined };
+  (transaction.client as Knex.Client).logger = { warn: () => undefined };
 
   await transaction.migrate.latest({
     migrationSource: sourceOf(migrations, connection),
