@@ -11,6 +11,7 @@ import * as compatibility from './010-compatibility';
 import * as delivery from './011-delivery';
 import * as history from './012-history';
 import * as systemUserLogins from './013-system-user-logins';
+import * as keyChange from './014-key-change';
 
 export interface Migration {
   name: string;
@@ -36,4 +37,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '011-delivery', up: delivery.up },
   { name: '012-history', up: history.up },
   { name: '013-system-user-logins', up: systemUserLogins.up },
+  { name: '014-key-change', up: keyChange.up },
 ];

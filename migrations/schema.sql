@@ -160,6 +160,8 @@ CREATE TABLE encryption (
   salt bytea NOT NULL,
   proof text NOT NULL,
   completed_at timestamp with time zone,
+  earlier_keys text,
+  keys_for_next text,
   CONSTRAINT encryption_only_row_check CHECK (only_row),
   CONSTRAINT encryption_pkey PRIMARY KEY (only_row)
 );

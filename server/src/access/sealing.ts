@@ -24,8 +24,8 @@ export const plainBox: SecretBox = {
   },
 };
 
-/** Seals with a key of 32 bytes. It opens plain values too. */
-export function encryptingBox(key: Buffer): SecretBox {
+/** Seals with a key of 32 bytes. It also opens plain values, and those sealed with the other keys. */
+export function encryptingBox(key: Buffer, otherKeys: Buffer[] = []): SecretBox {
   return {
     seal(text) {
       const nonce = randomBytes(NONCE_BYTES);
@@ -35,16 +35,30 @@ export function encryptingBox(key: Buffer): SecretBox {
     },
     open(stored) {
       if (!stored.startsWith(SEALED)) return plainBox.open(stored);
-      const bytes = Buffer.from(stored.slice(SEALED.length), 'base64');
-      try {
-        const nonce = bytes.subarray(0, NONCE_BYTES);
-        const decipher = createDecipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES });
-        decipher.setAuthTag(bytes.subarray(NONCE_BYTES, NONCE_BYTES + TAG_BYTES));
-        const text = decipher.update(bytes.subarray(NONCE_BYTES + TAG_BYTES));
-        return Buffer.concat([text, decipher.final()]).toString('utf8');
-      } catch (cause) {
-        throw new Error('A stored value is damaged or has another ENCRYPTION_KEY', { cause });
+      for (const candidate of [key, ...otherKeys]) {
+        const text = tryToOpen(candidate, stored);
+        if (text !== undefined) return text;
       }
+      throw new Error('A stored value is damaged or has another ENCRYPTION_KEY');
     },
   };
+}
+
+export function opens(key: Buffer, stored: string | null): boolean {
+  return stored !== null && tryToOpen(key, stored) !== undefined;
+}
+
+/** Undefined unless the value is sealed with this key, and whole. */
+function tryToOpen(key: Buffer, stored: string): string | undefined {
+  if (!stored.startsWith(SEALED)) return undefined;
+  const bytes = Buffer.from(stored.slice(SEALED.length), 'base64');
+  try {
+    const nonce = bytes.subarray(0, NONCE_BYTES);
+    const decipher = createDecipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES });
+    decipher.setAuthTag(bytes.subarray(NONCE_BYTES, NONCE_BYTES + TAG_BYTES));
+    const text = decipher.update(bytes.subarray(NONCE_BYTES + TAG_BYTES));
+    return Buffer.concat([text, decipher.final()]).toString('utf8');
+  } catch {
+    return undefined;
+  }
 }

@@ -17,7 +17,9 @@ export async function importOldRegistry(
 ): Promise<{ report: ImportReport; lines: string[] }> {
   const report = await withDatabase(async (database, settings, logger) => {
     // Opening the box binds the database to the key for good, which a dry run must not do.
-    const secrets = dryRun ? plainBox : await openSecretBox(database, settings.ENCRYPTION_KEY);
+    const secrets = dryRun
+      ? plainBox
+      : await openSecretBox(database, settings.ENCRYPTION_KEY, settings.ENCRYPTION_KEY_PREVIOUS);
     return importRegistry({ database, secrets, logger, dryRun });
   });
   return { report, lines: describeImport(report) };

@@ -14,6 +14,11 @@ export const ACCESS_SETTINGS = {
     secret: true,
     meaning: 'Encrypts signing secrets, header values and callback addresses at rest',
   },
+  ENCRYPTION_KEY_PREVIOUS: {
+    type: types.text,
+    secret: true,
+    meaning: 'The key that ENCRYPTION_KEY replaces, for one rolling restart',
+  },
   CALLBACK_ALLOWED_NETWORKS: {
     type: types.listOf(types.network),
     meaning: 'Private networks that absolute callbacks may reach',
