@@ -173,7 +173,13 @@ function startDelivery(
   } = base.config;
   const systemUser =
     okapiUrl && login
-      ? new SystemUser({ ...login, okapiUrl, extraPermissions, logger: base.logger })
+      ? new SystemUser({
+          ...login,
+          okapiUrl,
+          extraPermissions,
+          database: base.database,
+          logger: base.logger,
+        })
       : undefined;
   shutdown.add(() => systemUser?.close());
 

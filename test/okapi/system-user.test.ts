@@ -1,28 +1,8 @@
-import { ENABLE_PERMISSIONS, SYSTEM_USER_PERMISSIONS } from '../../server/src/okapi/permissions';
-import { SystemUser, type SystemUserOptions } from '../../server/src/okapi/system-user';
-import { eventually, startSubscriber, stopLater } from '../support';
-import { noteSecret } from '../support/leak-scan';
-import { MockOkapi } from '../support/mock-okapi';
-import { recordingLogger } from '../support/recording-logger';
+import { SYSTEM_USER_PERMISSIONS } from '../../server/src/okapi/permissions';
+import { eventually, startSubscriber } from '../support';
+import { LOGIN, PASSWORD, systemUserScene } from './system-user-scene';
 
-const PASSWORD = 'a "long" pässword\\ of pub-sub';
-const LOGIN = 'POST /authn/login-with-expiry';
-noteSecret(PASSWORD);
-
-async function setUp(options: Partial<SystemUserOptions> = {}) {
-  const okapi = await MockOkapi.start();
-  const user = new SystemUser({
-    okapiUrl: okapi.url,
-    name: 'pub-sub',
-    password: PASSWORD,
-    logger: recordingLogger(),
-    ...options,
-  });
-  stopLater(() => user.close());
-  const enable = (tenant = 'diku', permissions = ENABLE_PERMISSIONS) =>
-    user.setUp(tenant, okapi.moduleToken(tenant, permissions));
-  return { okapi, user, enable, diku: okapi.tenant('diku') };
-}
+const setUp = systemUserScene();
 
 describe('setting the user up', () => {
   test('creates it with its credentials and permissions, once', async () => {
@@ -42,13 +22,12 @@ describe('setting the user up', () => {
 
   test('gives an older user a last name and the missing permissions, and takes nothing', async () => {
     const { okapi, enable, diku } = await setUp();
-    okapi.addUser('diku', { username: 'pub-sub', password: 'older', permissions: ['own.get'] });
+    okapi.addUser('diku', { username: 'pub-sub', password: PASSWORD, permissions: ['own.get'] });
     Object.assign(diku.users[0], { barcode: '7', personal: { firstName: 'Pub' } });
     await enable();
     expect(diku.users).toMatchObject([
       { barcode: '7', personal: { firstName: 'Pub', lastName: 'System' } },
     ]);
-    expect([...diku.passwords.values()]).toEqual(['older']);
     expect(diku.permissions[0].permissions).toEqual(['own.get', ...SYSTEM_USER_PERMISSIONS]);
   });
 
@@ -106,13 +85,14 @@ describe('logging in', () => {
     const { okapi, user, enable } = await setUp();
     await Promise.all([enable('diku'), enable('other')]);
     okapi.addUser('wrong', { username: 'pub-sub', password: 'another', permissions: [] });
-    await expect(user.token('wrong')).rejects.toThrow('Password does not match');
+    await expect(user.token('wrong')).rejects.toThrow('answered 422');
     expect(await user.token('diku')).not.toBe(await user.token('other'));
     expect(user.state()).toEqual({
       state: 'down',
       detail:
         `The system user cannot log in to tenant wrong: ${LOGIN} answered 422: ` +
-        'Password does not match (check SYSTEM_USER_NAME and SYSTEM_USER_PASSWORD)',
+        'Wrong username or wrong password or account blocked ' +
+        '(check SYSTEM_USER_NAME and SYSTEM_USER_PASSWORD, and that the user is active)',
     });
   });
 
@@ -126,7 +106,7 @@ describe('logging in', () => {
 
   test('an enable ends the pause after a failure', async () => {
     const { user, enable } = await setUp();
-    await expect(user.token('diku')).rejects.toThrow('No active user');
+    await expect(user.token('diku')).rejects.toThrow('answered 422');
     await enable();
     expect(user.state()).toEqual({ state: 'up' });
     expect(await user.token('diku')).toMatch(/^token\./);

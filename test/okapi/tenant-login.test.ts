@@ -1,5 +1,4 @@
 import { setImmediate as settle } from 'node:timers/promises';
-import { OkapiError } from '../../server/src/okapi/okapi-client';
 import { TenantLogin } from '../../server/src/okapi/tenant-login';
 import { recordingLogger } from '../support/recording-logger';
 
@@ -80,18 +79,15 @@ test('after a quiet time a refusal is heeded at once again', async () => {
   expect(await login.token()).not.toBe(token);
 });
 
-test.each([
-  ['a wrong password', new OkapiError('answered 422', 422), 21],
-  ['an Okapi that is away', new OkapiError('got no answer'), 125],
-])('an hour of deliveries with %s causes few logins', async (_, failure, most) => {
+test('an hour of deliveries while Okapi is away causes few logins', async () => {
   const { world, login, logger } = setUp();
-  world.failure = failure;
+  world.failure = new Error('got no answer');
   for (; world.now < HOUR; world.now += 500) await Promise.allSettled([login.token()]);
-  expect(world.logins).toBeLessThanOrEqual(most);
+  expect(world.logins).toBeLessThanOrEqual(125);
   expect(logger.lines).toHaveLength(world.logins);
 
   world.failure = undefined;
-  world.now += 300 * SECOND;
+  world.now += 30 * SECOND;
   expect(await login.token()).toMatch(/^token-/);
   expect(login.failure()).toBeUndefined();
 });

@@ -44,7 +44,8 @@ test("events go through Okapi with the system user's token, never the caller's",
   for (const request of await delivered(20)) {
     expect(request).toMatchObject({ username: 'pub-sub', headers: { 'x-okapi-url': okapi.url } });
   }
-  expect(okapi.logins(tenant.name)).toHaveLength(1);
+  // One at the enable, and one for all deliveries.
+  expect(okapi.logins(tenant.name)).toHaveLength(2);
 });
 
 test('SYSTEM_USER_PERMISSIONS opens a further callback', async () => {
@@ -69,7 +70,7 @@ test('a token that Okapi ends early is replaced', async () => {
   okapi.expireTokens();
   await tenant.publish('LOAN');
   await delivered(2);
-  expect(okapi.logins(tenant.name)).toHaveLength(2);
+  expect(okapi.logins(tenant.name)).toHaveLength(3);
 });
 
 test('a subscriber that always answers 403 gets six attempts and causes no login storm', async () => {
@@ -81,8 +82,8 @@ test('a subscriber that always answers 403 gets six attempts and causes no login
   });
   const history = await tenant.history({ eventId });
   expect(history.filter(({ state }) => state === 'REJECTED')).toHaveLength(6);
-  // The first login, one for the first refusal, and then at most one a second.
-  const allowed = 2 + (performance.now() - began) / 1000;
+  // The enable's, the first delivery's, one for the first refusal, and then at most one a second.
+  const allowed = 3 + (performance.now() - began) / 1000;
   expect(okapi.logins(tenant.name).length).toBeLessThanOrEqual(allowed);
 });
 
@@ -93,12 +94,14 @@ test('while login fails deliveries wait and spend no attempt, and the cause is s
   const eventId = await tenant.publish('LOAN');
   await eventually(() => expect(okapi.logins(tenant.name).length).toBeGreaterThanOrEqual(2));
 
-  const cause = expect.stringMatching(`tenant ${tenant.name}: .*Password does not match`);
+  const cause = expect.stringMatching(`tenant ${tenant.name}: .*wrong password`);
   const readiness = () => bodyOf(tenant.get('/admin/ready'));
-  expect(await readiness()).toMatchObject({
-    ready: true,
-    systemUser: { state: 'down', detail: cause },
-  });
+  await eventually(async () =>
+    expect(await readiness()).toMatchObject({
+      ready: true,
+      systemUser: { state: 'down', detail: cause },
+    }),
+  );
   expect(service.logs).toContainEqual(expect.objectContaining({ level: 'error', message: cause }));
   expect((await tenant.trace(eventId)).deliveries).toMatchObject([{ attempts: [] }]);
 

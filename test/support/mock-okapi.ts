@@ -18,6 +18,8 @@ export interface FolioTenant {
   /** By user id. */
   passwords: Map<string, string>;
   permissions: { id: string; userId: string; permissions: string[] }[];
+  /** By user id: the failed logins that mod-login remembers. */
+  failures: Map<string, { count: number; lastAt: number }>;
 }
 
 export interface OkapiRequest extends Received {
@@ -36,6 +38,8 @@ interface Grant {
 }
 
 const LOGIN = 'POST /authn/login-with-expiry';
+const MINUTE = 60_000;
+const LOGIN_FAILED = 'Wrong username or wrong password or account blocked';
 
 /** What the real modules require. */
 const REQUIRED: Record<string, string[]> = {
@@ -55,6 +59,10 @@ const unprocessable = (message: string): Reply => json(422, { errors: [{ message
 export class MockOkapi {
   url = '';
   tokenLifeSeconds = 600;
+  /** mod-login's `login.fail.timeout`. */
+  failureTimeoutMinutes = 10;
+  /** How far mod-login's clock is ahead. A test adds to it to let time pass. */
+  clockAheadMs = 0;
   readonly requests: OkapiRequest[] = [];
   /** An answer here, by route, takes the place of the real one until it is deleted. */
   readonly overrides = new Map<string, Answer>();
@@ -80,7 +88,12 @@ export class MockOkapi {
   }
 
   tenant(name: string): FolioTenant {
-    const tenant = this.tenants.get(name) ?? { users: [], passwords: new Map(), permissions: [] };
+    const tenant = this.tenants.get(name) ?? {
+      users: [],
+      passwords: new Map(),
+      permissions: [],
+      failures: new Map(),
+    };
     this.tenants.set(name, tenant);
     return tenant;
   }
@@ -151,10 +164,14 @@ export class MockOkapi {
 
   private logIn({ tenant, text }: OkapiRequest): Reply {
     const { username, password } = JSON.parse(text);
-    const { users, passwords } = this.tenant(tenant);
+    const { users, passwords, failures } = this.tenant(tenant);
     const user = users.find((candidate) => candidate.username === username);
-    if (!user?.active) return unprocessable('No active user has this name');
-    if (passwords.get(user.id) !== password) return unprocessable('Password does not match');
+    if (!user?.active) return unprocessable(LOGIN_FAILED);
+    if (passwords.get(user.id) !== password) {
+      this.countFailure(failures, user);
+      return unprocessable(LOGIN_FAILED);
+    }
+    failures.delete(user.id);
     const expiresAt = Date.now() + this.tokenLifeSeconds * 1000;
     const token = this.issue({ tenant, userId: user.id, expiresAt });
     const life = `Max-Age=${this.tokenLifeSeconds}; Expires=${new Date(expiresAt).toUTCString()}`;
@@ -164,6 +181,16 @@ export class MockOkapi {
     ];
     // Node sends each item of a list as a header of its own.
     return { ...json(201, {}), headers: { 'set-cookie': cookies as never } };
+  }
+
+  /** mod-login blocks a user at the fifth failure. Of a pause it sees only the minutes, not the hours. */
+  private countFailure(failures: FolioTenant['failures'], user: FolioUser): void {
+    const now = Date.now() + this.clockAheadMs;
+    const last = failures.get(user.id) ?? { count: 0, lastAt: now };
+    const forgotten = Math.floor((now - last.lastAt) / MINUTE) % 60 > this.failureTimeoutMinutes;
+    const count = forgotten ? 0 : last.count + 1;
+    if (count >= 5) user.active = false;
+    failures.set(user.id, { count: count % 5, lastAt: now });
   }
 
   private issue(grant: Grant): string {

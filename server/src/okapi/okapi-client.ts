@@ -1,5 +1,5 @@
 import { Agent, request, type Dispatcher } from 'undici';
-import { errorMessage, isObject } from '../platform/errors';
+import { errorCode, errorMessage, isObject } from '../platform/errors';
 
 export interface OkapiCall {
   tenant: string;
@@ -26,18 +26,27 @@ export class OkapiError extends Error {
     message: string,
     /** Absent when there was no answer. */
     readonly status?: number,
+    /** False if no connection came about, so that the request cannot have had any effect. */
+    readonly sent = true,
   ) {
     super(message);
   }
 }
 
 const LARGEST_ANSWER = 1024 * 1024;
+/** Shorter than a call's limit, so that a host that is away is told from an answer that is late. */
+const CONNECT_LIMIT_MS = 5000;
 const LONGEST_REASON = 200;
+const CONNECT_FAILURE =
+  /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|EHOSTUNREACH|ENETUNREACH|UND_ERR_CONNECT_TIMEOUT)$|CERT|SIGNATURE/;
 const JWT = /eyJ[\w-]+\.[\w.-]*/g;
 
 /** Calls OKAPI_URL and nothing else: redirects are not followed. */
 export class OkapiClient {
-  private readonly agent = new Agent({ maxResponseSize: LARGEST_ANSWER });
+  private readonly agent = new Agent({
+    maxResponseSize: LARGEST_ANSWER,
+    connectTimeout: CONNECT_LIMIT_MS,
+  });
 
   constructor(private readonly url: string) {}
 
@@ -47,6 +56,8 @@ export class OkapiClient {
       const late = isObject(error) && error.name === 'TimeoutError';
       throw new OkapiError(
         `${name} got no answer ${late ? 'in time' : `(${errorMessage(error)})`}`,
+        undefined,
+        !CONNECT_FAILURE.test(errorCode(error) ?? ''),
       );
     });
     if (call.expect.includes(status)) return { status, headers, body: parseJson(text) };

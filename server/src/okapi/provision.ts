@@ -18,6 +18,7 @@ const Users = Type.Object({
   users: Type.Array(
     Type.Object({
       id: Type.String(),
+      active: Type.Optional(Type.Boolean()),
       personal: Type.Optional(Type.Object({ lastName: Type.Optional(Type.String()) })),
     }),
   ),
@@ -32,16 +33,17 @@ const LAST_NAME = 'System';
 const EXISTS_ALREADY = 422;
 
 /** Each step looks before it acts, so this also completes an enable that failed midway. */
-export async function provision(ask: Ask, user: WantedUser): Promise<void> {
+export async function provision(ask: Ask, user: WantedUser): Promise<{ passwordSet: boolean }> {
   const userId = await retryConflict(() => ensureUser(ask, user.username));
   // Our token may not ask whether there are credentials. Those that exist are never replaced.
-  await ask({
+  const credentials = await ask({
     method: 'POST',
     path: '/authn/credentials',
     body: { userId, username: user.username, password: user.password },
     expect: [201, EXISTS_ALREADY],
   });
   await retryConflict(() => ensurePermissions(ask, userId, user.permissions));
+  return { passwordSet: credentials.status !== EXISTS_ALREADY };
 }
 
 /** Another instance may have made the record between our look and our POST. */
@@ -61,6 +63,11 @@ async function ensureUser(ask: Ask, username: string): Promise<string> {
     const body = { id, username, active: true, type: 'system', personal: { lastName: LAST_NAME } };
     await ask({ method: 'POST', path: '/users', body, expect: [201] });
     return id;
+  }
+  if (user.active === false) {
+    throw new OkapiError(
+      `the user ${username} is not active. FOLIO may have blocked it after failed logins: make it active again`,
+    );
   }
   if (!user.personal?.lastName) {
     const body = { ...user, personal: { ...user.personal, lastName: LAST_NAME } };

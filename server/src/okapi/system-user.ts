@@ -1,8 +1,12 @@
+import { once } from 'node:events';
 import type { OkapiTokens } from '../delivery/push/okapi-tokens';
-import { Refusal } from '../platform/errors';
+import type { Database } from '../platform/database/database';
+import { errorMessage, Refusal } from '../platform/errors';
 import type { PartState } from '../platform/runtime/health';
 import type { Logger } from '../platform/runtime/logger';
 import { readAccessToken, type AccessToken } from './access-cookie';
+import { LoginGuard, LoginRefused } from './login-guard';
+import type { LoginOccasion } from './login-pauses';
 import { OkapiClient, OkapiError } from './okapi-client';
 import { SYSTEM_USER_PERMISSIONS } from './permissions';
 import { provision, type Ask } from './provision';
@@ -13,6 +17,7 @@ export interface SystemUserOptions {
   name: string;
   password: string;
   extraPermissions?: readonly string[];
+  database: Pick<Database, 'query' | 'transaction'>;
   logger: Logger;
   /** The longest single call to Okapi. */
   timeoutMs?: number;
@@ -27,28 +32,27 @@ const FAILURES_SHOWN = 3;
 export class SystemUser implements OkapiTokens {
   private readonly okapi: OkapiClient;
   private readonly timeoutMs: number;
+  private readonly guard: LoginGuard;
   private readonly logins = new Map<string, TenantLogin>();
 
   constructor(private readonly options: SystemUserOptions) {
     this.okapi = new OkapiClient(options.okapiUrl);
     this.timeoutMs = options.timeoutMs ?? CALL_LIMIT_MS;
+    this.guard = new LoginGuard({ ...options, timeoutMs: this.timeoutMs });
   }
 
-  /**
-   * Creates or completes the user, with the token of the enable call. It does not log in: while a
-   * tenant is being installed, the module that issues tokens may not be enabled yet.
-   */
+  /** Creates or completes the user, with the token of the enable call, and tries its password. */
   async setUp(tenant: string, token: string | undefined): Promise<void> {
     const { name: username, password, extraPermissions = [] } = this.options;
     const permissions = [...new Set([...SYSTEM_USER_PERMISSIONS, ...extraPermissions])];
     const deadline = performance.now() + ENABLE_LIMIT_MS;
-    const ask: Ask = (call) => {
-      const leftMs = Math.max(0, Math.floor(deadline - performance.now()));
-      const timeoutMs = Math.min(this.timeoutMs, leftMs);
-      return this.okapi.call({ ...call, tenant, token, timeoutMs });
-    };
+    const leftMs = (): number => Math.max(0, Math.floor(deadline - performance.now()));
+    const ask: Ask = (call) =>
+      this.okapi.call({ ...call, tenant, token, timeoutMs: Math.min(this.timeoutMs, leftMs()) });
     try {
-      await provision(ask, { username, password, permissions });
+      const { passwordSet } = await provision(ask, { username, password, permissions });
+      if (passwordSet) await this.guard.reset(tenant);
+      await this.checkPassword(tenant, leftMs());
     } catch (error) {
       if (!(error instanceof OkapiError)) throw error;
       const message = `The system user could not be set up in tenant ${tenant}: ${error.message}`;
@@ -86,7 +90,7 @@ export class SystemUser implements OkapiTokens {
   private addLogin(tenant: string): TenantLogin {
     const login = new TenantLogin({
       tenant,
-      logIn: () => this.logIn(tenant),
+      logIn: () => this.logIn(tenant, 'delivery'),
       logger: this.options.logger,
       now: () => performance.now(),
     });
@@ -94,16 +98,37 @@ export class SystemUser implements OkapiTokens {
     return login;
   }
 
-  private async logIn(tenant: string): Promise<AccessToken> {
-    const path = '/authn/login-with-expiry';
-    const { headers } = await this.okapi.call({
-      tenant,
-      method: 'POST',
-      path,
-      body: { username: this.options.name, password: this.options.password },
-      expect: [201],
-      timeoutMs: this.timeoutMs,
+  /**
+   * Throws only if FOLIO refuses the password. Login may well be unavailable: while a tenant is being
+   * installed, the module that issues tokens is often enabled last.
+   */
+  private async checkPassword(tenant: string, limitMs: number): Promise<void> {
+    const late = once(AbortSignal.timeout(limitMs), 'abort').then(() => {
+      throw new OkapiError('the enable had no time left to wait for the login');
     });
+    try {
+      await Promise.race([this.logIn(tenant, 'enable'), late]);
+    } catch (error) {
+      if (error instanceof LoginRefused) throw error;
+      this.options.logger.warn(
+        `The system user's password could not be checked in tenant ${tenant}, so the first delivery will try it: ${errorMessage(error)}`,
+        { tenant },
+      );
+    }
+  }
+
+  private async logIn(tenant: string, occasion: LoginOccasion): Promise<AccessToken> {
+    const path = '/authn/login-with-expiry';
+    const { headers } = await this.guard.attempt(tenant, occasion, () =>
+      this.okapi.call({
+        tenant,
+        method: 'POST',
+        path,
+        body: { username: this.options.name, password: this.options.password },
+        expect: [201],
+        timeoutMs: this.timeoutMs,
+      }),
+    );
     const access = readAccessToken(headers['set-cookie'], Date.now());
     if (!access) throw new OkapiError(`POST ${path} set no folioAccessToken cookie`);
     return access;

@@ -1,7 +1,6 @@
 import { errorMessage } from '../platform/errors';
 import type { Logger } from '../platform/runtime/logger';
 import type { AccessToken } from './access-cookie';
-import { OkapiError } from './okapi-client';
 
 export interface TenantLoginOptions {
   tenant: string;
@@ -13,11 +12,6 @@ export interface TenantLoginOptions {
 
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 30_000;
-/**
- * A wrong password stays wrong until somebody changes it, and FOLIO counts each failed login
- * against the user.
- */
-const LONGEST_PAUSE_WHEN_WRONG_MS = 300_000;
 /** After this long without another, refusals and failures are forgotten. */
 const QUIET_MS = 120_000;
 
@@ -53,7 +47,7 @@ export class TenantLogin {
     if (this.current?.token !== token || this.refusals.token === token) return;
     const now = this.options.now();
     const count = now - this.refusals.heededAt > QUIET_MS ? 0 : this.refusals.count;
-    const earliest = count === 0 ? now : this.refusals.heededAt + pause(count, LONGEST_PAUSE_MS);
+    const earliest = count === 0 ? now : this.refusals.heededAt + pause(count);
     const heededAt = Math.max(now, earliest);
     this.refusals = { count: count + 1, heededAt, token };
     this.current.dropAt = Math.min(this.current.dropAt, heededAt);
@@ -86,19 +80,17 @@ export class TenantLogin {
 
   private noteFailure(cause: unknown): Error {
     const { tenant, logger, now } = this.options;
-    const wrong = cause instanceof OkapiError && cause.status === 422;
-    const advice = wrong ? ' (check SYSTEM_USER_NAME and SYSTEM_USER_PASSWORD)' : '';
     const error = new Error(
-      `The system user cannot log in to tenant ${tenant}: ${errorMessage(cause)}${advice}`,
+      `The system user cannot log in to tenant ${tenant}: ${errorMessage(cause)}`,
     );
     const count = (this.failed?.count ?? 0) + 1;
-    const retryInMs = pause(count, wrong ? LONGEST_PAUSE_WHEN_WRONG_MS : LONGEST_PAUSE_MS);
+    const retryInMs = pause(count);
     this.failed = { error, count, retryAt: now() + retryInMs };
     logger.error(error.message, { tenant, retryInMs });
     return error;
   }
 }
 
-function pause(count: number, longest: number): number {
-  return Math.min(FIRST_PAUSE_MS * 2 ** (count - 1), longest);
+function pause(count: number): number {
+  return Math.min(FIRST_PAUSE_MS * 2 ** (count - 1), LONGEST_PAUSE_MS);
 }
