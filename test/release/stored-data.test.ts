@@ -160,7 +160,7 @@ for (const [store, settings] of Object.entries(STORES)) {
       const { subscriber, subscription, path } = atRest.dead;
       subscriber.answer(204);
       const selection = { subscriptionId: subscription.id };
-      await tenant.post('/pubsub/dead-letters/redrive').send(selection).expect(/3/);
+      await tenant.post('/pubsub/dead-letters/redrive').send(selection).expect({ count: 3 });
       await untilSubscription(tenant, path, { backlog: { pending: 0, dead: 0 } });
       expect(textsOf(subscriber.received.slice(6)).sort()).toEqual(PAYLOADS.toSorted());
     });

@@ -69,7 +69,7 @@ describeRelease('the released surface is still there', () => {
     expectKept(released, current, 'pubsub.publish.post');
   });
 
-  test('settings, their other names, and their defaults as values', () => {
+  test('settings and their other names, and each still takes its released default', () => {
     const load = createRequire(join(folder, 'package.json'));
     const released: typeof SETTINGS = load('./dist/server/src/platform/settings').SETTINGS;
     const [before, now] = [released, SETTINGS].map((settings) =>

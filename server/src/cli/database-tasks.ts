@@ -16,7 +16,8 @@ export async function importOldRegistry(
   dryRun: boolean,
 ): Promise<{ report: ImportReport; lines: string[] }> {
   const report = await withDatabase(async (database, settings, logger) => {
-    // Opening the box binds the database to the key for good, which a dry run must not do.
+    // Opening the secret box ties the database to ENCRYPTION_KEY permanently, which a dry run must
+    // not do.
     const secrets = dryRun
       ? plainBox
       : await openSecretBox(database, settings.ENCRYPTION_KEY, settings.ENCRYPTION_KEY_PREVIOUS);

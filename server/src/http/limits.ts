@@ -20,11 +20,14 @@ export const TIMEOUTS = {
   /** The gateway must be the one to close an idle connection, and some keep theirs ten minutes. */
   keepAlive: 620_000,
   stalledAnswer: 30_000,
-  /** Of silence, before TCP begins to probe for a peer that vanished without closing. */
+  /** How long a connection may be silent before TCP checks whether its peer is still there. */
   tcpProbe: 30_000,
-  /** At stop: lets a request that is already on the wire of an idle connection arrive. */
+  /**
+   * At a stop, how long an idle connection stays open, so that a request already on its way can
+   * arrive.
+   */
   lastCall: 200,
-  /** At stop: then the connections that remain are cut. */
+  /** At a stop, how long it is until the remaining connections are destroyed. */
   grace: 10_000,
 };
 export type Timeouts = typeof TIMEOUTS;

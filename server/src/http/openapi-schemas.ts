@@ -40,7 +40,10 @@ export class SchemaCatalog {
   }
 }
 
-/** An event as it may be sent, which is more than how it is given back. */
+/**
+ * An event as a publisher may send it. Its payload may be inline JSON, while answers always give it
+ * as text.
+ */
 export function withInlinePayloads(source: JsonSchema): JsonSchema {
   const key = PAYLOAD_KEYS.find((name) => source.properties?.[name]);
   if (!key) return mapChildren(source, withInlinePayloads);
@@ -56,7 +59,8 @@ export function withNulls(source: JsonSchema): JsonSchema {
 
 function describeFormat({ format, description, type }: JsonSchema): JsonSchema {
   if (!format || SILENT_FORMATS.includes(format)) return {};
-  // A date's forms are a rule for requests; an answer has the one form of the example.
+  // The accepted forms of a date are described for requests only. An answer always has the form of
+  // the example.
   const needsWords = format !== 'uuid' && !(format === 'timestamp' && type === 'string');
   const rule = needsWords ? FORMATS[format]?.message.replace(/^must/, 'Must') : undefined;
   return { format, description: description ?? rule };

@@ -134,7 +134,8 @@ export class Registry extends EventEmitter<{ change: []; tenants: [] }> {
 
   private async commit<T>(name: string, work: (transaction: Queryable) => Promise<T>): Promise<T> {
     const result = await this.parts.database.transaction(work);
-    // The change stands even if the database has just gone away; the cache follows when it is back.
+    // The change is committed even if this refresh fails. The cache catches up when the database is
+    // back.
     await this.refresh(name).catch((error: unknown) => {
       if (!(error instanceof Unavailable)) throw error;
     });

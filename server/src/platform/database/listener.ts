@@ -60,7 +60,8 @@ export class Listener {
     try {
       await (connection ? this.ping(connection) : this.connect());
     } catch (error) {
-      // All of the pool's connections may be waiting on a silent server, with nobody else to notice.
+      // Tell the pool: its own connections may all be waiting on a server that does not answer, and
+      // would not notice.
       if (connection) this.pool.noteFailure((error as Error).cause ?? error);
       this.disconnect();
     }

@@ -92,7 +92,7 @@ async function migrateWithin(
     migrationSource: sourceOf(migrations, connection),
     schemaName: 'postrider',
     tableName: 'migrations',
-    // They are in ours already.
+    // The migrations already run inside our transaction.
     disableTransactions: true,
     // During a rolling upgrade an old instance may restart on the newer schema.
     disableMigrationsListValidation: true,

@@ -29,7 +29,7 @@ export async function openDatabase(settings: SettingValues, logger: Logger): Pro
       });
   const database = new Database({
     connection: server.connection,
-    // The listener has the remaining one.
+    // One connection of DB_MAXPOOLSIZE is left for the listener.
     poolSize: settings.DB_MAXPOOLSIZE - 1,
     queryTimeoutMs: settings.DB_QUERYTIMEOUT,
     logger,
