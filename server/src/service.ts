@@ -68,6 +68,7 @@ type Base = Pick<
 export async function startService(options: ServiceOptions = {}): Promise<Service> {
   const config = readConfig(options.env ?? process.env);
   const logger = createLogger(config, options.logStream);
+  for (const warning of config.warnings) logger.warn(warning);
   const shutdown = new Shutdown(logger);
   try {
     const { url, operatorUrl, mode } = await start(config, logger, shutdown);
@@ -88,7 +89,11 @@ async function start(
 ): Promise<Omit<Service, 'stop'>> {
   const { database, connection, embedded, close } = await openDatabase(config, logger);
   shutdown.add(close);
-  const secrets = await openSecretBox(database, config.ENCRYPTION_KEY);
+  const secrets = await openSecretBox(
+    database,
+    config.ENCRYPTION_KEY,
+    config.ENCRYPTION_KEY_PREVIOUS,
+  );
   await importAtFirstStart({ database, secrets, logger });
   const registry = new Registry({ database, secrets, config });
   shutdown.add(() => registry.settle());

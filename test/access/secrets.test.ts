@@ -111,6 +111,66 @@ describe('ENCRYPTION_KEY', () => {
   });
 });
 
+describe('a change of ENCRYPTION_KEY', () => {
+  const [A, B, C] = ['first', 'second', 'third'].map((which) => `the ${which} key of this test`);
+
+  test('leaves nothing unreadable while instances are replaced one by one', async () => {
+    const database = await createDatabase();
+    const start = (ENCRYPTION_KEY: string, ENCRYPTION_KEY_PREVIOUS?: string) =>
+      startPostrider({ database, env: { ENCRYPTION_KEY, ENCRYPTION_KEY_PREVIOUS } });
+    /** What each of two instances stores, the other uses. */
+    async function expectToCooperate(one: Postrider, other: Postrider) {
+      for (const [writer, reader] of [
+        [one, other],
+        [other, one],
+      ]) {
+        const [tenant, subscriber] = [writer.tenant(), await startSubscriber()];
+        const { signing } = await storeSecrets(tenant, subscriber);
+        await expectSecretsInUse(tenant.on(reader), subscriber, signing);
+      }
+    }
+
+    const before = await start(A);
+    const during = await start(B, A);
+    await expectToCooperate(before, during);
+    await before.stop();
+    const after = await start(B);
+    await expectToCooperate(during, after);
+    await expect(start(A)).rejects.toThrow(/not the key.*ENCRYPTION_KEY_PREVIOUS/);
+  });
+
+  test('ends with values that the old key does not open, and can be repeated', async () => {
+    const first = await startPostrider({ env: { ENCRYPTION_KEY: A } });
+    await storeSecrets(first.tenant(), await startSubscriber());
+    await first.stop();
+    const { database } = first;
+    const stored = async () => {
+      const { rows } = await database.query(
+        `select unnest(array[secret, previous_secret, headers, callback]) as value from subscriptions
+         union all select callback from events order by 1`,
+      );
+      return rows.map(({ value }) => value).filter(Boolean);
+    };
+    const sql = {
+      query: async (text, values) => (await database.query(...positional(text, values))).rows,
+    };
+    const oldBox = await openSecretBox(sql, A);
+    const plain = (await stored()).map((value) => oldBox.open(value)).sort();
+    const waitingInKafka = oldBox.seal('an address');
+
+    await expect(openSecretBox(sql, C, B)).rejects.toThrow('neither is ENCRYPTION_KEY_PREVIOUS');
+    await expect(openSecretBox(sql, undefined, A)).rejects.toThrow('ENCRYPTION_KEY must be set');
+    await openSecretBox(sql, B, A);
+    await openSecretBox(sql, C, B);
+    const [newBox] = await Promise.all([openSecretBox(sql, C), openSecretBox(sql, C)]);
+
+    expect(plain.length).toBeGreaterThanOrEqual(5);
+    expect((await stored()).map((value) => newBox.open(value)).sort()).toEqual(plain);
+    for (const value of await stored()) expect(() => oldBox.open(value)).toThrow('another');
+    expect(newBox.open(waitingInKafka)).toBe('an address');
+  });
+});
+
 describe('a header value or URL password', () => {
   const service = sharedService();
 

@@ -17,6 +17,9 @@ export interface Config extends SettingValues {
   readonly warnings: string[];
 }
 
+const KEY_CHANGE_UNFINISHED =
+  'ENCRYPTION_KEY_PREVIOUS is set. Once every instance has the new key, remove it and restart them: that encrypts everything with the new key';
+
 /** Reads and checks the settings. The first bad one throws a StartError that names it. */
 export function readConfig(env: Environment): Config {
   const values = readSettings(env);
@@ -34,7 +37,10 @@ export function readConfig(env: Environment): Config {
     DELIVERY_RETRY_SCHEDULE: retrySchedule(values),
     brokers: brokers.map((broker) => `${broker.host}:${broker.port ?? values.KAFKA_PORT}`),
     systemUser: systemUser(values),
-    warnings: unreadVariables((name) => Boolean(env[name]?.trim()), values),
+    warnings: [
+      ...unreadVariables((name) => Boolean(env[name]?.trim()), values),
+      ...(values.ENCRYPTION_KEY_PREVIOUS ? [KEY_CHANGE_UNFINISHED] : []),
+    ],
   };
 }
 

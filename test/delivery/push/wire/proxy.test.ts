@@ -129,6 +129,7 @@ test('HTTP_PROXY alone reroutes nothing', async () => {
   const [proxy, subscriber] = [await startSubscriber(), await startSubscriber()];
   const service = await startPostrider({ env: { HTTP_PROXY: proxy.url } });
   await attemptAt(service, subscriber.url);
+  expect(JSON.stringify(service.logs)).toContain('set CALLBACK_PROXY');
   expect(proxy.received).toEqual([]);
 });
 
