@@ -12,6 +12,7 @@ import * as delivery from './011-delivery';
 import * as history from './012-history';
 import * as systemUserLogins from './013-system-user-logins';
 import * as keyChange from './014-key-change';
+import * as replicaIdentity from './015-replica-identity';
 
 export interface Migration {
   name: string;
@@ -38,4 +39,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '012-history', up: history.up },
   { name: '013-system-user-logins', up: systemUserLogins.up },
   { name: '014-key-change', up: keyChange.up },
+  { name: '015-replica-identity', up: replicaIdentity.up },
 ];

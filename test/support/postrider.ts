@@ -5,6 +5,7 @@ import { PassThrough, type Readable } from 'node:stream';
 import { stopLater } from './cleanup';
 import { createDatabase, type TestDatabase } from './database';
 import { noteLog, noteSecret } from './leak-scan';
+import { pooling } from './pgbouncer';
 import { TenantApi } from './tenant-api';
 
 export const PROJECT_ROOT = join(__dirname, '../..');
@@ -120,12 +121,14 @@ export async function spawnPostrider(options: SpawnOptions = {}): Promise<Postri
 
 async function prepare(options: PostriderOptions): Promise<{ database: TestDatabase; env: Env }> {
   const database = options.database ?? (await createDatabase());
+  // The last release does not work behind a pooler.
+  const pooler = 'program' in options ? undefined : pooling.pooler;
   const env: Env = {
     PORT: '0',
     HOST: '127.0.0.1',
     LOG_LEVEL: 'debug',
     LOG_FORMAT: 'json',
-    DATABASE_URL: database.url,
+    DATABASE_URL: pooler?.urlFor(database.url) ?? database.url,
     // Instances of one database share their topics, and nobody else does.
     ...(options.transport === 'kafka' && {
       KAFKA_BROKERS: process.env.KAFKA_BROKERS,

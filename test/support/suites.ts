@@ -1,8 +1,10 @@
 import { countStarted, stopStarted } from './cleanup';
+import { pooling } from './pgbouncer';
 import type { TransportName } from './postrider';
 
-/** Skipped when the run has no broker. */
+/** Skipped when the run has no broker, and left out when the file runs again behind PgBouncer. */
 export function describeKafka(name: string, suite: (brokers: string[]) => void): void {
+  if (pooling.wanted) return;
   const brokers = process.env.KAFKA_BROKERS;
   (brokers ? describe : describe.skip)(name, () => {
     stopAfterSuite();
@@ -30,7 +32,7 @@ export function stopAfterEachTest(): void {
   stopBetween(beforeEach, afterEach);
 }
 
-function stopAfterSuite(): void {
+export function stopAfterSuite(): void {
   stopBetween(beforeAll, afterAll);
 }
 

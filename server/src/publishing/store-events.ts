@@ -52,6 +52,8 @@ const EVENTS = columns<PlannedEvent>({
 // One statement is one transaction and one round trip, and holds no lock while this process stalls.
 // Times from the accepting host are capped by the database's, so that the history stays in order.
 // "is true" keeps the lookup in "stored" a hash lookup, whatever size the planner expects.
+// "nothing_new" writes a row that counts nothing. Only a commit that has written waits for the
+// synchronous standby, which may still lack the event that a duplicate is acknowledged for.
 const STORE_EVENTS: Statement = {
   name: 'store-events',
   timeoutMs: 8000,
@@ -79,6 +81,8 @@ const STORE_EVENTS: Statement = {
       returning pk
     ), fresh as not materialized (
       select * from incoming where (pk in (select pk from stored)) is true
+    ), nothing_new as (
+      insert into activity_changes (tenant_pks) select '{}' where not exists (select from stored)
     ), kept as (
       insert into payloads (event_pk, body) select pk, body from fresh
     ), watched as (

@@ -1,0 +1,3 @@
+import { rerunThroughPgBouncer } from './rerun';
+
+rerunThroughPgBouncer('contract');

@@ -1,0 +1,3 @@
+import { rerunThroughPgBouncer } from './rerun';
+
+rerunThroughPgBouncer('delivery/queue', 'delivery/pull', 'delivery/steering');
