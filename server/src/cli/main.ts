@@ -9,6 +9,7 @@ import { addHistoryCommands } from './history';
 import { addKeys } from './keys';
 import { addListen } from './listen';
 import { examples } from './options';
+import { addOutbox } from './outbox';
 import { note } from './output';
 import { addPortal } from './portal';
 import { addPublish } from './publish';
@@ -36,6 +37,7 @@ program.commandsGroup('Send and receive:');
 addPublish(program);
 addListen(program);
 addPull(program);
+addOutbox(program);
 
 program.commandsGroup('See where events are:');
 addTrace(program);

@@ -29,6 +29,12 @@ export function clientOf(program: Command, options?: Partial<ClientOptions>): Pu
   return new PubSubClient({ url, tenant, apiKey, token, retries: RETRIES, ...options });
 }
 
+/** The service's address and the caller's credentials, for a command that serves many tenants. */
+export function serviceOf(program: Command): Pick<GlobalOptions, 'url' | 'apiKey' | 'token'> {
+  const { url, apiKey, token } = program.opts<GlobalOptions>();
+  return { url, apiKey, token };
+}
+
 export function outputOf(program: Command): Output {
   return new Output(program.opts<GlobalOptions>().json ?? false);
 }

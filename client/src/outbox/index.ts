@@ -1,0 +1,11 @@
+export { add, type AddOptions, type Transaction } from './add';
+export type { DatabaseSource } from './database';
+export {
+  createOutbox,
+  outboxStatus,
+  retryRefused,
+  type OutboxStatus,
+  type RefusedRow,
+} from './manage';
+export { startRelay, type OutboxRelay, type RelayOptions } from './relay';
+export { OUTBOX_SQL } from './table';

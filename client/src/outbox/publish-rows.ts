@@ -1,0 +1,91 @@
+import { Connection, type ConnectionOptions } from '../connection';
+import { ResponseError } from '../errors';
+import { LARGEST_PAYLOAD, type OutboxRow } from './rows';
+
+export type ServiceOptions = Pick<ConnectionOptions, 'url' | 'apiKey' | 'token' | 'headers'>;
+
+/** Where each row's fate is written down. */
+export interface Outcomes {
+  published(rows: OutboxRow[]): Promise<void>;
+  refused(row: OutboxRow, reason: string): Promise<void>;
+  held(rows: OutboxRow[]): Promise<void>;
+}
+
+/** The service answers a publish within 5 s. */
+const TIMEOUT_MS = 10_000;
+/** These are about the rows. Any other answer, such as 401 or 503, may change by itself or by a setting. */
+const REFUSALS = new Set([400, 403, 409, 413, 422]);
+
+/** Publishes one tenant's rows in order. It throws at the first failure that may pass. */
+export async function publishRows(
+  service: ServiceOptions,
+  rows: OutboxRow[],
+  outcomes: Outcomes,
+): Promise<void> {
+  const refusedKeys = new Set<string | null>();
+  const isHeld = (row: OutboxRow): boolean =>
+    row.blocked || (row.orderingKey !== null && refusedKeys.has(row.orderingKey));
+
+  // A batch is taken whole or not at all, so a refused one is halved until the bad row stands alone.
+  const publish = async (candidates: OutboxRow[]): Promise<void> => {
+    const batch = candidates.filter((row) => !isHeld(row));
+    if (batch.length < candidates.length) await outcomes.held(candidates.filter(isHeld));
+    const [first] = batch;
+    if (!first) return;
+    const reason = await refusalOf(service, first, batch);
+    if (reason === undefined) return outcomes.published(batch);
+    if (batch.length > 1) {
+      await publish(batch.slice(0, batch.length >> 1));
+      return publish(batch.slice(batch.length >> 1));
+    }
+    refusedKeys.add(first.orderingKey);
+    return outcomes.refused(first, reason);
+  };
+
+  for (const run of runsByRoute(rows)) await publish(run);
+}
+
+/** A module's rows and the others take different routes. */
+function runsByRoute(rows: OutboxRow[]): OutboxRow[][] {
+  const runs: OutboxRow[][] = [];
+  for (const row of rows) {
+    const run = runs.at(-1);
+    if (run && (run[0]?.publishedBy === null) === (row.publishedBy === null)) run.push(row);
+    else runs.push([row]);
+  }
+  return runs;
+}
+
+/** Sends the batch. Gives the reason if it can never be taken as it is. */
+async function refusalOf(
+  service: ServiceOptions,
+  { tenant, publishedBy }: OutboxRow,
+  batch: OutboxRow[],
+): Promise<string | undefined> {
+  if (batch.some(({ payload }) => payload === null)) {
+    return `The payload is larger than ${LARGEST_PAYLOAD} bytes`;
+  }
+  if (!/^[\w-]{1,63}$/.test(tenant)) return 'tenant must be up to 63 letters, digits, "_" and "-"';
+  const [route, events] =
+    publishedBy === null
+      ? ['/pubsub/events/batch', batch.map(plainEvent)]
+      : ['/pubsub/publish/batch', batch.map(moduleEvent)];
+  try {
+    const connection = new Connection({ ...service, tenant, retries: 0, timeoutMs: TIMEOUT_MS });
+    await connection.send('POST', route, { body: { events } });
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof ResponseError && REFUSALS.has(error.status))) throw error;
+    return error.message.replace(/^events\[0\](\.|: )/, '') || `HTTP ${error.status}`;
+  }
+}
+
+function plainEvent({ id, eventType, payload, orderingKey, correlationId }: OutboxRow): object {
+  return { id, eventType, payload, orderingKey, correlationId };
+}
+
+function moduleEvent(row: OutboxRow): object {
+  const { id, eventType, payload, tenant, publishedBy, orderingKey, correlationId } = row;
+  const eventMetadata = { tenantId: tenant, eventTTL: 1, publishedBy, orderingKey, correlationId };
+  return { id, eventType, eventMetadata, eventPayload: payload };
+}

@@ -1,0 +1,154 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Connection } from '../connection';
+import { PubSubError, ResponseError } from '../errors';
+import { loadPg, OutboxDatabase, type DatabaseSource } from './database';
+import { publishRows, type Outcomes, type ServiceOptions } from './publish-rows';
+import { readRows, releaseHeld, removeRows, setAside, type OutboxRow } from './rows';
+import { WakeUps } from './wake-ups';
+
+export interface RelayOptions extends ServiceOptions {
+  database: DatabaseSource;
+  /** Hears of each outage and each refused row. The relay goes on. `console.error` if absent. */
+  onError?: (error: Error) => void;
+}
+
+export interface OutboxRelay {
+  /** Resolves once the rows that are being published have been dealt with. */
+  stop(): Promise<void>;
+}
+
+const TENANTS_AT_ONCE = 16;
+const FIRST_WAIT_MS = 250;
+const LONGEST_WAIT_MS = 5000;
+const RELEASE_EVERY_MS = 5000;
+
+/** Publishes committed rows and removes them, through outages of either side. Several may run. */
+export async function startRelay(options: RelayOptions): Promise<OutboxRelay> {
+  if (!options.database) throw new PubSubError('database must be set, to a postgres:// URL');
+  // What no later try can mend fails now: a missing package, and an ill-formed URL or key.
+  new Connection({ ...options, tenant: 'default' });
+  await loadPg();
+
+  const stopping = new AbortController();
+  const running = new Relay(options, stopping.signal).run();
+  return {
+    stop() {
+      stopping.abort();
+      return running;
+    },
+  };
+}
+
+class Relay {
+  /** Until when a tenant's rows are left alone, after the service could not take them. */
+  private readonly pausedUntil = new Map<string, number>();
+  private failures = 0;
+  private lastError = '';
+  private releasedAt = -Infinity;
+
+  constructor(
+    private readonly options: RelayOptions,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  async run(): Promise<void> {
+    const { signal } = this;
+    while (!signal.aborted) {
+      try {
+        await OutboxDatabase.use(this.options.database, (database) => this.work(database));
+      } catch (error) {
+        this.report(error);
+        const waitMs = Math.min(FIRST_WAIT_MS * 2 ** this.failures++, LONGEST_WAIT_MS);
+        await sleep(waitMs, undefined, { signal }).catch(() => undefined);
+      }
+    }
+  }
+
+  private async work(database: OutboxDatabase): Promise<void> {
+    const wakeUps = await WakeUps.listen(database);
+    while (!this.signal.aborted) {
+      const found = (await database.tryBegin()) && (await this.publishOldest(database));
+      this.failures = 0;
+      if (!found) await wakeUps.next(this.signal);
+    }
+  }
+
+  /** Ends the open transaction. True if there were rows. */
+  private async publishOldest(database: OutboxDatabase): Promise<boolean> {
+    const now = performance.now();
+    if (now - this.releasedAt > RELEASE_EVERY_MS) {
+      await releaseHeld(database);
+      this.releasedAt = now;
+    }
+    for (const [tenant, until] of this.pausedUntil)
+      if (until < now) this.pausedUntil.delete(tenant);
+    const rows = await readRows(database, [...this.pausedUntil.keys()]);
+
+    const waiting = byTenant(rows);
+    const outcomes = this.outcomesIn(database);
+    const publishWaiting = async (): Promise<void> => {
+      for (let next = waiting.shift(); next && !this.signal.aborted; next = waiting.shift()) {
+        await this.publishTenant(...next, outcomes);
+      }
+    };
+    const results = await Promise.allSettled(
+      Array.from({ length: TENANTS_AT_ONCE }, publishWaiting),
+    );
+    await database.query('commit');
+    for (const result of results) if (result.status === 'rejected') throw result.reason;
+    return rows.length > 0;
+  }
+
+  /** An answer such as 503 may be about this tenant alone, so the others go on meanwhile. */
+  private async publishTenant(
+    tenant: string,
+    rows: OutboxRow[],
+    outcomes: Outcomes,
+  ): Promise<void> {
+    try {
+      await publishRows(this.options, rows, outcomes);
+    } catch (error) {
+      if (!(error instanceof ResponseError && error.status === 503)) throw error;
+      this.pausedUntil.set(tenant, performance.now() + (error.retryAfterMs ?? 1000));
+      this.report(error);
+    }
+  }
+
+  /** One connection runs one statement at a time, so the tenants' statements take turns. */
+  private outcomesIn(database: OutboxDatabase): Outcomes {
+    let last = Promise.resolve();
+    const inTurn = (statement: () => Promise<void>): Promise<void> => (last = last.then(statement));
+    return {
+      published: (rows) => {
+        this.lastError = '';
+        return inTurn(() => removeRows(database, rows));
+      },
+      held: (rows) => inTurn(() => setAside(database, rows)),
+      refused: async (row, reason) => {
+        await inTurn(() => setAside(database, [row], reason));
+        this.report(
+          new PubSubError(`The outbox keeps event ${row.id}, which was refused: ${reason}`),
+        );
+      },
+    };
+  }
+
+  /** An outage is reported once, and not at each try. */
+  private report(thrown: unknown): void {
+    const error = thrown instanceof Error ? thrown : new PubSubError(String(thrown));
+    if (error.message === this.lastError) return;
+    this.lastError = error.message;
+    if (this.options.onError) this.options.onError(error);
+    else console.error(error.message);
+  }
+}
+
+function byTenant(rows: OutboxRow[]): [tenant: string, rows: OutboxRow[]][] {
+  const groups = new Map<string, OutboxRow[]>();
+  for (const row of rows) {
+    const group = groups.get(row.tenant);
+    if (group) group.push(row);
+    else groups.set(row.tenant, [row]);
+  }
+  return [...groups];
+}

@@ -1,0 +1,79 @@
+import type { OutboxDatabase } from './database';
+
+export interface OutboxRow {
+  position: string;
+  id: string;
+  tenant: string;
+  eventType: string;
+  /** Null for a payload that no request could carry, which is therefore not read. */
+  payload: string | null;
+  orderingKey: string | null;
+  correlationId: string | null;
+  publishedBy: string | null;
+  /** An earlier row of its ordering key has been set aside. */
+  blocked: boolean;
+}
+
+/** What one request to the service may hold. */
+const BATCH = { rows: 1000, bytes: 4 * 1024 * 1024 };
+export const LARGEST_PAYLOAD = 16 * 1024 * 1024;
+
+/** The rows of `other` that share the ordering key of `one`, as the index has them. */
+const SAME_KEY = `
+  left(other.tenant, 64) = left(one.tenant, 64)
+  and left(other.ordering_key, 256) = left(one.ordering_key, 256) and other.set_aside is not null`;
+
+// Published rows are removed, and no position is remembered, so a transaction that commits late is
+// simply found by a later read. The first row is read whatever its size.
+const READ = `
+  select position::text, id::text, tenant, event_type as "eventType", ordering_key as "orderingKey",
+    correlation_id as "correlationId", published_by as "publishedBy",
+    case when octet_length(payload) <= ${LARGEST_PAYLOAD} then payload end as payload,
+    exists (
+      select from postrider_outbox as other where ${SAME_KEY} and other.position < one.position offset 0
+    ) as blocked
+  from (
+    select *, sum(octet_length(payload)) over (order by position) - octet_length(payload) as bytes_before
+    from postrider_outbox where set_aside is null and tenant <> all($1)
+    order by position limit ${BATCH.rows}
+  ) as one
+  where bytes_before < ${BATCH.bytes} order by one.position`;
+
+/** The oldest rows that wait, leaving out those of some tenants. */
+export function readRows(database: OutboxDatabase, skippedTenants: string[]): Promise<OutboxRow[]> {
+  return database.query<OutboxRow>(READ, [skippedTenants]);
+}
+
+export async function removeRows(database: OutboxDatabase, rows: OutboxRow[]): Promise<void> {
+  await database.query('delete from postrider_outbox where position = any($1::bigint[])', [
+    rows.map(({ position }) => position),
+  ]);
+}
+
+/** With a reason they are refused, and without one they are held behind a refused row. */
+export async function setAside(
+  database: OutboxDatabase,
+  rows: OutboxRow[],
+  reason?: string,
+): Promise<void> {
+  await database.query(
+    'update postrider_outbox set set_aside = $2, reason = $3 where position = any($1::bigint[])',
+    [
+      rows.map(({ position }) => position),
+      reason ? 'refused' : 'held',
+      reason?.replaceAll('\0', ''),
+    ],
+  );
+}
+
+/** Lets the held rows of a key go once somebody has deleted the refused rows of that key. */
+export async function releaseHeld(database: OutboxDatabase): Promise<void> {
+  await database.query(`
+    with freed as (
+      select left(tenant, 64) as tenant, left(ordering_key, 256) as key from postrider_outbox
+      where set_aside is not null group by 1, 2 having bool_and(set_aside = 'held')
+    )
+    update postrider_outbox as one set set_aside = null from freed
+    where set_aside is not null and left(one.tenant, 64) = freed.tenant
+      and left(one.ordering_key, 256) = freed.key`);
+}
