@@ -7,6 +7,15 @@ import { Tokens } from './access/tokens';
 import { closeBacklogs, DELETED_BACKLOGS } from './delivery/queue/close-backlog';
 import { Dispatcher } from './delivery/push/dispatcher';
 import { DUE_EXPIRIES, reportExpiries } from './delivery/steering/expiries';
+import { DueFinder } from './delivery/queue/find-due';
+import { forgetLaneFloors } from './delivery/queue/lane-floors';
+import {
+  DISABLED_BACKLOGS,
+  disableFailing,
+  endDisabledBacklogs,
+  FAILING_SUBSCRIPTIONS,
+} from './delivery/steering/disable-failing';
+import { watchStuckDeliveries } from './delivery/steering/stuck-deliveries';
 import { Leases } from './delivery/queue/leases';
 import { publishNotices, UNPUBLISHED_NOTICES } from './delivery/queue/notices';
 import { LAPSED_PULLS, Pulls } from './delivery/pull/pulls';
@@ -30,6 +39,7 @@ import { openDatabase } from './platform/database/open-database';
 import { Shutdown } from './platform/runtime/shutdown';
 import { Accept } from './publishing/accept';
 import { createDirectTransport } from './publishing/direct-transport';
+import { deliveryCounter } from './publishing/fan-out';
 import { createIngest } from './publishing/ingest';
 import { createKafkaTransport } from './kafka';
 import { PayloadSchemas } from './registry/payload-schema';
@@ -188,16 +198,18 @@ function startDelivery(
       : undefined;
   shutdown.add(() => systemUser?.close());
 
-  const leases = new Leases(base.database);
+  const finder = new DueFinder(base.database);
+  const leases = new Leases(base.database, finder);
   const sender = new Sender({ ...base, systemUser });
   const recorder: Recorder = new Recorder({
     ...base,
     expect: (pk, afterMs) => dispatcher.wake(pk, afterMs),
   });
-  const pulls = new Pulls({ ...base, leases, recorder });
-  const dispatcher = new Dispatcher({ ...base, leases, sender, recorder, pulls });
+  const pulls = new Pulls({ ...base, leases, finder, recorder });
+  const dispatcher = new Dispatcher({ ...base, leases, finder, sender, recorder, pulls });
   dispatcher.start();
   shutdown.add(() => dispatcher.stop());
+  shutdown.add(watchStuckDeliveries({ ...base, finder }));
   return { dispatcher, pulls, systemUser, testSends: new TestSends(sender) };
 }
 
@@ -206,8 +218,11 @@ async function startTransport(
   shutdown: Shutdown,
 ): Promise<Transport> {
   const { config, registry } = parts;
+  const forKafka = { ...parts, countDeliveries: deliveryCounter(registry) };
   const transport =
-    config.brokers.length > 0 ? createKafkaTransport(parts) : createDirectTransport(parts.ingest);
+    config.brokers.length > 0
+      ? createKafkaTransport(forKafka)
+      : createDirectTransport(parts.ingest);
   const follow = (): void => transport.follow(registry.tenants().map(({ name }) => name));
   follow();
   registry.on('tenants', follow);
@@ -235,9 +250,20 @@ function startChores(parts: Base & { pulls: Pulls; ingest: Ingest }, shutdown: S
     ]),
     new ChoreScheduler(parts, 2000, [
       { name: 'close backlogs', work: DELETED_BACKLOGS, step: () => closeBacklogs(database) },
+      {
+        name: 'disable failing subscriptions',
+        work: FAILING_SUBSCRIPTIONS,
+        step: () => disableFailing(parts),
+      },
+      {
+        name: 'end disabled backlogs',
+        work: DISABLED_BACKLOGS,
+        step: () => endDisabledBacklogs(database),
+      },
       { name: 'erase tenants', work: PURGED_TENANTS, step: () => erasePurgedTenants(database) },
       { name: 'fold counters', work: UNFOLDED_CHANGES, step: () => foldCounters(database) },
     ]),
+    new Loop('forget lane floors', 60_000, logger, () => forgetLaneFloors(database)),
     new Loop('check the registry', 10_000, logger, () => registry.refresh()),
     new Loop('delete unused placeholders', 60_000, logger, () =>
       deleteUnusedPlaceholders(database),

@@ -1,6 +1,5 @@
-import { Batcher } from '../platform/runtime/batcher';
 import { errorCode, errorMessage, Unavailable } from '../platform/errors';
-import { shareOf } from '../event/batch-share';
+import { EventBatcher, type CountDeliveries } from '../event/event-batcher';
 import type { AcceptedEvent, Ingest } from '../event/transport';
 import type { KafkaRecord, Quarantine, Source } from './quarantine';
 import { decodeRecord, UnreadableRecord } from './record';
@@ -18,12 +17,20 @@ interface Decoded {
 export class Intake {
   // All topics share these transactions, so that any number of topics leaves connections free for
   // deliveries.
-  private readonly batcher = new Batcher<AcceptedEvent[]>({
-    write: (runs) => this.parts.ingest(runs.flat()),
-    share: shareOf(INGEST_LIMIT),
+  private readonly batcher = new EventBatcher({
+    limit: INGEST_LIMIT,
+    countDeliveries: (event) => this.parts.countDeliveries?.(event) ?? 1,
+    write: (events) => this.parts.ingest(events),
   });
 
-  constructor(private readonly parts: { ingest: Ingest; quarantine: Quarantine; topics: Topics }) {}
+  constructor(
+    private readonly parts: {
+      ingest: Ingest;
+      countDeliveries?: CountDeliveries;
+      quarantine: Quarantine;
+      topics: Topics;
+    },
+  ) {}
 
   /** Rejects with Unavailable while PostgreSQL is down, and may then be given the records again. */
   async store(source: Source, records: readonly KafkaRecord[]): Promise<void> {

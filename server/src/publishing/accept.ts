@@ -1,7 +1,6 @@
 import type { AddressPolicy } from '../access/address-policy';
 import type { SecretBox } from '../access/secret-box';
 import type { RouteRequest } from '../http/route';
-import { Batcher } from '../platform/runtime/batcher';
 import type { Config } from '../platform/config/config';
 import { invalid, Refusal, Unavailable, type Violation } from '../platform/errors';
 import type { Logger } from '../platform/runtime/logger';
@@ -10,7 +9,8 @@ import { actingModule } from '../access/acting-module';
 import type { Registry } from '../registry/registry';
 import type { Tenant } from '../registry/tenant';
 import { toAcceptedEvent } from './accepted-event';
-import { shareOf } from '../event/batch-share';
+import { checkFanOut, deliveryCounter } from './fan-out';
+import { EventBatcher } from '../event/event-batcher';
 import type { PayloadSchemas } from '../registry/payload-schema';
 import type { Event } from '../event/schemas';
 import type { AcceptedEvent, Ingest, Transport } from '../event/transport';
@@ -35,35 +35,36 @@ export interface Intake {
   plain?: true;
 }
 
-const share = shareOf({ count: 400, bytes: 4 * 1024 * 1024 });
+const BATCH_LIMIT = { count: 400, bytes: 4 * 1024 * 1024 };
 const ANSWER_WITHIN_MS = 4500;
 
 /** The first step of the pipeline: checks events, and resolves once they are durable. */
 export class Accept {
-  private readonly accepted: Batcher<AcceptedEvent[]>;
-  private readonly refused: Batcher<AcceptedEvent[]>;
+  private readonly accepted: EventBatcher;
+  private readonly refused: EventBatcher;
 
   constructor(private readonly parts: AcceptParts) {
-    this.accepted = new Batcher({
+    this.accepted = new EventBatcher({
       // Under load, the publishers that were just answered are about to send again. Waiting for
       // half of them makes two batches that take turns: one is read while the other is stored.
       linger: (answered, waiting) =>
         answered >= 8 ? { ms: 3, items: (answered + waiting) / 2 } : undefined,
-      share,
-      write(requests) {
-        const events = requests.flat();
+      limit: BATCH_LIMIT,
+      countDeliveries: deliveryCounter(parts.registry),
+      write(events) {
         const now = Date.now();
         for (const event of events) event.publishedAt = now;
         return parts.transport.send(events);
       },
     });
-    this.refused = new Batcher({
-      share,
-      write: (requests) => parts.ingest(requests.flat()),
+    this.refused = new EventBatcher({
+      limit: BATCH_LIMIT,
+      countDeliveries: () => 0,
+      write: (events) => parts.ingest(events),
     });
   }
 
-  /** All of the events or none of them. It empties the list. */
+  /** One event that is refused refuses all. It empties the list. */
   publish(request: RouteRequest, events: Event[], intake: Intake): Promise<void> {
     return new Promise((resolve, reject) => {
       const work = this.accept(request, events, intake);
@@ -96,6 +97,7 @@ export class Accept {
     const accepted = events
       .splice(0)
       .map((event, index) => this.read(request, tenant, event, intake, index));
+    checkFanOut(tenant, accepted);
     const { catalogue } = registry;
     if (accepted.some(({ eventType }) => catalogue.schemaOf(eventType))) {
       await this.checkPayloads(accepted, intake);

@@ -90,7 +90,7 @@ async function ingest(parts: Parts, events: readonly AcceptedEvent[]): Promise<v
       }
     }
     if (stored) {
-      dispatcher.take(claimsOf(planned, stored, lease));
+      dispatcher.take(claimsOf(planned, stored, lease), { reserved: true });
       for (const pk of new Set(planned.flatMap(({ queued }) => queued.map((one) => one.pk)))) {
         dispatcher.wake(pk);
       }

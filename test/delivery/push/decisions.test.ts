@@ -1,12 +1,30 @@
-import { Budget } from '../../../server/src/delivery/push/memory-budget';
+import { MemoryBudget } from '../../../server/src/delivery/push/memory-budget';
 import { Pace } from '../../../server/src/delivery/push/pace';
 import { judgeFailure, probeWaitMs } from '../../../server/src/delivery/push/retry';
 import { matchesEventType } from '../../../server/src/registry/event-type-patterns';
 
 describe('after a failed attempt', () => {
-  const schedule = [1000, 60_000];
-  const judge = ({ spent = 0, probe = false, circuitOpen = false, random = 0, ...failure }) =>
-    judgeFailure({ delivery: { spent, probe }, failure }, { schedule, circuitOpen }, () => random);
+  const judge = ({
+    spent = 0,
+    attempts = spent,
+    ordered = false,
+    probe = false,
+    circuitOpen = false,
+    failedBefore = true,
+    statusCode = 500,
+    random = 0,
+    ...failure
+  }) =>
+    judgeFailure(
+      {
+        delivery: { eventPk: 7, attempts, spent, ordered, probe },
+        statusCode,
+        failure: { down: [429, 504].includes(statusCode), ...failure },
+      },
+      { mode: 'push', retryScheduleMs: [1000, 60_000] },
+      { open: circuitOpen, failedEventPks: failedBefore ? [7] : [] },
+      () => random,
+    );
 
   test('the next wait of the schedule follows, with up to a fifth added', () => {
     expect(judge({})).toEqual({ dead: false, waitMs: 1000, spent: 1 });
@@ -25,6 +43,26 @@ describe('after a failed attempt', () => {
       expect(judge({ spent: 2, [why]: true })).toMatchObject({ dead: false, spent: 2 });
     },
   );
+
+  test('a refusal spends a retry whatever the circuit, and so does a 500 of an ordered event', () => {
+    const last = { spent: 2, probe: true, circuitOpen: true };
+    expect(judge({ ...last, statusCode: 422 })).toEqual({ dead: true });
+    expect(judge({ ...last, ordered: true })).toEqual({ dead: true });
+    expect(judge({ ...last, statusCode: 404 })).toMatchObject({ dead: false });
+  });
+
+  test("an outage spends none of an ordered event's retries, and opens the circuit after its schedule", () => {
+    const down = { ordered: true, statusCode: 504 };
+    expect(judge({ ...down, attempts: 1 })).toEqual({ dead: false, waitMs: 60_000, spent: 0 });
+    expect(judge({ ...down, attempts: 2 })).toMatchObject({ spent: 0, opensCircuit: true });
+  });
+
+  test('an ordered event that alone gets no answer dies after five retries, but never of a 429', () => {
+    const alone = { ordered: true, statusCode: 504, failedBefore: false };
+    expect(judge({ ...alone, spent: 4 })).toMatchObject({ dead: false, spent: 5 });
+    expect(judge({ ...alone, spent: 5 })).toEqual({ dead: true });
+    expect(judge({ ...alone, spent: 5, statusCode: 429 })).toMatchObject({ dead: false });
+  });
 
   test('probes go from 1 s to 30 s apart', () => {
     const waits = [0, 1, 2, 4, 5, 5000].map((failed) => probeWaitMs(failed));
@@ -53,7 +91,7 @@ test('a rate limit spaces deliveries out, and saves nothing up while idle', () =
 });
 
 test('however many subscriptions of one tenant are stuck, another tenant finds room', () => {
-  const budget = new Budget();
+  const budget = new MemoryBudget();
   const whenIdle = budget.room(2, 0);
   for (let stuck = 0; stuck < 100; stuck++) {
     for (let held = 0; budget.room(1, held) >= 10_000; held += 10_000) budget.charge(1, 10_000);

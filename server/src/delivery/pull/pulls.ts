@@ -1,7 +1,8 @@
 import { EventEmitter, once } from 'node:events';
 import { Batcher } from '../../platform/runtime/batcher';
+import { TenantGate } from '../../platform/runtime/tenant-gate';
 import type { Database } from '../../platform/database/database';
-import { invalid, Refusal } from '../../platform/errors';
+import { invalid, Refusal, Unavailable } from '../../platform/errors';
 import { notify } from '../../platform/database/listener';
 import type { Registry } from '../../registry/registry';
 import type { Subscription } from '../../registry/tenant';
@@ -12,6 +13,7 @@ import {
   pullDeliveries,
   type PulledClaim,
 } from '../queue/claim-deliveries';
+import type { DueFinder } from '../queue/find-due';
 import type { Leases } from '../queue/leases';
 import { failure } from '../push/outcome';
 import type { Recorder } from '../push/recorder';
@@ -28,6 +30,7 @@ type Pulled = Omit<Leased, 'lease' | 'probe'> & { token: number; heldMs: number 
 
 const PULL_BYTES = 4 * 1024 * 1024;
 const LAPSED_BATCH = 500;
+const MOST_PULLS_PER_TENANT = 1000;
 
 const SELECT_PULLED = `
   select ${LEASED_COLUMNS}, d.claim as token,
@@ -42,6 +45,9 @@ export const LAPSED_PULLS = {
 /** Serves subscribers that pull. A pull is a claim, and an ack or nack the outcome of an attempt. */
 export class Pulls {
   private readonly arrivals = new EventEmitter().setMaxListeners(0);
+  private readonly openPulls = new Map<number, number>();
+  /** An arrival wakes all of a subscription's long polls, which must not take all connections. */
+  private readonly claims = new TenantGate(2);
   private readonly announcements = new Batcher<number>({
     share: () => 0,
     write: async (pks) => {
@@ -54,6 +60,7 @@ export class Pulls {
       database: Database;
       registry: Registry;
       leases: Leases;
+      finder: DueFinder;
       recorder: Recorder;
     },
   ) {}
@@ -68,9 +75,15 @@ export class Pulls {
     this.arrivals.emit(String(subscriptionPk));
   }
 
-  async pull({ pk, mode }: Subscription, options: PullOptions): Promise<PulledMessage[]> {
+  async pull({ pk, mode, tenant }: Subscription, options: PullOptions): Promise<PulledMessage[]> {
     if (mode !== 'pull')
       throw new Refusal(400, 'This subscription pushes: set its mode to pull first');
+    if (this.countPulls(tenant.pk, 0) >= MOST_PULLS_PER_TENANT) {
+      throw new Unavailable(
+        `This tenant has ${MOST_PULLS_PER_TENANT} pulls open on this instance, which is the limit: use fewer, with a larger max`,
+      );
+    }
+    this.countPulls(tenant.pk, 1);
     const ended = new AbortController();
     const end = (): void => ended.abort();
     const timer = setTimeout(end, options.waitMs);
@@ -80,12 +93,13 @@ export class Pulls {
         if (options.signal.aborted) break;
         // Listening starts before the claim, so that an arrival during it is not missed.
         const arrival = once(this.arrivals, String(pk), ended).catch(() => undefined);
-        const claims = await this.claim(pk, options);
+        const claims = await this.claims.run(tenant.pk, () => this.claim(pk, options));
         if (claims.length > 0) return claims.map(toMessage);
         await arrival;
       } while (!ended.signal.aborted);
       return [];
     } finally {
+      this.countPulls(tenant.pk, -1);
       clearTimeout(timer);
       options.signal.removeEventListener('abort', end);
       end();
@@ -118,11 +132,20 @@ export class Pulls {
     return lapsed.length === LAPSED_BATCH;
   }
 
-  private async claim(pk: number, { max, leaseMs }: PullOptions): Promise<PulledClaim[]> {
-    const { database, registry, leases } = this.parts;
+  private countPulls(tenantPk: number, change: number): number {
+    const count = (this.openPulls.get(tenantPk) ?? 0) + change;
+    if (count === 0) this.openPulls.delete(tenantPk);
+    else this.openPulls.set(tenantPk, count);
+    return count;
+  }
+
+  private async claim(pk: number, { max, leaseMs, signal }: PullOptions): Promise<PulledClaim[]> {
+    const { database, registry, leases, finder } = this.parts;
+    if (signal.aborted) return [];
     const subscription = registry.subscription(pk);
     if (subscription?.state !== 'active' || subscription.mode !== 'pull') return [];
-    const demand = { subscription, count: max, bytes: PULL_BYTES, leaseMs };
+    const limits = { count: max, bytes: PULL_BYTES, largest: Infinity };
+    const demand = { subscription, ...limits, floors: finder.floors(pk), leaseMs };
     return pullDeliveries(database, demand, leases.mayTakeOver());
   }
 

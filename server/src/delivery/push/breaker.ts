@@ -1,26 +1,26 @@
 import type { Database } from '../../platform/database/database';
-import type { Values } from '../../platform/database/parameters';
 import type { Logger } from '../../platform/runtime/logger';
 import { NOTICES } from '../../registry/event-type-patterns';
 import type { Registry } from '../../registry/registry';
 import type { Subscription } from '../../registry/tenant';
 import type { FailedOutcome } from '../queue/claim';
-import { queueNotice } from '../queue/notices';
-import { FAILURES_TO_OPEN, probeWaitMs } from './retry';
+import { forgetOldProbe, type JudgedFailure } from '../queue/record-attempts';
+import { announce } from './announce';
+import { FAILURES_TO_OPEN, kindOf, probeWaitMs, type CircuitState } from './retry';
 
-interface Circuit {
-  pk: number;
+/** A subscription's circuit before a streak was counted. Only `failures` includes the streak. */
+export interface Circuit extends CircuitState {
   failures: number;
   failedProbes: number;
-  open: boolean;
 }
 
 /** The failures of one subscription since its last success, in the order in which they ended. */
-export interface Streak {
+export interface Streak<Failure = FailedOutcome> {
   subscription: Subscription;
-  failures: FailedOutcome[];
+  failures: Failure[];
 }
 
+// A subquery in "returning" sees the table as it was before the statement.
 const COUNT_FAILURES = {
   name: 'count-failures',
   timeoutMs: 5000,
@@ -32,12 +32,20 @@ const COUNT_FAILURES = {
       select distinct unnest(circuits.failed_event_pks || excluded.failed_event_pks) limit ${FAILURES_TO_OPEN}
     )
     returning subscription_pk as pk, cardinality(failed_event_pks) as failures,
-      failed_probes as "failedProbes", probe_at is not null as open`,
+      failed_probes as "failedProbes", probe_at is not null as open,
+      coalesce((
+        select to_json(before.failed_event_pks) from circuits as before
+        where before.subscription_pk = circuits.subscription_pk
+      ), '[]') as "failedEventPks"`,
 };
 
 const SET_PROBE = `
   update circuits set probe_at = now() + $waitMs * interval '1 millisecond', failed_probes = $failed
   where subscription_pk = $pk`;
+
+/** Closes a circuit without a success. The last error stays, and so does the time since which it fails. */
+export const CLOSE_CIRCUIT =
+  "update circuits set probe_at = null, failed_probes = 0, failed_event_pks = '{}'";
 
 /**
  * Stops sending to a subscriber that is down or gone. The state is in the database, so that all
@@ -46,44 +54,49 @@ const SET_PROBE = `
 export class Breaker {
   constructor(private readonly parts: { database: Database; registry: Registry; logger: Logger }) {}
 
-  /** Counts the failures. Gives the subscriptions whose circuits were open before them. */
-  async fail(streaks: Streak[]): Promise<Set<number>> {
-    const rows = streaks.map(({ subscription, failures }) => ({
-      pk: subscription.pk,
-      events: [...new Set(failures.map(({ delivery }) => delivery.eventPk))],
-      error: failures.at(-1)?.failure.message,
-    }));
-    const circuits = await this.parts.database.query<Circuit>(COUNT_FAILURES, [
+  /** Notes the failures, and gives each subscription's circuit. Refusals do not count towards opening it. */
+  async count(streaks: Streak[]): Promise<Map<number, Circuit>> {
+    const rows = streaks.map(({ subscription, failures }) => {
+      const counted = failures.filter((one) => kindOf(one, subscription) !== 'refused');
+      return {
+        pk: subscription.pk,
+        events: [...new Set(counted.map(({ delivery }) => delivery.eventPk))],
+        error: failures.at(-1)?.failure.message,
+      };
+    });
+    const circuits = await this.parts.database.query<Circuit & { pk: number }>(COUNT_FAILURES, [
       JSON.stringify(rows),
     ]);
+    return new Map(circuits.map((circuit) => [circuit.pk, circuit]));
+  }
 
-    for (const circuit of circuits) {
-      const streak = streaks.find(({ subscription }) => subscription.pk === circuit.pk);
-      if (streak?.subscription.mode !== 'push') continue;
-      const probe = streak.failures.find(({ delivery }) => delivery.probe);
-      if (circuit.open && probe) await this.delayProbe(circuit, probe);
-      if (!circuit.open && circuit.failures >= FAILURES_TO_OPEN) await this.open(streak);
+  /** Opens the circuit if the streak calls for it, or acts on its failed probe if it is open. */
+  async fail(streak: Streak<JudgedFailure>, circuit: Circuit): Promise<void> {
+    const { subscription, failures } = streak;
+    if (subscription.mode !== 'push') return;
+    if (circuit.open) {
+      const probe = failures.find(({ delivery }) => delivery.probe);
+      if (probe) await this.failProbe(subscription, circuit, probe);
+    } else if (circuit.failures >= FAILURES_TO_OPEN) {
+      await this.open(streak, `${FAILURES_TO_OPEN} events in a row failed`);
+    } else if (failures.some(({ verdict }) => !verdict.dead && verdict.opensCircuit)) {
+      await this.open(streak, 'The subscriber was down for the whole schedule of an ordered event');
     }
-    return new Set(circuits.filter(({ open }) => open).map(({ pk }) => pk));
   }
 
   /** A success ends the streak, and closes the circuit if it was open. */
   async succeed(subscription: Subscription, quietly: boolean): Promise<void> {
-    const forget = 'delete from circuits where subscription_pk = $1 and probe_at is';
-    const wasClosed = await this.parts.database.query(`${forget} null returning 1`, [
-      subscription.pk,
-    ]);
-    if (wasClosed.length > 0) return;
-    await this.announce(subscription, {
-      change: [`${forget} not null returning 1`, [subscription.pk]],
-      notice: quietly ? undefined : NOTICES.circuitClosed,
-      log: ['info', 'The subscriber answers again: its circuit is closed'],
-    });
+    const forget = 'delete from circuits where subscription_pk = $1';
+    const wasClosed = await this.parts.database.query(
+      `${forget} and probe_at is null returning 1`,
+      [subscription.pk],
+    );
+    if (wasClosed.length === 0) await this.close(subscription, forget, quietly);
   }
 
   /** After a 410. The subscription keeps collecting until somebody resumes or moves it. */
   async disable(subscription: Subscription, { delivery, failure }: FailedOutcome): Promise<void> {
-    await this.announce(subscription, {
+    await announce(this.parts, subscription, {
       change: [
         "update subscriptions set state = 'disabled' where pk = $1 and state = 'active' returning 1",
         [subscription.pk],
@@ -94,52 +107,47 @@ export class Breaker {
     });
   }
 
-  private async open({ subscription, failures }: Streak): Promise<void> {
+  private async open({ subscription, failures }: Streak, reason: string): Promise<void> {
     const last = failures.at(-1);
     const waitMs = probeWaitMs(0, last?.failure.retryAfterMs);
-    await this.announce(subscription, {
+    await announce(this.parts, subscription, {
       change: [
         `${SET_PROBE} and probe_at is null returning 1`,
         { pk: subscription.pk, waitMs, failed: 0 },
       ],
       notice: last?.delivery.notice ? undefined : NOTICES.circuitOpened,
       lastError: last?.failure.message,
-      log: [
-        'warn',
-        `${FAILURES_TO_OPEN} events in a row failed: the subscription's circuit is open`,
-      ],
+      log: ['warn', `${reason}: the subscription's circuit is open`],
     });
   }
 
-  private async delayProbe(circuit: Circuit, probe: FailedOutcome): Promise<void> {
-    const failed = circuit.failedProbes + 1;
+  private async close(subscription: Subscription, sql: string, quietly: boolean): Promise<void> {
+    await announce(this.parts, subscription, {
+      change: [`${sql} and probe_at is not null returning 1`, [subscription.pk]],
+      notice: quietly ? undefined : NOTICES.circuitClosed,
+      log: ['info', 'The subscriber answers again: its circuit is closed'],
+    });
+  }
+
+  private async failProbe(
+    subscription: Subscription,
+    circuit: Circuit,
+    probe: JudgedFailure,
+  ): Promise<void> {
+    const { database } = this.parts;
+    if (kindOf(probe, subscription) === 'refused') {
+      const sql = `${CLOSE_CIRCUIT} where subscription_pk = $1`;
+      await this.close(subscription, sql, probe.delivery.notice);
+      return;
+    }
+    // A dead letter makes way for an event that has not been tried, which is worth a probe soon.
+    const failed = probe.verdict.dead ? 0 : circuit.failedProbes + 1;
     const waitMs = probeWaitMs(failed, probe.failure.retryAfterMs);
-    await this.parts.database.query(`${SET_PROBE} and probe_at is not null`, {
-      pk: circuit.pk,
+    await database.query(`${SET_PROBE} and probe_at is not null`, {
+      pk: subscription.pk,
       waitMs,
       failed,
     });
-  }
-
-  /** Makes a change that every instance must see, and reports it unless another instance was first. */
-  private async announce(
-    subscription: Subscription,
-    what: {
-      change: [sql: string, values: Values];
-      notice: string | undefined;
-      lastError?: string;
-      log: [level: 'info' | 'warn', message: string];
-    },
-  ): Promise<void> {
-    const { tenant, id, moduleId, eventType } = subscription;
-    const changed = await this.parts.registry.change(tenant, async ({ transaction }) => {
-      if ((await transaction.query(...what.change)).length === 0) return false;
-      const payload = { subscriptionId: id, moduleId, eventType, lastError: what.lastError };
-      if (what.notice) await queueNotice(transaction, tenant, what.notice, payload);
-      return true;
-    });
-    const [level, message] = what.log;
-    if (changed)
-      this.parts.logger[level](message, { tenant: tenant.name, subscriptionId: id, moduleId });
+    await forgetOldProbe(database, probe.delivery);
   }
 }

@@ -3,11 +3,13 @@ import type { Database } from '../../platform/database/database';
 import { errorMessage, Unavailable } from '../../platform/errors';
 import type { Logger } from '../../platform/runtime/logger';
 import { Loop } from '../../platform/runtime/loop';
+import { Turns } from '../../platform/runtime/turns';
 import type { Registry } from '../../registry/registry';
+import type { Subscription } from '../../registry/tenant';
 import { MemoryBudget } from './memory-budget';
 import type { Claim, Outcome } from '../queue/claim';
 import { claimDeliveries, claimProbe, type Demand } from '../queue/claim-deliveries';
-import { findDue } from '../queue/find-due';
+import type { DueFinder } from '../queue/find-due';
 import type { Leases } from '../queue/leases';
 import { SendQueue, type SendQueueParts } from './send-queue';
 import type { Recorder } from './recorder';
@@ -17,6 +19,7 @@ export interface DispatcherParts {
   database: Database;
   registry: Registry;
   leases: Leases;
+  finder: DueFinder;
   sender: Sender;
   recorder: Recorder;
   /** Wakes a subscription's long polls: `announce` on every instance, `wake` on this one. */
@@ -25,8 +28,10 @@ export interface DispatcherParts {
 }
 
 const POLL_MS = 500;
-/** For one statement. Each queue's first delivery comes whatever its size, so queues are limited too. */
+/** For one statement. Each queue's last delivery may go beyond the bytes, so queues are limited too. */
 const CLAIM_LIMIT = { deliveries: 2000, queues: 64, bytes: 8 * 1024 * 1024 };
+/** Each takes a statement of its own. More than these wait for the next poll. */
+const PROBES_PER_POLL = 100;
 const RECORD_AGAIN_MS = 250;
 /** How long a stopping instance waits for a database that is away, with answers still to record. */
 const STOP_PATIENCE_MS = 20_000;
@@ -38,6 +43,8 @@ const STOP_PATIENCE_MS = 20_000;
 export class Dispatcher {
   private readonly queues = new Map<number, SendQueue>();
   private readonly awaitingClaim = new Set<SendQueue>();
+  /** The same queues, with their tenants taking turns. */
+  private readonly claimTurns = new Turns<SendQueue>();
   private readonly shared: SendQueueParts;
   private readonly claiming: Loop;
   private readonly polling: Loop;
@@ -45,7 +52,7 @@ export class Dispatcher {
   private stoppedAt = Infinity;
 
   constructor(private readonly parts: DispatcherParts) {
-    const { logger, leases, sender } = parts;
+    const { logger, leases, finder, sender } = parts;
     this.claiming = new Loop('claim deliveries', Infinity, logger, () => this.claim());
     this.polling = new Loop('look for due deliveries', POLL_MS, logger, () => this.poll());
     this.upkeep = new Loop('renew leases', 1000, logger, () => {
@@ -55,10 +62,13 @@ export class Dispatcher {
     this.shared = {
       budget: new MemoryBudget(),
       leases,
+      finder,
       send: (claim, subscription) => sender.send(claim, subscription),
       record: (outcome, hurry) => this.record(outcome, hurry),
       requestClaim: (queue) => {
         if (!queue.demand()) return;
+        if (!this.awaitingClaim.has(queue))
+          this.claimTurns.push(queue.subscription.tenant.pk, queue);
         this.awaitingClaim.add(queue);
         this.claiming.runSoon();
       },
@@ -93,16 +103,16 @@ export class Dispatcher {
     this.queues.get(subscriptionPk)?.unreserve(size);
   }
 
-  /** Sends deliveries that this instance has claimed. */
-  take(claims: Claim[]): void {
-    const orphans: Claim[] = [];
+  /** Sends deliveries that this instance has claimed, and hands back those for which it has no room. */
+  take(claims: Claim[], { reserved = false } = {}): void {
+    const unwanted: Claim[] = [];
     for (const claim of claims) {
       const queue = this.queueOf(claim.subscriptionPk);
-      if (queue) queue.take(claim);
-      else orphans.push(claim);
+      if (queue && (reserved || queue.hasRoomFor(claim.payload.length))) queue.take(claim);
+      else unwanted.push(claim);
     }
 
-    if (orphans.length > 0) void this.parts.leases.release(orphans);
+    if (unwanted.length > 0) void this.parts.leases.release(unwanted);
   }
 
   /** The subscription has a due delivery in the database, now or after a wait. */
@@ -141,8 +151,9 @@ export class Dispatcher {
   private async claim(): Promise<boolean> {
     const demands = new Map<SendQueue, Demand>();
     let count = 0;
-    for (const queue of this.awaitingClaim) {
-      if (count > CLAIM_LIMIT.deliveries || demands.size === CLAIM_LIMIT.queues) break;
+    while (count <= CLAIM_LIMIT.deliveries && demands.size < CLAIM_LIMIT.queues) {
+      const queue = this.claimTurns.shift();
+      if (!queue) break;
       this.awaitingClaim.delete(queue);
       const demand = queue.demand();
       if (!demand) continue;
@@ -174,19 +185,29 @@ export class Dispatcher {
   }
 
   private async poll(): Promise<void> {
-    const { database, registry, leases, pulls } = this.parts;
-    const due = await findDue(database);
+    const { database, registry, leases, finder, pulls } = this.parts;
+    const due = (await finder.search()).filter((one) => one.due);
     const stale = due.filter(
       ({ tenant, revision }) => registry.cached(tenant)?.revision !== revision,
     );
     await Promise.all(stale.map(({ tenant }) => registry.refresh(tenant)));
 
-    for (const { pk, probe } of due) {
+    const toProbe: Subscription[] = [];
+    for (const { pk, circuitOpen } of due) {
       const subscription = registry.subscription(pk);
       if (subscription?.mode === 'pull') pulls.wake(pk);
-      else if (!probe) this.wake(pk);
-      else if (subscription)
-        this.take(await claimProbe(database, subscription, leases.mayTakeOver()));
+      else if (!circuitOpen) this.wake(pk);
+      else if (subscription) toProbe.push(subscription);
+    }
+    // By lot, because a circuit whose probe is out or cannot go yet would otherwise come first each time.
+    const turns = new Turns<Subscription>();
+    const first = Math.floor(Math.random() * toProbe.length);
+    for (const one of [...toProbe.slice(first), ...toProbe.slice(0, first)])
+      turns.push(one.tenant.pk, one);
+    for (let probes = 0; probes < PROBES_PER_POLL; probes++) {
+      const subscription = turns.shift();
+      if (!subscription) break;
+      this.take(await claimProbe(database, subscription, leases.mayTakeOver()));
     }
   }
 

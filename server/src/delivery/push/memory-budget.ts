@@ -1,30 +1,40 @@
-const TOTAL_BYTES = 64 * 1024 * 1024;
+const TOTAL_BYTES = 128 * 1024 * 1024;
+/** What a tenant that holds nothing may take even when nothing is free. */
+const SMALL_PAYLOAD_BYTES = 64 * 1024;
 
 /** What a claimed delivery costs beside its payload. It also bounds the number of open sockets. */
 export const OVERHEAD_BYTES = 4096;
 
 /**
- * Shares the memory for claimed deliveries. A tenant may hold no more than is still free, and a
- * subscription half of that, so busy ones converge on equal shares and a newcomer always finds room.
+ * Shares the memory for claimed deliveries. A tenant may hold no more than is still free, so busy
+ * tenants converge on equal shares, none gets more than half, and a newcomer always finds room.
  */
 export class MemoryBudget {
   private used = 0;
   private readonly byTenant = new Map<number, number>();
 
-  /** The bytes that a subscription may add to what it holds. */
+  /**
+   * The bytes that a subscription may add to the `held` that it has. They run out well before its
+   * tenant's share does, which leaves the tenant's other subscriptions one delivery each.
+   */
   room(tenantPk: number, held: number): number {
     const free = TOTAL_BYTES - this.used;
-    return Math.min(free / 2 - held, free - (this.byTenant.get(tenantPk) ?? 0)) / 2;
+    return Math.min(free / 4 - held, free / 2 - (this.byTenant.get(tenantPk) ?? 0)) / 2;
   }
 
-  /** A send queue that holds nothing may take one delivery beyond its room, until twice the budget is used. */
-  get allowsOneMore(): boolean {
-    return this.used < 2 * TOTAL_BYTES;
+  /** The largest payload that the tenant may add. Large ones stop first, so small ones still pass. */
+  largest(tenantPk: number): number {
+    const free = TOTAL_BYTES - this.used;
+    const held = this.byTenant.get(tenantPk);
+    if (held === undefined) return free > 0 ? Infinity : SMALL_PAYLOAD_BYTES;
+    return Math.floor((free - held) / 4) - OVERHEAD_BYTES;
   }
 
   /** Negative to give bytes back. */
   charge(tenantPk: number, bytes: number): void {
     this.used += bytes;
-    this.byTenant.set(tenantPk, (this.byTenant.get(tenantPk) ?? 0) + bytes);
+    const held = (this.byTenant.get(tenantPk) ?? 0) + bytes;
+    if (held === 0) this.byTenant.delete(tenantPk);
+    else this.byTenant.set(tenantPk, held);
   }
 }

@@ -1,5 +1,7 @@
 import { Batcher } from '../../platform/runtime/batcher';
 import type { Database } from '../../platform/database/database';
+import { isMendable } from '../../platform/database/error-kinds';
+import { errorMessage, Unavailable } from '../../platform/errors';
 import type { Logger } from '../../platform/runtime/logger';
 import type { Metrics } from '../../platform/runtime/metrics';
 import { NOTICES } from '../../registry/event-type-patterns';
@@ -8,7 +10,7 @@ import type { Subscription } from '../../registry/tenant';
 import { Breaker, type Streak } from './breaker';
 import type { FailedOutcome, Outcome } from '../queue/claim';
 import { recordDelivered, recordFailed, type JudgedFailure } from '../queue/record-attempts';
-import { judgeFailure } from './retry';
+import { judgeFailure, type CircuitState } from './retry';
 
 export interface RecorderParts {
   database: Database;
@@ -20,18 +22,23 @@ export interface RecorderParts {
 }
 
 const BATCH = 500;
+/** Fewer, because each failure may open a circuit, which takes a transaction of its own. */
+const BATCH_OF_FAILURES = 50;
+const NO_FAILURES: CircuitState = { open: false, failedEventPks: [] };
 
 /** The last step of the pipeline: writes outcomes down in batches, and acts on the failures. */
 export class Recorder {
   private readonly breaker: Breaker;
 
-  // It keeps the order in which outcomes ended, which the breaker needs.
+  // It keeps the order in which a tenant's outcomes ended, which the breaker needs.
   private readonly batcher = new Batcher<Outcome>({
-    share: () => 1 / BATCH,
+    owner: ({ delivery }) => delivery.tenantPk,
+    share: ({ failure }) => 1 / (failure ? BATCH_OF_FAILURES : BATCH),
     // A lone outcome is recorded at once. Those that follow it closely share a commit.
     linger: () => ({ ms: 25, items: BATCH }),
-    write: (outcomes) => this.write(outcomes),
+    write: (outcomes) => this.writeOrKeep(outcomes),
   });
+  private loggedFault: string | undefined;
 
   constructor(private readonly parts: RecorderParts) {
     this.breaker = new Breaker(parts);
@@ -40,6 +47,20 @@ export class Recorder {
   /** Recording the same outcome again changes nothing. */
   record(outcome: Outcome, hurry = true): Promise<void> {
     return this.batcher.add(outcome, hurry);
+  }
+
+  /** A fault that an operator can mend, such as a revoked grant, is an outage: the outcomes are kept. */
+  private async writeOrKeep(outcomes: Outcome[]): Promise<void> {
+    try {
+      await this.write(outcomes);
+      this.loggedFault = undefined;
+    } catch (error) {
+      if (!isMendable(error)) throw error;
+      const fault = `Cannot record attempts just now: ${errorMessage(error)}`;
+      if (fault !== this.loggedFault) this.parts.logger.error(fault);
+      this.loggedFault = fault;
+      throw new Unavailable(fault, { cause: error });
+    }
   }
 
   private async write(outcomes: Outcome[]): Promise<void> {
@@ -81,8 +102,15 @@ export class Recorder {
       if (subscription) await this.breaker.disable(subscription, outcome);
     }
 
-    const open = await this.breaker.fail(this.streaksOf(outcomes));
-    const judged = failures.map((outcome) => this.judge(outcome, open));
+    const streaks = this.streaksOf(outcomes);
+    const circuits = await this.breaker.count(streaks);
+    const verdicts = new Map(failures.map((outcome) => [outcome, this.judge(outcome, circuits)]));
+    for (const { subscription, failures: own } of streaks) {
+      const circuit = circuits.get(subscription.pk);
+      const streak = { subscription, failures: own.flatMap((one) => verdicts.get(one) ?? []) };
+      if (circuit) await this.breaker.fail(streak, circuit);
+    }
+    const judged = [...verdicts.values()];
     const dead = await recordFailed(database, judged);
 
     metrics.failed.inc(failures.length);
@@ -116,7 +144,10 @@ export class Recorder {
     return [...streaks].map(([subscription, failures]) => ({ subscription, failures }));
   }
 
-  private judge(outcome: FailedOutcome, openCircuits: Set<number>): JudgedFailure {
+  private judge(
+    outcome: FailedOutcome,
+    circuits: ReadonlyMap<number, CircuitState>,
+  ): JudgedFailure {
     const { delivery, failure } = outcome;
     const subscription = this.subscriptionOf(outcome);
     // The delivery of a deleted subscription goes back to the queue, where it is closed with the rest.
@@ -127,8 +158,11 @@ export class Recorder {
         notice: undefined,
       };
     }
-    const circuitOpen = openCircuits.has(subscription.pk);
-    const verdict = judgeFailure(outcome, { schedule: subscription.retryScheduleMs, circuitOpen });
+    const verdict = judgeFailure(
+      outcome,
+      subscription,
+      circuits.get(subscription.pk) ?? NO_FAILURES,
+    );
     const wanted = !delivery.notice && subscription.tenant.subscribersOf(NOTICES.dead).length > 0;
     const notice = {
       deadLetterId: String(delivery.pk),

@@ -1,27 +1,74 @@
+import type { Subscription } from '../../registry/tenant';
 import type { FailedOutcome, Verdict } from '../queue/claim';
 
 const JITTER = 0.2;
+const TOO_MANY_REQUESTS = 429;
+/** The 4xx statuses that speak of the address, the login or the load, and not of the event. */
+const NOT_ABOUT_THE_EVENT = new Set([401, 402, 403, 404, 405, 407, 408, 410, 421, 426, 429]);
+/** The fewest retries of an ordered event that gets no answer while other events are delivered. */
+const LEAST_UNANSWERED_RETRIES = 5;
 
 /** Different events that must fail in a row to open a circuit. */
 export const FAILURES_TO_OPEN = 10;
 
 /**
- * What follows a failed attempt. While the circuit is open, or after a 410, the subscriber is at
- * fault and not the event, so the delivery keeps its retries.
+ * What a failed attempt says. `down`: the subscriber takes nothing just now. `refused`: it is up,
+ * and will not take this event. `unclear`, as after a 500 or a 404: it may be either.
  */
+export type FailureKind = 'down' | 'refused' | 'unclear';
+
+/** What the breaker knew of a subscription before a failure. */
+export interface CircuitState {
+  open: boolean;
+  /** Events that have failed since its last success, other than by a refusal. */
+  failedEventPks: readonly number[];
+}
+
+type Failed = Pick<FailedOutcome, 'delivery' | 'failure' | 'statusCode'>;
+type Policy = Pick<Subscription, 'mode' | 'retryScheduleMs'>;
+
+export function kindOf({ statusCode, failure }: Failed, { mode }: Policy): FailureKind {
+  if (mode === 'pull') return 'refused';
+  if (statusCode === undefined || failure.down) return 'down';
+  const refused = statusCode >= 400 && statusCode < 500 && !NOT_ABOUT_THE_EVENT.has(statusCode);
+  return refused ? 'refused' : 'unclear';
+}
+
+/** What follows a failed attempt. A retry is spent only where the event may be at fault. */
 export function judgeFailure(
-  { delivery, failure }: Pick<FailedOutcome, 'delivery' | 'failure'>,
-  { schedule, circuitOpen }: { schedule: readonly number[]; circuitOpen: boolean },
+  failed: Failed,
+  policy: Policy,
+  circuit: CircuitState,
   random: () => number = Math.random,
 ): Verdict {
-  const asked = failure.retryAfterMs ?? 0;
-  if (circuitOpen || delivery.probe || failure.gone) {
-    return { dead: false, waitMs: asked, spent: delivery.spent };
+  const { attempts, spent, ordered, probe, eventPk } = failed.delivery;
+  const { retryAfterMs = 0, gone } = failed.failure;
+  const schedule = policy.retryScheduleMs;
+  const kind = kindOf(failed, policy);
+  const after = (scheduledMs: number): number =>
+    Math.max(retryAfterMs, Math.round(scheduledMs * (1 + JITTER * random())));
+  const keepRetries = { dead: false, waitMs: retryAfterMs, spent } as const;
+  const spendRetry = (scheduledMs: number | undefined): Verdict =>
+    scheduledMs === undefined
+      ? { dead: true }
+      : { dead: false, waitMs: after(scheduledMs), spent: spent + 1 };
+
+  if (gone) return keepRetries;
+  // No probe can try the events behind an ordered one, so only its own retries can settle an unclear failure.
+  if (kind === 'refused' || (kind === 'unclear' && ordered)) return spendRetry(schedule[spent]);
+  if (circuit.open || probe) return keepRetries;
+  if (!ordered) return spendRetry(schedule[spent]);
+
+  // As a dead letter an ordered event would be overtaken, so it outlasts any outage. It is no outage
+  // if other events are delivered between its attempts: then this event hangs or crashes the subscriber.
+  const failsAlone = attempts > 0 && !circuit.failedEventPks.includes(eventPk);
+  if (failsAlone && failed.statusCode !== TOO_MANY_REQUESTS) {
+    const extraMs = spent < LEAST_UNANSWERED_RETRIES ? probeWaitMs(spent) : undefined;
+    return spendRetry(schedule[spent] ?? extraMs);
   }
-  const scheduled = schedule[delivery.spent];
-  if (scheduled === undefined) return { dead: true };
-  const waitMs = Math.max(asked, Math.round(scheduled * (1 + JITTER * random())));
-  return { dead: false, waitMs, spent: delivery.spent + 1 };
+  const scheduledMs = schedule[attempts];
+  if (scheduledMs === undefined) return { ...keepRetries, opensCircuit: true };
+  return { ...keepRetries, waitMs: after(scheduledMs) };
 }
 
 /** From 1 s, doubling up to 30 s, unless the subscriber asked for longer. */

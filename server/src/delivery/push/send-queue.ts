@@ -2,6 +2,7 @@ import type { Subscription } from '../../registry/tenant';
 import { OVERHEAD_BYTES, type MemoryBudget } from './memory-budget';
 import type { Claim, Outcome } from '../queue/claim';
 import type { Demand } from '../queue/claim-deliveries';
+import type { DueFinder } from '../queue/find-due';
 import { isSafeToSend, type Leases } from '../queue/leases';
 import { Pace } from './pace';
 
@@ -9,6 +10,7 @@ import { Pace } from './pace';
 export interface SendQueueParts {
   budget: MemoryBudget;
   leases: Leases;
+  finder: Pick<DueFinder, 'floors'>;
   send: (claim: Claim, subscription: Subscription) => Promise<Outcome | undefined>;
   /** Resolves when the outcome is recorded, however long the database is away. */
   record: (outcome: Outcome, hurry: boolean) => Promise<void>;
@@ -64,9 +66,14 @@ export class SendQueue {
   reserve(size: number): boolean {
     if (this.behind || !this.acceptsDeliveries()) return false;
     const { count, bytes } = this.room();
-    this.behind = count < 1 || (bytes < size && !this.idle);
+    this.behind = count < 1 || (bytes < size && !this.idle) || !this.hasRoomFor(size);
     if (!this.behind) this.charge(1, size);
     return !this.behind;
+  }
+
+  /** Whether its tenant's share of memory takes one more payload of this size. */
+  hasRoomFor(size: number): boolean {
+    return size <= this.parts.budget.largest(this.subscription.tenant.pk);
   }
 
   unreserve(size: number): void {
@@ -78,8 +85,16 @@ export class SendQueue {
     if (!this.acceptsDeliveries()) this.due = false;
     if (!this.due) return undefined;
     const { count, bytes } = this.room();
-    if (count < 1 || this.waiting.length > count) return undefined;
-    return { subscription: this.subscription, count, bytes };
+    const { subscription } = this;
+    const largest = this.parts.budget.largest(subscription.tenant.pk);
+    if (count < 1 || largest < 0 || this.waiting.length > count) return undefined;
+    return {
+      subscription,
+      count,
+      bytes,
+      largest,
+      floors: this.parts.finder.floors(subscription.pk),
+    };
   }
 
   take(claim: Claim): void {
@@ -179,7 +194,8 @@ export class SendQueue {
     const window = Math.min(concurrency + Math.ceil(ahead), MOST_HELD);
     const bytes = Math.floor(this.parts.budget.room(tenant.pk, this.heldBytes));
     const count = Math.min(window - this.held, Math.floor(bytes / OVERHEAD_BYTES));
-    if (!this.idle || !this.parts.budget.allowsOneMore) return { count, bytes };
+    if (!this.idle) return { count, bytes };
+    // A queue that holds nothing may take one delivery beyond its room.
     return { count: Math.max(count, 1), bytes: Math.max(bytes, 1) };
   }
 

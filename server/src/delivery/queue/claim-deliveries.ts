@@ -1,15 +1,19 @@
-import { columns, integer } from '../../platform/database/columns';
+import { columns, float8, integer } from '../../platform/database/columns';
 import type { Queryable, Statement } from '../../platform/database/database';
 import type { EventMetadata } from '../../event/schemas';
 import type { Subscription } from '../../registry/tenant';
 import type { Claim } from './claim';
+import type { Floors } from './find-due';
 import { LEASE, newLease, type Lease } from './leases';
 
-/** How much to claim for one subscription. The first delivery is claimed whatever its size. */
+/** How much to claim for one subscription. The last delivery may go beyond `bytes`. */
 export interface Demand {
   subscription: Subscription;
   count: number;
   bytes: number;
+  /** A delivery with a larger payload is left where it is. */
+  largest: number;
+  floors: Floors;
 }
 
 export type PulledClaim = Claim & { metadata: EventMetadata };
@@ -30,6 +34,9 @@ const DEMANDS = columns<Demand>({
   revision: integer(({ subscription }) => subscription.tenant.revision),
   count: integer(({ count }) => count),
   bytes: integer(({ bytes }) => bytes),
+  largest: float8(({ largest }) => largest),
+  live_floor: float8(({ floors }) => floors.live),
+  background_floor: float8(({ floors }) => floors.background),
 });
 
 // $takeOver says whether a lease that has lapsed may be taken from its holder.
@@ -45,17 +52,18 @@ const READ_CLAIMED = (more = ''): string => `
 const PICK_DUE = `
   select row from (${DEMANDS.select}) as demand,
   lateral (
-    select row, sum(size) over (rows unbounded preceding) - size as bytes_before from (
-      select due.* from unnest(array[false, true]) as tier (background), lateral (
+    select row, size, sum(size) over (rows unbounded preceding) - size as bytes_before from (
+      select due.* from unnest(array[false, true], array[live_floor, background_floor]) as tier (background, floor),
+      lateral (
         select ctid as row, size from deliveries
         where subscription_pk = demand.subscription_pk and background = tier.background
-          and due_at <= now() and ${FREE}
+          and due_at between to_timestamp(tier.floor / 1000) and now() and ${FREE}
           and demand.revision = (select revision from tenants where pk = demand.tenant_pk)
         order by due_at, event_pk limit demand.count for update skip locked
       ) as due limit demand.count
     ) as both_tiers
   ) as picked
-  where bytes_before < demand.bytes`;
+  where bytes_before < demand.bytes and size <= demand.largest`;
 
 const CLAIM: Statement = {
   name: 'claim-deliveries',
@@ -77,12 +85,15 @@ const PULL: Statement = {
     ) ${READ_CLAIMED('e.metadata,')}`,
 };
 
-// The least-tried delivery, due or not, among the oldest and the newest: a backlog may be millions.
-// One at a time: moving probe_at decides between instances, and none goes while a lease is held.
-const CANDIDATES = (order: string): string => `
+// A probe takes the least-tried delivery among the first and the last 200, since a backlog may be
+// millions. Of equals it takes the oldest and the newest by turns, so that a long run of bad events
+// does not hide a good one. It need not be due, unless it is ordered and is spending its retries.
+// Only one probe is out at a time: moving probe_at decides between instances, and none goes while
+// a lease is held.
+const CANDIDATES = (tier: string, order: string): string => `
   select ctid as row, attempts, event_pk from deliveries
-  where subscription_pk = $subscriptionPk and not background and due_at is not null
-    and (claim is null or (due_at <= now() and ${FREE}))
+  where subscription_pk = $subscriptionPk and ${tier} and due_at is not null
+    and ((claim is null and (lane is null or spent = 0)) or (due_at <= now() and ${FREE}))
   order by ${order} limit 200`;
 
 const PROBE: Statement = {
@@ -91,9 +102,11 @@ const PROBE: Statement = {
   text: `
     with candidate as (
       select row from (
-        (${CANDIDATES('due_at')}) union all (${CANDIDATES('due_at desc')})
-        union all (${CANDIDATES('due_at').replace('not background', 'background')})
-      ) as candidates order by attempts, event_pk limit 1
+        (${CANDIDATES('not background', 'due_at')}) union all (${CANDIDATES('not background', 'due_at desc')})
+        union all (${CANDIDATES('background', 'due_at')})
+      ) as candidates order by attempts, event_pk * (
+        select case when failed_probes % 2 = 0 then 1 else -1 end from circuits where subscription_pk = $subscriptionPk
+      ) limit 1
     ), turn as (
       update circuits set probe_at = now() + ${LEASE}
       where subscription_pk = $subscriptionPk and probe_at <= now() and exists (select from candidate)

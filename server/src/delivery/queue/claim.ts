@@ -58,4 +58,5 @@ export interface FailedOutcome extends Outcome {
 }
 
 /** What follows a failed attempt: a dead letter, or a retry after a wait. */
-export type Verdict = { dead: true } | { dead: false; waitMs: number; spent: number };
+export type Verdict =
+  { dead: true } | { dead: false; waitMs: number; spent: number; opensCircuit?: boolean };

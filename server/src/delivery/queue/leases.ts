@@ -1,6 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { plainArray } from '../../platform/database/binary-array';
 import type { Database, Statement } from '../../platform/database/database';
+import type { DueFinder } from './find-due';
 
 /** The right to one attempt at a delivery. Deliveries that are claimed together share one. */
 export interface Lease {
@@ -35,11 +36,12 @@ const RENEW: Statement = {
   text: `update deliveries set due_at = now() + ${LEASE} where ctid = any(array(${OURS})) returning pk`,
 };
 
+// A delivery goes back to its old place, except while claims start at floors, which it could fall below.
 const RELEASE: Statement = {
   name: 'release-leases',
   timeoutMs: 3000,
   text: `
-    update deliveries set claim = null, due_at = event_at
+    update deliveries set claim = null, due_at = case when $toTheEnd then now() else event_at end
     where event_pk = any($eventPks) and pk = any($deliveryPks) and claim = any($tokens)`,
 };
 
@@ -57,7 +59,10 @@ export class Leases {
   private readonly held = new Set<Held>();
   private renewedAt = -Infinity;
 
-  constructor(private readonly database: Database) {}
+  constructor(
+    private readonly database: Database,
+    private readonly finder: Pick<DueFinder, 'snapshotOpen'>,
+  ) {}
 
   hold(delivery: Held): void {
     this.held.add(delivery);
@@ -91,7 +96,8 @@ export class Leases {
 
   /** Hands back deliveries that were never sent. If that fails, their leases lapse by themselves. */
   async release(deliveries: Held[]): Promise<void> {
-    await this.database.query(RELEASE, keysOf(deliveries)).catch(() => undefined);
+    const values = { ...keysOf(deliveries), toTheEnd: this.finder.snapshotOpen };
+    await this.database.query(RELEASE, values).catch(() => undefined);
   }
 }
 

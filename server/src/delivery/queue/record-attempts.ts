@@ -8,7 +8,7 @@ import {
 } from '../../platform/database/columns';
 import type { Queryable, Statement } from '../../platform/database/database';
 import { NOTICES } from '../../registry/event-type-patterns';
-import type { FailedOutcome, Outcome, Verdict } from './claim';
+import type { FailedOutcome, Leased, Outcome, Verdict } from './claim';
 import { keysOf } from './leases';
 
 export interface JudgedFailure extends FailedOutcome {
@@ -79,7 +79,7 @@ const RECORD_FAILED: Statement = {
     with ${RECORD_ATTEMPTS(FAILURES)}, retried as (
       update deliveries as d
       set claim = null, pulled_at = null, attempts = number, spent = outcome.spent,
-        due_at = now() + (wait - age) * interval '1 millisecond'
+        due_at = now() + greatest(wait - age, 0) * interval '1 millisecond'
       from outcome where ${STILL_OURS} and wait >= 0
     ), died as (
       delete from deliveries as d using outcome where ${STILL_OURS} and wait < 0
@@ -92,6 +92,20 @@ const RECORD_FAILED: Statement = {
     select delivery, event, tenant, subscription, number, cause, error from died
     returning pk`,
 };
+
+/** Of a delivery that is being probed, so many attempts are kept. */
+const KEPT_ATTEMPTS = { first: 10, latest: 20 };
+
+const FORGET_ATTEMPT = `
+  delete from attempts
+  where event_pk = $eventPk and delivery_pk = $pk and number = $number and not delivered and not closed`;
+
+/** Makes room for a failed probe's attempt, so that an outage of weeks does not fill the disk. */
+export async function forgetOldProbe(database: Queryable, probed: Leased): Promise<void> {
+  const { eventPk, pk, attempts } = probed;
+  const number = attempts + 1 - KEPT_ATTEMPTS.latest;
+  if (number > KEPT_ATTEMPTS.first) await database.query(FORGET_ATTEMPT, { eventPk, pk, number });
+}
 
 /** Ends the deliveries. Gives those of their subscriptions that had been failing. */
 export async function recordDelivered(database: Queryable, outcomes: Outcome[]): Promise<number[]> {

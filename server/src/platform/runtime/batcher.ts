@@ -1,11 +1,14 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Unavailable } from '../errors';
+import { Turns } from './turns';
 
 export interface BatcherOptions<Item> {
   /** Must be idempotent: after an error that may be one item's fault, each half is written alone. */
   write: (items: Item[]) => Promise<void>;
   /** The share of a full batch that an item takes, from 0 to 1. */
   share: (item: Item) => number;
+  /** Whose item it is. Owners take turns, and only each one's own items keep their order. */
+  owner?: (item: Item) => unknown;
   /** Whether the next write waits for company, given how many items this one had and how many wait. */
   linger?: (written: number, waiting: number) => Linger | undefined;
 }
@@ -27,7 +30,7 @@ interface Waiting<Item> {
  * the next. An idle service so adds no delay, and a busy one pays for few commits.
  */
 export class Batcher<Item> {
-  private readonly waiting: Waiting<Item>[] = [];
+  private readonly waiting = new Turns<Waiting<Item>>();
   private writing: Promise<void> | undefined;
   private hurried = false;
   private lingering: { items: number; end: () => void } | undefined;
@@ -37,7 +40,7 @@ export class Batcher<Item> {
   /** Resolves once the item is written. */
   add(item: Item, hurry = false): Promise<void> {
     return new Promise((resolve, reject) => {
-      this.waiting.push({ item, resolve, reject });
+      this.waiting.push(this.options.owner?.(item), { item, resolve, reject });
       this.hurried ||= hurry;
       if (this.lingering && this.isReady(this.lingering.items)) this.lingering.end();
       this.writing ??= this.writeAll();
@@ -50,27 +53,31 @@ export class Batcher<Item> {
   }
 
   private async writeAll(): Promise<void> {
-    while (this.waiting.length > 0) {
+    while (this.waiting.size > 0) {
       // The other sockets that are ready in this turn of the event loop get their say first.
       await nextTurn();
       const batch = this.takeBatch();
       // Items that did not fit are a reason to go straight on.
-      this.hurried = this.waiting.length > 0;
+      this.hurried = this.waiting.size > 0;
       await this.write(batch);
-      const linger = this.options.linger?.(batch.length, this.waiting.length);
+      const linger = this.options.linger?.(batch.length, this.waiting.size);
       if (linger && !this.isReady(linger.items)) await this.linger(linger);
     }
     this.writing = undefined;
   }
 
   private takeBatch(): Waiting<Item>[] {
+    const batch: Waiting<Item>[] = [];
     let filled = 0;
-    const end = this.waiting.findIndex(({ item }) => (filled += this.options.share(item)) > 1);
-    return this.waiting.splice(0, end < 0 ? this.waiting.length : Math.max(1, end));
+    const fits = ({ item }: Waiting<Item>): boolean =>
+      (filled += this.options.share(item)) <= 1 || batch.length === 0;
+    for (let next = this.waiting.shift(fits); next; next = this.waiting.shift(fits))
+      batch.push(next);
+    return batch;
   }
 
   private isReady(items: number): boolean {
-    return this.hurried || this.waiting.length >= items;
+    return this.hurried || this.waiting.size >= items;
   }
 
   private linger({ ms, items }: Linger): Promise<void> {
@@ -92,7 +99,7 @@ export class Batcher<Item> {
     } catch (error) {
       if (error instanceof Unavailable) {
         // Those that wait would only pile up behind a store that is down.
-        for (const { reject } of [...batch, ...this.waiting.splice(0)]) reject(error);
+        for (const { reject } of [...batch, ...this.waiting.clear()]) reject(error);
       } else if (batch.length === 1) {
         batch[0]?.reject(error);
       } else {

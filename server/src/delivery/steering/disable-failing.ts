@@ -1,0 +1,95 @@
+import type { Database } from '../../platform/database/database';
+import type { Logger } from '../../platform/runtime/logger';
+import { NOTICES } from '../../registry/event-type-patterns';
+import type { Registry } from '../../registry/registry';
+import { announce } from '../push/announce';
+import { CLOSE_CIRCUIT } from '../push/breaker';
+
+const SUBSCRIPTIONS_AT_ONCE = 50;
+const DELIVERIES_AT_ONCE = 2000;
+
+const IS_LIVE = 'exists (select from tenants where pk = tenant_pk and retired_at is null offset 0)';
+
+const FAILED_TOO_LONG = `
+  select subscription_pk as pk, last_error as "lastError" from circuits, lateral (
+    select from subscriptions where pk = subscription_pk and state = 'active' and ${IS_LIVE}
+      and greatest(failing_since, resumed_at) + disable_after_ms * interval '1 millisecond' <= now()
+    offset 0
+  ) as subscription`;
+
+export const FAILING_SUBSCRIPTIONS = {
+  name: 'find-failing-subscriptions',
+  text: `${FAILED_TOO_LONG} limit ${SUBSCRIPTIONS_AT_ONCE}`,
+};
+
+const DISABLE = `
+  with disabled as (
+    update subscriptions set state = 'disabled', collecting = false
+    where pk = $1 and exists (${FAILED_TOO_LONG} where subscription_pk = $1) returning pk
+  )
+  ${CLOSE_CIRCUIT} where subscription_pk = (select pk from disabled) returning 1`;
+
+export const DISABLED_BACKLOGS = {
+  name: 'find-disabled-backlogs',
+  text: `
+    select subscription_pk as pk from folded_backlogs group by 1
+    having sum(pending) > 0 and exists (
+      select from subscriptions
+      where pk = subscription_pk and state = 'disabled' and not collecting and ${IS_LIVE} offset 0
+    )`,
+};
+
+// A delivery that is being sent is left to its outcome. The closed attempt tells the trace why the
+// others ended. Its claim is negative, so that it differs from every lease and from a delete's 0.
+const END_BACKLOG = `
+  with subscription as (
+    select tenant_pk, 'Not delivered: the subscription is disabled, because it had no success within its disableAfter' as error
+    from subscriptions where pk = $1 and state = 'disabled' and not collecting
+  ), ended as (
+    delete from deliveries where ctid = any(array(
+      select ctid from deliveries
+      where subscription_pk = $1 and (claim is null or pulled_at is not null or due_at <= now())
+        and exists (select from subscription)
+      order by event_at desc limit ${DELIVERIES_AT_ONCE} for update skip locked
+    )) returning event_pk, pk, attempts
+  ), explained as (
+    insert into attempts (
+      event_pk, delivery_pk, claim, at, tenant_pk, subscription_pk, number,
+      duration_ms, delivered, closed, error
+    )
+    select event_pk, pk, -1 - attempts, now(), tenant_pk, $1, attempts + 1, 0, false, true, error
+    from ended, subscription on conflict do nothing
+  )
+  insert into dead_letters (pk, event_pk, tenant_pk, subscription_pk, attempts, cause, last_error)
+  select pk, event_pk, tenant_pk, $1, attempts, 'disabled', error from ended, subscription
+  returning 1`;
+
+/** A chore: disables the subscriptions that have had no success for their `disableAfter`. */
+export async function disableFailing(parts: {
+  database: Database;
+  registry: Registry;
+  logger: Logger;
+}): Promise<void> {
+  const { database, registry } = parts;
+  const failing = await database.query<{ pk: number; lastError: string }>(FAILING_SUBSCRIPTIONS);
+  for (const { pk, lastError } of failing) {
+    const subscription = registry.subscription(pk);
+    if (!subscription) continue;
+    await announce(parts, subscription, {
+      change: [DISABLE, [pk]],
+      notice: NOTICES.disabled,
+      lastError,
+      log: ['warn', 'The subscription had no success within its disableAfter: it is disabled'],
+    });
+    await database.query(END_BACKLOG, [pk]);
+  }
+}
+
+/** A chore: turns a batch of each such subscription's backlog into dead letters. True if more may be left. */
+export async function endDisabledBacklogs(database: Database): Promise<boolean> {
+  let more = false;
+  for (const { pk } of await database.query<{ pk: number }>(DISABLED_BACKLOGS)) {
+    more = (await database.query(END_BACKLOG, [pk])).length === DELIVERIES_AT_ONCE || more;
+  }
+  return more;
+}

@@ -1,0 +1,95 @@
+import type { Risk, Risks } from '../../platform/runtime/health';
+import type { Registry } from '../../registry/registry';
+import type { Subscription } from '../../registry/tenant';
+import type { DueFinder, Survey, Waiting } from '../queue/find-due';
+
+const CHECK_EVERY_MS = 2000;
+/** A backlog that is late but moving is no risk, so the same delivery must stay first for a while. */
+const OVERDUE_MS = 300_000;
+const STILL_MS = 60_000;
+const MOST_TENANTS = 100;
+
+const CAUSES = {
+  circuit_open: {
+    reason: 'its subscriber is down, so its circuit is open',
+    remedy:
+      "Mend the subscriber or the callbackAddress; the subscription's lastError has the cause. The backlog then drains by itself.",
+  },
+  subscription_disabled: {
+    reason: 'it is disabled and still collects events',
+    remedy: 'Resume it, give it another callbackAddress, or delete it.',
+  },
+  deliveries_not_pulled: {
+    reason: 'nobody pulls them',
+    remedy: 'Start the program that pulls, or pause or delete the subscription.',
+  },
+  deliveries_overdue: {
+    reason: 'they are due and are not being sent',
+    remedy:
+      "Look for callbacks of this tenant that hang, and lower their timeout. Check the subscription's rateLimit and, behind Okapi, the system user.",
+  },
+};
+type Cause = keyof typeof CAUSES;
+
+/** Reports from what the dispatcher's polls have found, so it costs no statement. Gives its own end. */
+export function watchStuckDeliveries(parts: {
+  finder: DueFinder;
+  registry: Registry;
+  risks: Risks;
+}): () => void {
+  const { finder, registry, risks } = parts;
+  const stuck = new StuckDeliveries(registry);
+  const timer = setInterval(() => {
+    if (finder.survey) risks.report('deliveries', stuck.risks(finder.survey));
+  }, CHECK_EVERY_MS);
+  return () => clearInterval(timer);
+}
+
+/** Names the subscriptions whose acknowledged events are not moving. A pause is deliberate, and no risk. */
+export class StuckDeliveries {
+  /** For each subscription, the event that is first in line, and since when. */
+  private firsts = new Map<number, { eventPk: number; since: number }>();
+
+  constructor(private readonly registry: Pick<Registry, 'subscription'>) {}
+
+  /** One risk for each cause and tenant. */
+  risks({ at, waiting }: Survey): Risk[] {
+    this.firsts = new Map(
+      waiting.map(({ pk, nextEventPk: eventPk }) => {
+        const before = this.firsts.get(pk);
+        return [pk, before?.eventPk === eventPk ? before : { eventPk, since: at }];
+      }),
+    );
+
+    const stuck = new Map<Cause, Map<string, { example: string; count: number }>>();
+    for (const one of waiting) {
+      const subscription = this.registry.subscription(one.pk);
+      const cause = subscription && this.causeOf(subscription, one, at);
+      if (!cause) continue;
+      const tenants = stuck.get(cause) ?? new Map<string, { example: string; count: number }>();
+      const { example = subscription.id, count = 0 } = tenants.get(one.tenant) ?? {};
+      stuck.set(cause, tenants.set(one.tenant, { example, count: count + 1 }));
+    }
+
+    return [...stuck].flatMap(([code, tenants]) =>
+      [...tenants].slice(0, MOST_TENANTS).map(([tenant, { example, count }]) => {
+        const { reason, remedy } = CAUSES[code];
+        const others = count > 1 ? `. The same goes for ${count - 1} more` : '';
+        const message = `Events wait for subscription ${example} of tenant ${tenant}: ${reason}${others}`;
+        return { code, tenant, message, remedy };
+      }),
+    );
+  }
+
+  private causeOf(subscription: Subscription, waiting: Waiting, now: number): Cause | undefined {
+    const { state, mode, collecting, circuitOpen } = subscription;
+    if (state !== 'active')
+      return state === 'disabled' && collecting ? 'subscription_disabled' : undefined;
+    if (circuitOpen && mode === 'push') return 'circuit_open';
+
+    const dueAt = Math.min(waiting.liveAt ?? now, waiting.backgroundAt ?? now);
+    const firstSince = this.firsts.get(waiting.pk)?.since ?? now;
+    if (now - dueAt < OVERDUE_MS || now - firstSince < STILL_MS) return undefined;
+    return mode === 'pull' ? 'deliveries_not_pulled' : 'deliveries_overdue';
+  }
+}
