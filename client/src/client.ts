@@ -6,10 +6,13 @@ import { EventTypes, Schemas } from './event-types';
 import type { HeaderSource } from './headers';
 import type {
   AuditMessage,
+  DeliveryTrace,
   EventQuery,
   EventSummary,
   HistoryQuery,
+  PageQuery,
   Stats,
+  Timeline,
   Trace,
 } from './history-types';
 import { Keys } from './keys';
@@ -140,9 +143,24 @@ export class PubSubClient<Events extends object = AnyEvents> {
     return (await this.#connection.json<{ content?: string }>('GET', route)).content ?? '';
   }
 
-  /** Where an event is: each of its deliveries, with every attempt. */
+  /** Where an event is: its first 100 deliveries, each with its newest 20 attempts. */
   async trace(eventId: string): Promise<Trace> {
     return this.#connection.json('GET', path`/pubsub/events/${eventId}`);
+  }
+
+  /** A page of an event's deliveries: those after a trace's, with its `nextCursor`. */
+  async deliveries(
+    eventId: string,
+    page: PageQuery = {},
+  ): Promise<{ deliveries: DeliveryTrace[]; nextCursor?: string }> {
+    const route = path`/pubsub/events/${eventId}/deliveries`;
+    return this.#connection.json('GET', route, { query: { ...page } });
+  }
+
+  /** A page of a delivery's attempts: those before a trace's, with the delivery's `nextCursor`. */
+  async attempts(eventId: string, deliveryId: string, page: PageQuery = {}): Promise<Timeline> {
+    const route = path`/pubsub/events/${eventId}/deliveries/${deliveryId}/attempts`;
+    return this.#connection.json('GET', route, { query: { ...page } });
   }
 
   /** Searches the events, newest first. */

@@ -35,6 +35,8 @@ export interface EventQuery {
   to?: string | Date;
 }
 
+export type DeliveryStatus = 'pending' | 'delivered' | 'dead' | 'discarded' | 'closed';
+
 export interface EventSummary {
   id: string;
   eventType: string;
@@ -42,6 +44,14 @@ export interface EventSummary {
   correlationId?: string;
   createdAt: string;
   status: EventStatus;
+  /** The first ten. */
+  deliveries: { subscriptionId: string; moduleId: string; status: DeliveryStatus }[];
+  moreDeliveries?: boolean;
+}
+
+export interface PageQuery {
+  cursor?: string;
+  limit?: number;
 }
 
 export interface Attempt {
@@ -55,17 +65,44 @@ export interface Attempt {
   response?: string;
 }
 
-export interface DeliveryTrace {
+/** A stretch of one delivery's history, oldest first. */
+export interface Timeline {
+  attempts: Attempt[];
+  /** What was done to the delivery: by an operator, unless it has a reason. */
+  actions: { action: 'replayed' | 'redriven' | 'discarded'; at: string; reason?: 'retention' }[];
+  /** There are earlier attempts: `PubSubClient.attempts` takes this as its `cursor`. */
+  nextCursor?: string;
+}
+
+interface DeliveryState {
   /** While the delivery is dead, this is also the dead letter's id. */
   id: string;
+  status: DeliveryStatus;
+  waitingFor?: 'answer' | 'turn' | 'retry' | 'earlier-event' | 'circuit' | 'resume' | 'pull';
+  nextAttemptAt?: string;
+  attemptCount: number;
+}
+
+export interface DeliveryTrace extends DeliveryState, Timeline {
   subscriptionId: string;
   moduleId: string;
   callbackAddress?: string;
-  status: 'pending' | 'delivered' | 'dead' | 'discarded' | 'closed';
-  waitingFor?: 'answer' | 'turn' | 'retry' | 'earlier-event' | 'circuit' | 'resume' | 'pull';
-  nextAttemptAt?: string;
-  attempts: Attempt[];
-  actions: { action: 'replayed' | 'redriven' | 'discarded'; at: string }[];
+}
+
+export interface DeliveryQuery {
+  status?: DeliveryStatus;
+  eventType?: string;
+  /** By when the event was accepted. */
+  from?: string | Date;
+  to?: string | Date;
+}
+
+export interface DeliverySummary extends DeliveryState {
+  eventId: string;
+  eventType: string;
+  /** When the event was accepted. */
+  createdAt: string;
+  lastAttempt?: Attempt;
 }
 
 export interface EventTrace {
@@ -78,6 +115,8 @@ export interface EventTrace {
   publishedAt?: string;
   receivedAt?: string;
   deliveries: DeliveryTrace[];
+  /** There are further deliveries: `PubSubClient.deliveries` takes this as its `cursor`. */
+  nextCursor?: string;
 }
 
 export interface Trace extends EventTrace {

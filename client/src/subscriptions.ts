@@ -1,4 +1,5 @@
 import { path, type Connection } from './connection';
+import type { DeliveryQuery, DeliverySummary } from './history-types';
 import type { LeasedEvent, Subscription, SubscriptionOptions } from './types';
 
 /** null puts an option back to its default. */
@@ -47,6 +48,11 @@ export class Subscriptions {
   /** Also closes its backlog and its dead letters. */
   async delete(id: string): Promise<void> {
     await this.connection.send('DELETE', at(id));
+  }
+
+  /** Its deliveries, those of the newest events first, each with its last attempt. */
+  deliveries(id: string, query: DeliveryQuery = {}): AsyncGenerator<DeliverySummary> {
+    return this.connection.list(`${at(id)}/deliveries`, 'deliveries', { ...query });
   }
 
   /** Delivers stored events again, and gives their number. */

@@ -45,6 +45,7 @@ describeTransports('looking for events', (transport) => {
             callbackAddress: subscriber.url,
             status: 'delivered',
             actions: [],
+            attemptCount: 2,
             attempts: [
               {
                 ...attempt,
@@ -127,6 +128,7 @@ describeTransports('looking for events', (transport) => {
         correlationId: 'c-1',
         createdAt: aDate,
         status: 'delivered',
+        deliveries: [{ subscriptionId: reader, moduleId: 'mod-reader-1.0.0', status: 'delivered' }],
       });
       await service.tenant().get('/pubsub/events').expect(200, { events: [] });
     });

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { Attempt, DeliveryTrace } from '../../src/history/schemas';
+import type { Attempt, DeliveryTrace, Timeline } from '../../src/history/schemas';
 import { Card } from '../components/card';
 import { Code } from '../components/code';
 import { Time } from '../components/time';
@@ -7,6 +7,7 @@ import { DeadLetterActions } from '../dead-letters/actions';
 import { readFailure } from '../lib/failure';
 import { count } from '../lib/format';
 import { useSession } from '../lib/session';
+import { useMorePages } from './more-pages';
 import { StatusBadge } from './status';
 
 const WAITS: Record<NonNullable<DeliveryTrace['waitingFor']>, string> = {
@@ -22,10 +23,19 @@ const WAITS: Record<NonNullable<DeliveryTrace['waitingFor']>, string> = {
 const ACTIONS = { replayed: 'Replayed', redriven: 'Redriven', discarded: 'Discarded' };
 
 /** One subscriber's part of an event's timeline. */
-export function Delivery({ delivery }: { delivery: DeliveryTrace }): VNode {
+export function Delivery({
+  eventId,
+  delivery,
+}: {
+  eventId: string;
+  delivery: DeliveryTrace;
+}): VNode {
   const { href } = useSession();
   const { id, moduleId, status, waitingFor, nextAttemptAt } = delivery;
-  const steps = [...delivery.actions, ...delivery.attempts].sort(
+  const route = `/pubsub/events/${eventId}/deliveries/${id}/attempts`;
+  const { pages, button } = useMorePages<Timeline>(route, delivery, 'Show earlier attempts');
+  const attempts = pages.toReversed().flatMap((page) => page.attempts);
+  const steps = [...pages.flatMap((page) => page.actions), ...attempts].sort(
     (a, b) => Date.parse(a.at) - Date.parse(b.at),
   );
   return (
@@ -43,11 +53,19 @@ export function Delivery({ delivery }: { delivery: DeliveryTrace }): VNode {
       }
     >
       {delivery.callbackAddress && <code class="address muted">{delivery.callbackAddress}</code>}
+      {attempts.length < delivery.attemptCount && (
+        <p class="muted">
+          {count(attempts.length)} of {count(delivery.attemptCount)} attempts.{' '}
+          {button ?? 'The others were probes that are not kept.'}
+        </p>
+      )}
       <ol class="timeline">
         {steps.map((step) =>
           'action' in step ? (
             <li class="plain">
-              <strong>{ACTIONS[step.action]}</strong> <Time at={step.at} exact />
+              <strong>{ACTIONS[step.action]}</strong>{' '}
+              {step.reason && 'because it was older than the retention of dead letters '}
+              <Time at={step.at} exact />
             </li>
           ) : (
             <AttemptStep attempt={step} />

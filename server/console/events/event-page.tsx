@@ -9,6 +9,7 @@ import { hasStatus } from '../lib/api';
 import { useSession } from '../lib/session';
 import { useResource } from '../lib/use-poll';
 import { Delivery } from './delivery';
+import { useMorePages } from './more-pages';
 import { Payload } from './payload';
 import { StatusBadge } from './status';
 
@@ -58,6 +59,11 @@ function Story({ trace }: { trace: Omit<Trace, 'sameId'> }): VNode {
   const { href } = useSession();
   const { eventMetadata: metadata, eventPayload } = trace.event;
   const { correlationId } = metadata;
+  const { pages, button } = useMorePages<Pick<Trace, 'deliveries' | 'nextCursor'>>(
+    `/pubsub/events/${trace.event.id}/deliveries`,
+    trace,
+    'Show more deliveries',
+  );
   const time = (at?: string): VNode | undefined => (at ? <Time at={at} exact /> : undefined);
   return (
     <div class="columns">
@@ -65,11 +71,12 @@ function Story({ trace }: { trace: Omit<Trace, 'sameId'> }): VNode {
         {trace.rejection && (
           <p class={trace.status === 'refused' ? 'note bad' : 'note warn'}>{trace.rejection}</p>
         )}
-        {trace.deliveries
-          .toSorted((a, b) => urgency(b) - urgency(a))
+        {pages
+          .flatMap(({ deliveries }) => deliveries.toSorted((a, b) => urgency(b) - urgency(a)))
           .map((delivery) => (
-            <Delivery key={delivery.id} delivery={delivery} />
+            <Delivery key={delivery.id} eventId={trace.event.id} delivery={delivery} />
           ))}
+        {button}
         <Payload text={eventPayload} />
       </div>
       <Card title="Event">

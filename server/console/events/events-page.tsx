@@ -16,6 +16,7 @@ import { StatusBadge } from './status';
 const COLUMNS: Column<EventSummary>[] = [
   { title: 'Event', cell: ({ id, eventType }) => <EventLink id={id} eventType={eventType} /> },
   { title: 'Status', cell: ({ status }) => <StatusBadge status={status} /> },
+  { title: 'Subscribers', cell: (event) => <Subscribers event={event} /> },
   { title: 'Publisher', cell: ({ publishedBy }) => publishedBy },
   { title: 'Correlation id', cell: ({ correlationId }) => <code>{correlationId}</code> },
   { title: 'Accepted', cell: ({ createdAt }) => <Time at={createdAt} /> },
@@ -37,6 +38,8 @@ export function EventsPage({ place }: { place: Place }): VNode {
           <div class="card moving">
             {events.length > 0 ? (
               <Table rows={events} columns={COLUMNS} keyOf={keyOf} />
+            ) : nextCursor ? (
+              <Empty title="No match so far">The next page goes on through older events.</Empty>
             ) : (
               <NoEvents filtered={queryString(filter) !== ''} />
             )}
@@ -44,6 +47,21 @@ export function EventsPage({ place }: { place: Place }): VNode {
           </div>
         )}
       </Loaded>
+    </>
+  );
+}
+
+function Subscribers({ event }: { event: EventSummary }): VNode {
+  const { href } = useSession();
+  return (
+    <>
+      {event.deliveries.map(({ subscriptionId, moduleId, status }) => (
+        <div>
+          <StatusBadge status={status} />{' '}
+          <a href={href('subscriptions', { id: subscriptionId })}>{moduleId}</a>
+        </div>
+      ))}
+      {event.moreDeliveries && <span class="muted">and more</span>}
     </>
   );
 }

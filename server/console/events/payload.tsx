@@ -20,13 +20,20 @@ function indent(text: string): string | undefined {
   return applyEdits(text, format(text, undefined, { tabSize: 2, insertSpaces: true, eol: '\n' }));
 }
 
-export function Payload({ text = '' }: { text: string | undefined }): VNode {
+export function Payload({ text: stored }: { text: string | undefined }): VNode {
+  const text = stored ?? '';
   const indented = useMemo(() => indent(text), [text]);
   const [asSent, setAsSent] = useState(false);
   if (!text) {
     return (
       <Card title="Payload">
-        <Empty title="No payload">It was sent without one, or retention has removed it.</Empty>
+        {stored === undefined ? (
+          <Empty title="The payload is no longer kept">
+            Retention has removed it, so this event cannot be sent again.
+          </Empty>
+        ) : (
+          <Empty title="No payload">The event was sent without one.</Empty>
+        )}
       </Card>
     );
   }

@@ -1,9 +1,10 @@
 import type { Command } from 'commander';
 import type { ReplaySelection, Subscription } from '../../../client/src';
 import { StartError } from '../platform/errors';
+import { listsDeliveries } from './deliveries';
 import { listCommand } from './list-command';
 import { examples, fromOption, toOption } from './options';
-import { counted, details, time } from './output';
+import { counted, details, note, time } from './output';
 import { clientOf, outputOf } from './session';
 import { parseChanges } from './subscription-changes';
 
@@ -58,6 +59,11 @@ export function addSubscriptions(program: Command): void {
     show(await clientOf(program).subscriptions.get(id)),
   );
 
+  listsDeliveries(
+    program,
+    onOne('deliveries', 'list its deliveries, newest first', ['', '--status dead --from 2h']),
+  );
+
   onOne('pause', 'stop delivering; its events keep collecting').action(async (id: string) =>
     show(await clientOf(program).subscriptions.pause(id)),
   );
@@ -82,6 +88,11 @@ export function addSubscriptions(program: Command): void {
     .action(async (id: string, eventIds: string[], span: Span) => {
       const count = await clientOf(program).subscriptions.replay(id, selectionOf(eventIds, span));
       outputOf(program).result({ count }, [`Replaying ${counted(count, 'event')}`]);
+      if (count < Math.max(1, new Set(eventIds).size)) {
+        note(
+          'An event is replayed only if it matches the subscription and PAYLOAD_RETENTION has kept its payload',
+        );
+      }
     });
 
   onOne('secret', 'print the secret that signs its deliveries', ['', '--rotate'])

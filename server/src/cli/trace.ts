@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { DeliveryTrace, EventTrace } from '../../../client/src';
+import type { DeliveryTrace, EventTrace, PubSubClient } from '../../../client/src';
 import { examples } from './options';
 import { details, table, time } from './output';
 import { clientOf, outputOf } from './session';
@@ -7,17 +7,38 @@ import { clientOf, outputOf } from './session';
 export function addTrace(program: Command): void {
   program
     .command('trace')
-    .description('show an event, each of its deliveries, and every attempt')
+    .description('show an event, its deliveries, and their attempts')
     .argument('<eventId>')
-    .addHelpText('after', examples('trace $EVENT_ID', 'trace $EVENT_ID --json'))
-    .action(async (eventId: string) => {
-      const trace = await clientOf(program).trace(eventId);
+    .option('--all', 'go beyond the first 100 deliveries and the newest 20 attempts of each')
+    .addHelpText('after', examples('trace $EVENT_ID', 'trace $EVENT_ID --all --json'))
+    .action(async (eventId: string, { all }: { all?: boolean }) => {
+      const client = clientOf(program);
+      const trace = await client.trace(eventId);
+      if (all) for (const one of [trace, ...trace.sameId]) await addFurtherPages(client, one);
       const others = trace.sameId.flatMap((other) => ['', 'With the same id:', ...describe(other)]);
       outputOf(program).result(trace, [...describe(trace), ...others]);
     });
 }
 
-function describe({ event, status, rejection, createdAt, deliveries }: EventTrace): string[] {
+async function addFurtherPages(client: PubSubClient, trace: EventTrace): Promise<void> {
+  while (trace.nextCursor) {
+    const page = await client.deliveries(trace.event.id, { cursor: trace.nextCursor });
+    trace.deliveries.push(...page.deliveries);
+    trace.nextCursor = page.nextCursor;
+  }
+  for (const delivery of trace.deliveries) {
+    while (delivery.nextCursor) {
+      const earlier = { cursor: delivery.nextCursor, limit: 1000 };
+      const page = await client.attempts(trace.event.id, delivery.id, earlier);
+      delivery.attempts.unshift(...page.attempts);
+      delivery.actions.unshift(...page.actions);
+      delivery.nextCursor = page.nextCursor;
+    }
+  }
+}
+
+function describe(trace: EventTrace): string[] {
+  const { event, status, rejection, createdAt, deliveries } = trace;
   const summary = details({
     Event: event.id,
     Type: event.eventType,
@@ -28,7 +49,8 @@ function describe({ event, status, rejection, createdAt, deliveries }: EventTrac
     Created: time(createdAt),
     Payload: event.eventPayload,
   });
-  return [...summary, ...deliveries.flatMap(describeDelivery)];
+  const more = trace.nextCursor ? ['', 'It has more deliveries; --all shows them'] : [];
+  return [...summary, ...deliveries.flatMap(describeDelivery), ...more];
 }
 
 function describeDelivery(delivery: DeliveryTrace): string[] {
@@ -47,10 +69,18 @@ function describeDelivery(delivery: DeliveryTrace): string[] {
     ERROR: ({ error }) => error,
     ANSWER: ({ response }) => response,
   });
-  const actions = delivery.actions.map(({ action, at }) => `${action} at ${time(at) ?? ''}`);
+  const actions = delivery.actions.map(
+    ({ action, at, reason }) => `${action}${reason ? ` by ${reason}` : ''} at ${time(at) ?? ''}`,
+  );
+  const { length: shown } = delivery.attempts;
+  const rest = delivery.nextCursor
+    ? '--all shows more'
+    : 'the others were probes that are not kept';
+  const cut =
+    shown < delivery.attemptCount ? [`${shown} of ${delivery.attemptCount} attempts; ${rest}`] : [];
   return [
     '',
     `${moduleId} (${callbackAddress}): ${state.filter(Boolean).join(', ')}`,
-    ...[...attempts, ...actions].map((line) => `  ${line}`),
+    ...[...cut, ...attempts, ...actions].map((line) => `  ${line}`),
   ];
 }

@@ -3,14 +3,11 @@ import type { Database } from '../platform/database/database';
 import { formatDate } from '../platform/dates';
 import { stableUuid } from '../platform/stable-uuid';
 import type { Tenant } from '../registry/tenant';
+import { countMessages, skipWholeMinutes } from './message-counts';
+import { isFiltered, messages, type MessageFilter } from './message-query';
 import type { AuditMessage } from './schemas';
 
-export interface AuditFilter {
-  start: Date;
-  end: Date;
-  eventId?: string;
-  eventType?: string;
-  correlationId?: string;
+export interface AuditFilter extends Omit<MessageFilter, 'tenantPk'> {
   limit?: number;
   offset?: number;
 }
@@ -26,94 +23,68 @@ interface Row extends Omit<AuditMessage, 'id' | 'tenantId' | 'auditDate'> {
 /** Longer answers are streamed through a cursor, this many messages at a time. */
 const PAGE = 2000;
 
-const EVENT_COLUMNS = `
-  e.pk as "eventPk", e.id as "eventId", e.event_type as "eventType",
-  e.metadata ->> 'publishedBy' as "publishedBy", coalesce(e.correlation_id, '') as "correlationId",
-  coalesce(e.metadata ->> 'createdBy', '') as "createdBy"`;
-
-// An event's row holds up to four messages. A refused one was never published or received.
-const EVENT_STEPS = `
-  cross join lateral (values
-    (1, 'CREATED', e.created_at, ''),
-    (2, 'PUBLISHED', e.published_at, ''),
-    (3, 'RECEIVED', case when e.published_at is not null then e.received_at end, ''),
-    (4, 'REJECTED', case when e.rejection is not null then e.received_at end, e.rejection)
-  ) as m (step, state, at, error)`;
-
-/** Writes FOLIO's history answer, oldest first, from the rows that the pipeline keeps anyway. */
+/** Writes FOLIO's history answer, oldest first. */
 export async function prepareHistory(
   database: Database,
   tenant: Tenant,
   filter: AuditFilter,
 ): Promise<string | ((write: (chunk: string) => Promise<void>) => Promise<void>)> {
   const { limit, offset = 0 } = filter;
-  const all = messages(database.knex, tenant, filter);
-  const ordered = all
-    .clone()
-    .orderBy(['at', 'eventPk', 'step', 'deliveryPk', 'claim'])
-    .offset(offset);
+  const all = { ...filter, tenantPk: tenant.pk, offset };
+  const rest = offset > PAGE ? await skipWholeMinutes(database, all) : all;
+  const first = (count: number | undefined, end: Date): Knex.QueryBuilder => {
+    const query = messages(database.knex, { ...rest, end })
+      .orderBy(['at', 'eventPk', 'step', 'deliveryPk', 'claim'])
+      .offset(rest.offset);
+    return count === undefined ? query : query.limit(count);
+  };
   const show = (rows: Row[]): string =>
     rows.map((row) => JSON.stringify(toMessage(row, tenant))).join();
   const ending = async (shown: number): Promise<string> => {
     const reachedEnd = shown < (limit ?? Infinity) && (shown > 0 || offset === 0);
-    const [total] = reachedEnd
-      ? [{ count: offset + shown }]
-      : await database.select<{ count: number }>(all.clone().count());
-    return `],"totalRecords":${total?.count ?? 0}}`;
+    return `],"totalRecords":${reachedEnd ? offset + shown : await countMessages(database, all)}}`;
   };
 
-  const first = await database.select<Row>(
-    ordered.clone().limit(Math.min(limit ?? Infinity, PAGE + 1)),
-  );
-  if (first.length <= PAGE) return `{"auditMessages":[${show(first)}${await ending(first.length)}`;
+  const probe = Math.min(limit ?? Infinity, PAGE + 1);
+  const rows = await database.select<Row>(first(probe, await endOfFirst(database, rest, probe)));
+  if (rows.length <= PAGE) return `{"auditMessages":[${show(rows)}${await ending(rows.length)}`;
 
+  const end = limit === undefined ? rest.end : await endOfFirst(database, rest, limit);
   return async (write) => {
     let shown = 0;
     await write('{"auditMessages":[');
-    await database.stream<Row>(
-      limit === undefined ? ordered : ordered.limit(limit),
-      PAGE,
-      async (rows) => {
-        await write((shown > 0 ? ',' : '') + show(rows));
-        shown += rows.length;
-      },
-    );
+    await database.stream<Row>(first(limit, end), PAGE, async (page) => {
+      await write((shown > 0 ? ',' : '') + show(page));
+      shown += page.length;
+    });
     await write(await ending(shown));
   };
 }
 
-function messages(knex: Knex, tenant: Tenant, filter: AuditFilter): Knex.QueryBuilder {
-  const { start, end, eventId, eventType, correlationId } = filter;
-  const events = knex('events as e').where('e.tenant_pk', tenant.pk);
-  if (eventId !== undefined) void events.where('e.id', eventId);
-  if (eventType !== undefined) void events.where('e.event_type', eventType);
-  if (correlationId !== undefined) void events.where('e.correlation_id', correlationId);
-
-  const ofEvents = events
-    .clone()
-    .select(
-      knex.raw(
-        `${EVENT_COLUMNS}, m.step, m.state, m.at, m.error as "errorMessage", 0::bigint as "deliveryPk", 0::bigint as claim`,
-      ),
-    )
-    .joinRaw(EVENT_STEPS)
-    .whereBetween('m.at', [start, end])
-    // Adds nothing to the condition above, but is one that the indexes can answer.
-    .whereRaw(
-      `(e.created_at between :start::timestamptz - interval '61 seconds' and :end
-        or e.received_at - e.created_at > interval '1 minute' and e.received_at >= :start)`,
-      { start, end },
-    );
-  const ofAttempts = events
-    .clone()
-    .select(
-      knex.raw(`${EVENT_COLUMNS}, 4 + a.number, case when a.delivered then 'DELIVERED' else 'REJECTED' end,
-        a.at, coalesce(a.error, ''), a.delivery_pk, a.claim`),
-    )
-    .join('attempts as a', 'a.event_pk', 'e.pk')
-    .where('a.tenant_pk', tenant.pk)
-    .whereBetween('a.at', [start, end]);
-  return knex.from(ofEvents.unionAll(ofAttempts).as('messages'));
+/**
+ * A time by which `count` messages have followed the offset, so that nothing later need be read and
+ * sorted: each event has a message when it is created, and each attempt is one.
+ */
+async function endOfFirst(
+  database: Database,
+  filter: MessageFilter & { offset: number },
+  count: number,
+): Promise<Date> {
+  if ((filter.eventId ?? filter.correlationId) !== undefined) return filter.end;
+  const nth = (table: string, time: string, condition: string): string => `(
+    select ${time} from ${table} where tenant_pk = $tenantPk and ${condition} and ${time} between $start and $end
+    order by ${time} offset $skipped limit 1)`;
+  const times = isFiltered(filter)
+    ? [nth('events', 'created_at', 'event_type = $eventType')]
+    : [nth('events', 'created_at', 'true'), nth('attempts', 'at', 'true')];
+  const [row] = await database.query<{ time: Date | null }>(
+    `select least(${times.join()}) as time`,
+    {
+      ...filter,
+      skipped: filter.offset + count,
+    },
+  );
+  return row?.time ?? filter.end;
 }
 
 function toMessage(row: Row, tenant: Tenant): AuditMessage {

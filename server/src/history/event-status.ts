@@ -1,12 +1,14 @@
-// "offset 0" keeps each a lookup by index; the planner would otherwise consider hashing the table.
-const has = (table: string, condition = 'true'): string =>
-  `exists (select from ${table} where event_pk = e.pk and ${condition} offset 0)`;
+import { inView } from './trace-view';
 
-/** The EventStatus of an event `e`. */
+// "offset 0" keeps each a lookup by index; the planner would otherwise consider hashing the table.
+const has = (table: string, condition = 'true'): string => `exists (
+  select from ${table} where event_pk = e.pk and ${condition} and ${inView('subscription_pk')} offset 0)`;
+
+/** SQL: the EventStatus of an event `e`, by its deliveries that are in the caller's view. */
 export const EVENT_STATUS = `case
   when e.published_at is null then 'refused'
   when ${has('dead_letters')} then 'dead'
   when ${has('deliveries')} then 'pending'
   when ${has('attempts', 'delivered')} then 'delivered'
-  when ${has('attempts')} then 'closed'
+  when ${has('attempts')} or ${has('actions')} then 'closed'
   else 'unrouted' end`;

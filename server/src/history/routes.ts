@@ -16,11 +16,24 @@ import { Reply, routesOf } from '../http/route';
 import type { Database } from '../platform/database/database';
 import { Refusal } from '../platform/errors';
 import type { Registry } from '../registry/registry';
+import { findSubscription, ONE_SUBSCRIPTION } from '../registry/subscription-lookup';
 import { prepareHistory } from './audit-messages';
-import { AuditMessage, EventStatus, EventSummary, Stats, Trace } from './schemas';
+import {
+  AuditMessage,
+  DeliveryStatus,
+  DeliverySummary,
+  DeliveryTrace,
+  EventStatus,
+  EventSummary,
+  Stats,
+  Timeline,
+  Trace,
+} from './schemas';
 import { searchEvents } from './search-events';
 import { readStats } from './stats';
-import { readPayload, readTrace } from './trace';
+import { listDeliveries } from './subscription-deliveries';
+import { readAttempts, readDeliveries, readPayload, readTrace } from './trace';
+import { traceViewOf } from './trace-view';
 
 const route = routesOf<{ database: Database; registry: Registry; secrets: SecretBox }>();
 
@@ -36,14 +49,30 @@ const HistoryQuery = Fields({
   limit: Type.Optional(Position),
   offset: Type.Optional(Position),
 });
+const range = { from: Type.Optional(Timestamp), to: Type.Optional(Timestamp) };
 const EventsQuery = Fields({
   ...filters,
   status: Type.Optional(EventStatus),
-  from: Type.Optional(Timestamp),
-  to: Type.Optional(Timestamp),
+  ...range,
   ...PageQuery,
 });
+const DeliveriesQuery = Fields({
+  status: Type.Optional(DeliveryStatus),
+  eventType: filters.eventType,
+  ...range,
+  ...PageQuery,
+});
+const DeliveryId = Type.String({ pattern: '^[0-9]{1,15}$', examples: ['2310'] });
 const Events = Fields({ events: Type.Array(EventSummary), ...NextCursor });
+
+/** What a trace and its further pages have in common. */
+const TRACE = {
+  method: 'GET',
+  interface: 'pubsub-events',
+  permission: 'pubsub.events.item.get',
+  status: 200,
+  refusals: { 404: 'The tenant has no such event' },
+} as const;
 
 export const historyRoutes = [
   route({
@@ -58,8 +87,8 @@ export const historyRoutes = [
     async handle({ tenant: name, query }, { database, registry }) {
       const tenant = await registry.find(name);
       if (!tenant) return { auditMessages: [], totalRecords: 0 };
-      const range = { start: dateOf(query.startDate), end: dateOf(query.endDate, 'end') };
-      const body = await prepareHistory(database, tenant, { ...query, ...range });
+      const dates = { start: dateOf(query.startDate), end: dateOf(query.endDate, 'end') };
+      const body = await prepareHistory(database, tenant, { ...query, ...dates });
       return new Reply(200, { 'content-type': 'application/json' }, body);
     },
   }),
@@ -73,9 +102,10 @@ export const historyRoutes = [
     status: 200,
     answer: Fields({ eventId: Uuid, content: Type.String() }),
     refusals: { 404: 'The event is unknown, or retention has removed its payload' },
-    async handle({ tenant: name, params: { eventId } }, { database, registry }) {
-      const tenant = await registry.find(name);
-      const payload = tenant && (await readPayload(database, tenant, eventId));
+    async handle(request, { database, registry }) {
+      const { eventId } = request.params;
+      const view = await traceViewOf(request, registry);
+      const payload = view && (await readPayload(database, view, eventId));
       if (!payload) throw new Refusal(404, `No payload is stored for an event with id ${eventId}`);
       return { eventId: eventId.toLowerCase(), content: payload.toString() };
     },
@@ -89,29 +119,75 @@ export const historyRoutes = [
     query: EventsQuery,
     status: 200,
     answer: Events,
-    async handle({ tenant: name, query }, { database, registry }) {
-      const tenant = await registry.find(name);
-      if (!tenant) return { events: [] };
-      const from = query.from === undefined ? undefined : dateOf(query.from);
-      const to = query.to === undefined ? undefined : dateOf(query.to, 'end');
-      return searchEvents(database, tenant, { ...query, from, to });
+    async handle(request, { database, registry }) {
+      const view = await traceViewOf(request, registry);
+      return view ? searchEvents(database, view, withDates(request.query)) : { events: [] };
     },
   }),
   route({
-    method: 'GET',
+    ...TRACE,
     path: '/pubsub/events/{eventId}',
     summary: 'Trace an event: its deliveries and their attempts',
-    interface: 'pubsub-events',
-    permission: 'pubsub.events.item.get',
     params,
-    status: 200,
     answer: Trace,
-    refusals: { 404: 'The tenant has no such event' },
-    async handle({ tenant: name, params: { eventId } }, services) {
-      const tenant = await services.registry.find(name);
-      const trace = tenant && (await readTrace(services, tenant, eventId));
-      if (!trace) throw new Refusal(404, `This tenant has no event with id ${eventId}`);
+    async handle(request, services) {
+      const { eventId } = request.params;
+      const view = await traceViewOf(request, services.registry);
+      const trace = view && (await readTrace(services, view, eventId));
+      if (!trace) throw unknownEvent(eventId);
       return trace;
+    },
+  }),
+  route({
+    ...TRACE,
+    path: '/pubsub/events/{eventId}/deliveries',
+    summary: "Page through an event's deliveries, oldest first",
+    params,
+    query: Fields({
+      ...PageQuery,
+      limit: Type.Optional(Type.Integer({ minimum: 1, maximum: 100 })),
+    }),
+    answer: Fields({ deliveries: Type.Array(DeliveryTrace), ...NextCursor }),
+    async handle(request, services) {
+      const { eventId } = request.params;
+      const view = await traceViewOf(request, services.registry);
+      const page = view && (await readDeliveries(services, view, { ...request.query, eventId }));
+      if (!page) throw unknownEvent(eventId);
+      return page;
+    },
+  }),
+  route({
+    ...TRACE,
+    path: '/pubsub/events/{eventId}/deliveries/{deliveryId}/attempts',
+    summary: "Page back through a delivery's attempts, from the newest",
+    params: Fields({ eventId: Uuid, deliveryId: DeliveryId }),
+    query: Fields(PageQuery),
+    answer: Timeline,
+    refusals: { 404: 'The tenant has no such event, or the event no such delivery' },
+    async handle(request, { database, registry }) {
+      const { eventId, deliveryId } = request.params;
+      const view = await traceViewOf(request, registry);
+      const page =
+        view && (await readAttempts(database, view, { ...request.query, eventId, deliveryId }));
+      if (page) return page;
+      throw new Refusal(
+        404,
+        `This tenant has no delivery ${deliveryId} of an event with id ${eventId}`,
+      );
+    },
+  }),
+  route({
+    ...ONE_SUBSCRIPTION,
+    method: 'GET',
+    path: '/pubsub/subscriptions/{id}/deliveries',
+    summary: "List a subscription's deliveries, newest first",
+    permission: 'pubsub.subscriptions.deliveries.get',
+    query: DeliveriesQuery,
+    status: 200,
+    answer: Fields({ deliveries: Type.Array(DeliverySummary), ...NextCursor }),
+    async handle(request, { database, registry }) {
+      const subscription = await findSubscription(request, registry, request.params.id);
+      return listDeliveries(database, subscription, withDates(request.query));
     },
   }),
   route({
@@ -132,3 +208,14 @@ export const historyRoutes = [
     },
   }),
 ];
+
+function withDates<Query extends { from?: string; to?: string }>(
+  query: Query,
+): Omit<Query, 'from' | 'to'> & { from?: Date; to?: Date } {
+  const from = query.from === undefined ? undefined : dateOf(query.from);
+  return { ...query, from, to: query.to === undefined ? undefined : dateOf(query.to, 'end') };
+}
+
+function unknownEvent(eventId: string): Refusal {
+  return new Refusal(404, `This tenant has no event with id ${eventId}`);
+}

@@ -1,5 +1,5 @@
 import { Type, type Static } from '@sinclair/typebox';
-import { Count, Fields, OneOf, Timestamp, Uuid } from '../http/fields';
+import { Count, Fields, NextCursor, OneOf, Timestamp, Uuid } from '../http/fields';
 import { Event } from '../event/schemas';
 import { Backlog } from '../registry/schemas';
 
@@ -24,6 +24,9 @@ export type AuditMessage = Static<typeof AuditMessage>;
 export const EventStatus = OneOf('refused', 'dead', 'pending', 'delivered', 'closed', 'unrouted');
 export type EventStatus = Static<typeof EventStatus>;
 
+export const DeliveryStatus = OneOf('pending', 'delivered', 'dead', 'discarded', 'closed');
+export type DeliveryStatus = Static<typeof DeliveryStatus>;
+
 export const EventSummary = Fields(
   {
     id: Uuid,
@@ -32,6 +35,11 @@ export const EventSummary = Fields(
     correlationId: Type.Optional(Type.String()),
     createdAt: Timestamp,
     status: EventStatus,
+    /** The first ten. */
+    deliveries: Type.Array(
+      Fields({ subscriptionId: Uuid, moduleId: Type.String(), status: DeliveryStatus }),
+    ),
+    moreDeliveries: Type.Optional(Type.Boolean()),
   },
   'EventSummary',
 );
@@ -52,28 +60,57 @@ export const Attempt = Fields(
 );
 export type Attempt = Static<typeof Attempt>;
 
+/** What was done to a delivery: by an operator, unless it has a reason. */
+export const Action = Fields({
+  action: OneOf('replayed', 'redriven', 'discarded'),
+  at: Timestamp,
+  reason: Type.Optional(OneOf('retention')),
+});
+export type Action = Static<typeof Action>;
+
+/** A stretch of one delivery's history, oldest first. The cursor leads to the stretch before it. */
+export const Timeline = Fields(
+  { attempts: Type.Array(Attempt), actions: Type.Array(Action), ...NextCursor },
+  'Timeline',
+);
+export type Timeline = Static<typeof Timeline>;
+
+const deliveryFields = {
+  /** While the delivery is dead, this is also the dead letter's id. */
+  id: Type.String(),
+  status: DeliveryStatus,
+  /** What a pending delivery waits for. */
+  waitingFor: Type.Optional(
+    OneOf('answer', 'turn', 'retry', 'earlier-event', 'circuit', 'resume', 'pull'),
+  ),
+  nextAttemptAt: Type.Optional(Timestamp),
+  attemptCount: Count,
+};
+
 export const DeliveryTrace = Fields(
   {
-    /** While the delivery is dead, this is also the dead letter's id. */
-    id: Type.String(),
+    ...deliveryFields,
     subscriptionId: Uuid,
     moduleId: Type.String(),
     callbackAddress: Type.Optional(Type.String()),
-    status: OneOf('pending', 'delivered', 'dead', 'discarded', 'closed'),
-    /** What a pending delivery waits for. */
-    waitingFor: Type.Optional(
-      OneOf('answer', 'turn', 'retry', 'earlier-event', 'circuit', 'resume', 'pull'),
-    ),
-    nextAttemptAt: Type.Optional(Timestamp),
-    attempts: Type.Array(Attempt),
-    /** What operators did to it. */
-    actions: Type.Array(
-      Fields({ action: OneOf('replayed', 'redriven', 'discarded'), at: Timestamp }),
-    ),
+    ...Timeline.properties,
   },
   'DeliveryTrace',
 );
 export type DeliveryTrace = Static<typeof DeliveryTrace>;
+
+export const DeliverySummary = Fields(
+  {
+    ...deliveryFields,
+    eventId: Uuid,
+    eventType: Type.String(),
+    /** When the event was accepted. */
+    createdAt: Timestamp,
+    lastAttempt: Type.Optional(Attempt),
+  },
+  'DeliverySummary',
+);
+export type DeliverySummary = Static<typeof DeliverySummary>;
 
 const traceFields = {
   /** Without `eventPayload` once retention has removed it. */
@@ -85,6 +122,8 @@ const traceFields = {
   publishedAt: Type.Optional(Timestamp),
   receivedAt: Type.Optional(Timestamp),
   deliveries: Type.Array(DeliveryTrace),
+  /** Leads to its further deliveries. */
+  ...NextCursor,
 };
 
 export const Trace = Fields(

@@ -1,10 +1,19 @@
-import type { Knex } from 'knex';
 import type { Database } from '../platform/database/database';
+import { namedQuery } from '../platform/database/named-query';
+import {
+  cursorOf,
+  pageOf,
+  readCursor,
+  rowsToRead,
+  SEARCH_LIMIT,
+  type PageRequest,
+} from '../platform/database/page';
 import { formatDate } from '../platform/dates';
-import { pageOf, readCursor, rowsToRead, type PageRequest } from '../platform/database/page';
-import type { Tenant } from '../registry/tenant';
+import { DELIVERY_STATE, deliveriesOfEvent } from './delivery-state';
 import { EVENT_STATUS } from './event-status';
 import type { EventStatus, EventSummary } from './schemas';
+import { asJsonArray } from './trace-deliveries';
+import { EVENT_IN_VIEW, type TraceView } from './trace-view';
 
 export interface EventFilter extends PageRequest {
   eventType?: string;
@@ -14,84 +23,165 @@ export interface EventFilter extends PageRequest {
   to?: Date;
 }
 
-// The status itself is in no index. Each of these narrows the search to rows that may have it.
-const CANDIDATES: Partial<Record<EventStatus, string>> = {
+interface Row extends Omit<EventSummary, 'createdAt' | 'correlationId'> {
+  pk: number;
+  createdAt: Date;
+  correlationId: string | null;
+  /** False for the last event that the search has looked at, if that does not match. */
+  matches: boolean;
+  /** Whether the search gave up here. */
+  last: boolean;
+}
+
+const DELIVERIES_SHOWN = 10;
+const END_MS = 10 ** 14;
+
+const inRange = (time: string, pk: string): string =>
+  `${time} >= $from and (${time}, ${pk}) < ($beforeAt::timestamptz, $beforePk::bigint)`;
+
+// No delivered event is newer than the latest success, which is among the latest attempts or before them.
+// An attempt is dated by its age, so it can seem a
+// little older than its event.
+const LATEST_SUCCESS = `
+  select interval '1 second' + coalesce(
+    max(at) filter (where delivered), case when count(*) = ${SEARCH_LIMIT} then min(at) end) as at
+  from (select at, delivered from attempts where tenant_pk = $tenantPk order by at desc limit ${SEARCH_LIMIT}) as latest`;
+
+/** The events of these rows, if there are few enough to look each one up. */
+const ifFew = (eventPks: string): string => `
+  select case when count(*) <= ${SEARCH_LIMIT} then coalesce(array_agg(event_pk), '{}') end as pks
+  from (${eventPks} limit ${SEARCH_LIMIT + 1}) as few`;
+
+// The status itself is in no index. Each of these narrows the search to events that may have it.
+const NARROWING: Partial<Record<EventStatus, string>> = {
   refused: 'e.rejection is not null and (e.published_at is null) = true',
   unrouted: 'e.rejection is not null and (e.published_at is null) = false',
-  // An attempt is dated by its age, so it can seem a little older than its event.
-  delivered: `e.created_at <= interval '1 second' + (
-    select at from attempts where tenant_pk = :tenant and delivered order by at desc limit 1)`,
-  dead: 'e.pk in (select event_pk from dead_letters where tenant_pk = :tenant)',
-  closed: `e.pk in (
-    select event_pk from attempts where tenant_pk = :tenant and closed
-    union all select event_pk from actions where tenant_pk = :tenant and action = 'discarded')`,
+};
+const RARE: Partial<Record<EventStatus, string>> = {
+  dead: ifFew('select event_pk from dead_letters where tenant_pk = $tenantPk'),
+  closed: ifFew(`
+    select event_pk from attempts where tenant_pk = $tenantPk and closed
+    union all select event_pk from actions where tenant_pk = $tenantPk and action = 'discarded'`),
 };
 
-/** Newest first. */
+// The newest of each subscription's queue: quick whether few events are pending or millions.
+const NEWEST_PENDING = `
+  select distinct event_at as created_at, event_pk as pk from subscriptions as s, lateral (
+    select distinct event_at, event_pk from deliveries
+    where subscription_pk = s.pk and ${inRange('event_at', 'event_pk')}
+    order by event_at desc, event_pk desc limit $searched
+  ) as newest where s.tenant_pk = $tenantPk`;
+
+const SUMMARY = `
+  e.pk, e.id, e.event_type as "eventType", e.correlation_id as "correlationId", e.created_at as "createdAt",
+  e.metadata ->> 'publishedBy' as "publishedBy", ${EVENT_STATUS} as status, ${asJsonArray(`
+    select s.id as "subscriptionId", s.module_id as "moduleId", state.status
+    from (${deliveriesOfEvent('0', DELIVERIES_SHOWN + 1)}) as known ${DELIVERY_STATE}`)} as deliveries`;
+
+/**
+ * Newest first. A search looks at no more than SEARCH_LIMIT events. If that does not fill the page,
+ * the answer has what was found so far, and a cursor that goes on from there.
+ */
 export async function searchEvents(
   database: Database,
-  tenant: Tenant,
+  view: TraceView,
   filter: EventFilter,
 ): Promise<{ events: EventSummary[]; nextCursor?: string }> {
-  const { knex } = database;
-  const query = knex('events as e')
-    .select('e.pk', 'e.id', 'e.event_type as eventType', 'e.correlation_id as correlationId')
-    .select('e.created_at as createdAt')
-    .select(knex.raw(`e.metadata ->> 'publishedBy' as "publishedBy", ${EVENT_STATUS} as status`))
-    .where('e.tenant_pk', tenant.pk);
-  narrow(query, filter);
-  newestFirst(query, ['e.created_at', 'e.pk'], filter);
-
-  const candidates = filter.status && CANDIDATES[filter.status];
-  if (candidates) void query.whereRaw(candidates, { tenant: tenant.pk });
-  if (filter.status === 'pending' && filter.correlationId === undefined) {
-    void query.whereRaw('e.pk = any(array(?))', [newestPending(knex, tenant, filter)]);
-  }
-
-  type Row = Omit<EventSummary, 'createdAt' | 'correlationId'> & {
-    pk: number;
-    createdAt: Date;
-    correlationId: string | null;
+  const { eventType, correlationId, status, from = '-infinity' } = filter;
+  const rare = status && RARE[status];
+  const [few] = rare ? await database.query<{ pks: number[] | null }>(rare, view) : [];
+  const pks = few?.pks;
+  const limit = rowsToRead(filter);
+  const before = await startOf(database, view, filter);
+  const search = (searched: number): Promise<Row[]> => {
+    const text = searchOf(filter, Boolean(pks));
+    const values = {
+      ...view,
+      ...before,
+      eventType,
+      correlationId,
+      status,
+      from,
+      limit,
+      pks,
+      searched,
+    };
+    // Only a few known events are better sorted than found by walking an index in order.
+    return pks || correlationId !== undefined
+      ? database.select<Row>(namedQuery(database.knex, text, values))
+      : database.query<Row>(text, values);
   };
-  const found = await database.select<Row>(query);
-  const { rows, nextCursor } = pageOf(filter, found, (row) => [row.createdAt.getTime(), row.pk]);
-  const events = rows.map(({ pk, ...row }) => ({
-    ...row,
+
+  // Each queue is read up front, so a search of the queues first tries with as little as may do.
+  let found = await search(status === 'pending' ? 2 * limit : SEARCH_LIMIT);
+  if (status === 'pending' && found.at(-1)?.last) found = await search(SEARCH_LIMIT);
+
+  const sortKeys = (row: Row): number[] => [row.createdAt.getTime(), row.pk];
+  const matching = found.filter(({ matches }) => matches);
+  const { rows, nextCursor } = pageOf(filter, matching, sortKeys);
+  const gaveUpAt = found.find(({ last }) => last);
+  return {
+    events: rows.map(showSummary),
+    nextCursor: nextCursor ?? (gaveUpAt && cursorOf(sortKeys(gaveUpAt))),
+  };
+}
+
+/** One bound for all that ends the range, because an index scan starts at only one. */
+async function startOf(
+  database: Database,
+  view: TraceView,
+  filter: EventFilter,
+): Promise<{ beforeAt: Date; beforePk: number }> {
+  const [cursorMs = END_MS, cursorPk = 0] = readCursor(filter, 2) ?? [];
+  const [success] =
+    filter.status === 'delivered'
+      ? await database.query<{ at: Date | null }>(LATEST_SUCCESS, view)
+      : [];
+  const latestMs = success ? (success.at?.getTime() ?? 0) : END_MS;
+  const endMs = Math.min(filter.to?.getTime() ?? END_MS, latestMs) + 1;
+  return cursorMs < endMs
+    ? { beforeAt: new Date(cursorMs), beforePk: cursorPk }
+    : { beforeAt: new Date(endMs), beforePk: 0 };
+}
+
+function searchOf({ eventType, correlationId, status }: EventFilter, amongFew: boolean): string {
+  const fields = [
+    eventType !== undefined && 'e.event_type = $eventType',
+    correlationId !== undefined && 'e.correlation_id = $correlationId',
+  ];
+  const narrowing = [status && NARROWING[status], amongFew && 'e.pk = any($pks::bigint[])'];
+  const candidates =
+    status === 'pending' && correlationId === undefined
+      ? NEWEST_PENDING
+      : `select e.created_at, e.pk from events as e
+         where ${all('e.tenant_pk = $tenantPk', inRange('e.created_at', 'e.pk'), ...fields, ...narrowing)}`;
+  return `
+    select ${SUMMARY}, matches, last from (
+      select pk, matches, last from (
+        select pk, row_number() over () = $searched as last
+        from (${candidates} order by created_at desc, pk desc limit $searched) as candidates
+      ) as searched, lateral (
+        select ${all(EVENT_IN_VIEW, ...fields, status && `${EVENT_STATUS} = $status`)} is true as matches
+        from events as e where e.pk = searched.pk offset 0
+      ) as checked
+      where matches or last limit $limit
+    ) as page, lateral (select * from events where pk = page.pk offset 0) as e`;
+}
+
+function all(...conditions: (string | false | undefined)[]): string {
+  return `(${conditions.filter(Boolean).join(' and ')})`;
+}
+
+function showSummary(row: Row): EventSummary {
+  const { id, eventType, publishedBy, status, deliveries } = row;
+  return {
+    id,
+    eventType,
+    publishedBy,
     correlationId: row.correlationId ?? undefined,
     createdAt: formatDate(row.createdAt),
-  }));
-  return { events, nextCursor };
-}
-
-/** One page from each subscription's queue: quick whether few events are pending or millions. */
-function newestPending(knex: Knex, tenant: Tenant, filter: EventFilter): Knex.Raw {
-  const page = knex('deliveries as d')
-    .distinct('d.event_at', 'd.event_pk')
-    .joinRaw('cross join lateral (select * from events where pk = d.event_pk offset 0) as e')
-    .whereRaw('d.subscription_pk = s.pk');
-  narrow(page, filter);
-  newestFirst(page, ['d.event_at', 'd.event_pk'], filter);
-  return knex.raw(
-    'select event_pk from subscriptions as s, lateral ? as page where s.tenant_pk = ?',
-    [page, tenant.pk],
-  );
-}
-
-function narrow(query: Knex.QueryBuilder, { eventType, correlationId, status }: EventFilter): void {
-  if (eventType !== undefined) void query.where('e.event_type', eventType);
-  if (correlationId !== undefined) void query.where('e.correlation_id', correlationId);
-  if (status) void query.whereRaw(`${EVENT_STATUS} = ?`, [status]);
-}
-
-function newestFirst(
-  query: Knex.QueryBuilder,
-  [time, pk]: [string, string],
-  filter: EventFilter,
-): void {
-  const [beforeMs, beforePk = 0] = readCursor(filter, 2) ?? [];
-  if (beforeMs !== undefined)
-    void query.whereRaw('(??, ??) < (?, ?)', [time, pk, new Date(beforeMs), beforePk]);
-  if (filter.from) void query.where(time, '>=', filter.from);
-  if (filter.to) void query.where(time, '<=', filter.to);
-  void query.orderBy(time, 'desc').orderBy(pk, 'desc').limit(rowsToRead(filter));
+    status,
+    deliveries: deliveries.slice(0, DELIVERIES_SHOWN),
+    moreDeliveries: deliveries.length > DELIVERIES_SHOWN || undefined,
+  };
 }

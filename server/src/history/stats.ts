@@ -25,6 +25,11 @@ const SERIES = `
     sum(failed)::bigint as failed, sum(dead)::bigint as dead
   from counts where at <= now() group by at order by at`;
 
+const CAUSES = `
+  select subscription_pk as pk, cause, sum(count)::bigint as count
+  from dead_letter_causes where subscription_pk = any($1)
+  group by 1, 2 having sum(count) > 0 order by 3 desc, 1, 2`;
+
 /** A tenant that does not exist yet has all zeros. */
 export async function readStats(
   database: Database,
@@ -43,18 +48,10 @@ export async function readStats(
     database,
     subscriptions.map(({ pk }) => pk),
   );
-  const causes = await database.select<{ pk: number; cause: string; count: number }>(
-    database
-      .knex('dead_letters')
-      .select('subscription_pk as pk', 'cause')
-      .count()
-      .whereIn(
-        'subscription_pk',
-        [...backlogs].filter(([, { dead }]) => dead > 0).map(([pk]) => pk),
-      )
-      .groupBy('subscription_pk', 'cause')
-      .orderBy([{ column: 'count', order: 'desc' }, 'subscription_pk', 'cause']),
-  );
+  const causes = await database.query<{ pk: number; cause: string; count: number }>(CAUSES, [
+    [...backlogs].filter(([, { dead }]) => dead > 0).map(([pk]) => pk),
+  ]);
+  const byPk = new Map(subscriptions.map((one) => [one.pk, one]));
 
   const all = [...backlogs.values()];
   const [oldest = null] = all.flatMap((one) => one.oldestPendingAt ?? []).sort((a, b) => +a - +b);
@@ -76,9 +73,10 @@ export async function readStats(
     backlogs: subscriptions
       .filter(({ pk }) => backlogs.has(pk))
       .map((one) => ({ ...named(one), ...showBacklog(backlogs.get(one.pk)) })),
-    deadLettersByCause: causes.flatMap(({ pk, cause, count }) =>
-      subscriptions.filter((one) => one.pk === pk).map((one) => ({ ...named(one), cause, count })),
-    ),
+    deadLettersByCause: causes.flatMap(({ pk, cause, count }) => {
+      const subscription = byPk.get(pk);
+      return subscription ? { ...named(subscription), cause, count } : [];
+    }),
   };
 }
 

@@ -57,6 +57,7 @@ export const ANSWER_EXAMPLES = {
     publishedBy,
     createdAt: at,
     status: 'delivered',
+    deliveries: [{ subscriptionId, moduleId, status: 'delivered' }],
   } satisfies EventSummary,
   Trace: {
     event,
@@ -71,6 +72,7 @@ export const ANSWER_EXAMPLES = {
         moduleId,
         callbackAddress,
         status: 'delivered',
+        attemptCount: 1,
         attempts: [{ number: 1, at, state: 'DELIVERED', durationMs: 12, statusCode: 204 }],
         actions: [],
       },

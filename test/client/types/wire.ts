@@ -13,6 +13,7 @@ same<client.DeadLetter, delivery.DeadLetter>(true);
 same<client.LeasedEvent, pull.PulledMessage>(true);
 same<client.Attempt, history.Attempt>(true);
 same<client.AuditMessage, history.AuditMessage>(true);
+same<client.DeliverySummary, history.DeliverySummary>(true);
 same<client.DeliveryTrace, history.DeliveryTrace>(true);
 same<client.EventSummary, history.EventSummary>(true);
 same<client.Stats, history.Stats>(true);

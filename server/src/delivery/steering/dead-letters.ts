@@ -1,7 +1,13 @@
-import type { Knex } from 'knex';
 import type { Database } from '../../platform/database/database';
 import { formatDate } from '../../platform/dates';
-import { pageOf, readCursor, rowsToRead, type PageRequest } from '../../platform/database/page';
+import {
+  cursorOf,
+  pageOf,
+  readCursor,
+  rowsToRead,
+  SEARCH_LIMIT,
+  type PageRequest,
+} from '../../platform/database/page';
 import { requeue } from '../queue/requeue';
 import type { DeadLetter } from './schemas';
 
@@ -27,40 +33,37 @@ const ACTIONS = {
     returning subscription_pk as pk`,
 };
 
-/** Newest first. */
+/** Newest first. A search by type looks at SEARCH_LIMIT of them, so its page may be short. */
 export async function listDeadLetters(
   database: Database,
   filter: DeadLetterFilter,
   page: PageRequest,
 ): Promise<{ deadLetters: DeadLetter[]; nextCursor?: string }> {
-  const query = matching(database, filter)
-    .join('events as e', 'e.pk', 'd.event_pk')
-    .join('subscriptions as s', 's.pk', 'd.subscription_pk')
-    .select({
-      pk: 'd.pk',
-      eventId: 'e.id',
-      eventType: 'e.event_type',
-      subscriptionId: 's.id',
-      moduleId: 's.module_id',
-      attempts: 'd.attempts',
-      cause: 'd.cause',
-      lastError: 'd.last_error',
-      deadAt: 'd.dead_at',
-    })
-    .orderBy('d.pk', 'desc')
-    .limit(rowsToRead(page));
-  const [before] = readCursor(page, 1) ?? [];
-  if (before !== undefined) void query.where('d.pk', '<', before);
-  if (filter.eventType) void query.where('e.event_type', filter.eventType);
+  const [from = Number.MAX_SAFE_INTEGER] = readCursor(page, 1) ?? [];
+  const searched = filter.eventType ? SEARCH_LIMIT : rowsToRead(page);
+  type Row = Omit<DeadLetter, 'id' | 'deadAt'> & { pk: number; deadAt: Date; last: boolean };
+  const found = await database.query<Row>(
+    `select d.pk, e.id as "eventId", e.event_type as "eventType", s.id as "subscriptionId",
+       s.module_id as "moduleId", d.attempts, d.cause, d.last_error as "lastError", d.dead_at as "deadAt", last
+     from (
+       select pk, row_number() over () = $searched as last from (${nextOf(filter, 'desc')}) as next offset 0
+     ) as searched,
+       lateral (select * from dead_letters where pk = searched.pk offset 0) as d,
+       lateral (select * from events where pk = d.event_pk offset 0) as e,
+       lateral (select * from subscriptions where pk = d.subscription_pk offset 0) as s
+     where last or e.event_type = coalesce($eventType, e.event_type) limit $limit`,
+    { ...valuesOf(filter), from, searched, limit: rowsToRead(page) },
+  );
 
-  type Row = Omit<DeadLetter, 'id' | 'deadAt'> & { pk: number; deadAt: Date };
-  const { rows, nextCursor } = pageOf(page, await database.select<Row>(query), ({ pk }) => [pk]);
-  const deadLetters = rows.map(({ pk, ...row }) => ({
+  const matching = found.filter(({ eventType }) => eventType === (filter.eventType ?? eventType));
+  const { rows, nextCursor } = pageOf(page, matching, ({ pk }) => [pk]);
+  const gaveUpAt = found.find(({ last }) => last);
+  const deadLetters = rows.map(({ pk, last, ...row }) => ({
     id: String(pk),
     ...row,
     deadAt: formatDate(row.deadAt),
   }));
-  return { deadLetters, nextCursor };
+  return { deadLetters, nextCursor: nextCursor ?? (gaveUpAt && cursorOf([gaveUpAt.pk])) };
 }
 
 /**
@@ -75,25 +78,38 @@ export async function settleDeadLetters(
   let count = 0;
   let last: number | undefined = 0;
   while (last !== undefined) {
-    const batch = matching(database, filter)
-      .select('d.pk')
-      .where('d.pk', '>', last)
-      .orderBy('d.pk');
-    const pks: number[] = (await database.select<{ pk: number }>(batch.limit(BATCH))).map(
-      ({ pk }) => pk,
-    );
+    const values: Record<string, unknown> = { ...valuesOf(filter), from: last, searched: BATCH };
+    const batch = await database.query<{ pk: number }>(nextOf(filter, 'asc'), values);
+    const pks: number[] = batch.map(({ pk }) => pk);
     count += (await database.query(ACTIONS[action], [pks])).length;
     last = pks[BATCH - 1];
   }
   return count;
 }
 
-function matching(database: Database, filter: DeadLetterFilter): Knex.QueryBuilder {
-  const query = database
-    .knex('dead_letters as d')
-    .where('d.tenant_pk', filter.tenantPk)
-    .whereIn('d.subscription_pk', filter.subscriptionPks);
-  if (filter.ids) void query.whereIn('d.pk', filter.ids);
-  if (filter.cause !== undefined) void query.where('d.cause', filter.cause);
-  return query;
+/** SQL: the next `$searched` keys beyond `$from`. Each subscription's are read from its own index range. */
+function nextOf({ ids, cause }: DeadLetterFilter, order: 'asc' | 'desc'): string {
+  const beyond = `pk ${order === 'asc' ? '>' : '<'} $from`;
+  const first = `order by pk ${order} limit $searched`;
+  if (ids) {
+    return `
+      select pk from (select * from dead_letters where pk = any($ids) offset 0) as named
+      where subscription_pk = any($subscriptionPks) and cause = coalesce($cause, cause) and ${beyond} ${first}`;
+  }
+  // "any" and the order by subscription keep the planner from walking the primary key instead.
+  const ofCause = cause === undefined ? '' : 'and cause = $cause';
+  return `
+    select pk from unnest($subscriptionPks::integer[]) as s (subscription), lateral (
+      select pk from dead_letters where subscription_pk = any(array[subscription]) ${ofCause} and ${beyond}
+      order by subscription_pk ${order}, pk ${order} limit $searched
+    ) as own ${first}`;
+}
+
+function valuesOf({
+  subscriptionPks,
+  ids,
+  cause,
+  eventType,
+}: DeadLetterFilter): Record<string, unknown> {
+  return { subscriptionPks, ids, cause, eventType };
 }

@@ -7,6 +7,9 @@ export interface PageRequest {
 
 const DEFAULT_LIMIT = 100;
 
+/** The most rows that one request looks at for a filter that no index answers. A cursor goes on from there. */
+export const SEARCH_LIMIT = 3000;
+
 /** One row more than the page shows, to learn whether another page follows. */
 export function rowsToRead(request: PageRequest): number {
   return (request.limit ?? DEFAULT_LIMIT) + 1;
@@ -30,5 +33,9 @@ export function pageOf<Row>(
   const page = rows.slice(0, rowsToRead(request) - 1);
   const last = page.at(-1);
   if (last === undefined || page.length === rows.length) return { rows: page };
-  return { rows: page, nextCursor: Buffer.from(sortKeys(last).join('.')).toString('base64url') };
+  return { rows: page, nextCursor: cursorOf(sortKeys(last)) };
+}
+
+export function cursorOf(sortKeys: readonly number[]): string {
+  return Buffer.from(sortKeys.join('.')).toString('base64url');
 }

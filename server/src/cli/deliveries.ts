@@ -1,0 +1,41 @@
+import { Option, type Command } from 'commander';
+import type { DeliveryStatus } from '../../../client/src';
+import { fromOption, limitOption, toOption } from './options';
+import { time } from './output';
+import { clientOf, outputOf } from './session';
+
+interface Search {
+  status?: DeliveryStatus;
+  type?: string;
+  from?: string;
+  to?: string;
+  limit: number;
+}
+
+const STATUSES: DeliveryStatus[] = ['pending', 'delivered', 'dead', 'discarded', 'closed'];
+
+/** Makes a command that takes a subscription's id list that subscription's deliveries. */
+export function listsDeliveries(program: Command, command: Command): void {
+  command
+    .addOption(new Option('--status <status>', 'only this status').choices(STATUSES))
+    .option('--type <type>', 'only this event type')
+    .addOption(fromOption())
+    .addOption(toOption())
+    .addOption(limitOption())
+    .action((id: string, { type, limit, ...query }: Search) =>
+      outputOf(program).page(
+        clientOf(program).subscriptions.deliveries(id, { ...query, eventType: type }),
+        limit,
+        {
+          TIME: ({ createdAt }) => time(createdAt),
+          EVENT: ({ eventId }) => eventId,
+          TYPE: ({ eventType }) => eventType,
+          STATUS: ({ status }) => status,
+          'WAITING FOR': ({ waitingFor }) => waitingFor,
+          ATTEMPTS: ({ attemptCount }) => attemptCount,
+          'LAST ANSWER': ({ lastAttempt }) => lastAttempt?.error ?? lastAttempt?.statusCode,
+        },
+        'No deliveries',
+      ),
+    );
+}

@@ -1,0 +1,84 @@
+import { inView } from './trace-view';
+
+// A delivery has no row of its own once it is finished, so its state is put together from the tables
+// that it has passed through. Each piece here is a few lookups, however often the delivery was tried.
+
+const nextIn = (table: string, key: string): string => `(
+  select ${key} as pk, subscription_pk from ${table}
+  where event_pk = e.pk and ${key} > walk.pk order by ${key} limit 1)`;
+
+/**
+ * SQL: the first deliveries in view of the event `e` after the delivery `after`, oldest first. It steps
+ * from one delivery to the next, over the attempts between. Every finished delivery has an attempt.
+ */
+export function deliveriesOfEvent(after: string, limit: string | number): string {
+  return `
+    with recursive walk (pk, subscription_pk) as (
+      select (${after})::bigint, null::integer
+      union all
+      select next.* from walk, lateral (
+        ${nextIn('deliveries', 'pk')} union all ${nextIn('attempts', 'delivery_pk')} order by pk limit 1
+      ) as next
+    )
+    select e.pk as event_pk, pk, subscription_pk from walk
+    where subscription_pk is not null and ${inView('subscription_pk')} limit ${limit}`;
+}
+
+/**
+ * SQL for the tables `s` (the subscription), `d` (the delivery, if it is pending) and `state`, to be
+ * joined to a table `known` of `event_pk`, `pk` and `subscription_pk`.
+ */
+export const DELIVERY_STATE = `
+  cross join lateral (select * from subscriptions where pk = known.subscription_pk offset 0) as s
+  left join lateral (
+    select * from deliveries where event_pk = known.event_pk and pk = known.pk offset 0
+  ) as d on true
+  cross join lateral (
+    select case
+      when d.pk is not null then 'pending'
+      when exists (select from dead_letters where pk = known.pk offset 0) then 'dead'
+      when exists (${ending('not closed and delivered')}) then 'delivered'
+      when exists (${ending('closed')}) then 'closed'
+      else 'discarded'
+    end as status
+  ) as state`;
+
+/** SQL: the columns that say why a pending delivery of DELIVERY_STATE has not arrived. */
+export const WAITING = `
+  case
+    when d.pk is null then null
+    when d.claim is not null and d.due_at > now() then 'answer'
+    when s.state <> 'active' then 'resume'
+    when exists (select from circuits where subscription_pk = s.pk and probe_at is not null) then 'circuit'
+    when d.due_at is null then 'earlier-event'
+    when d.due_at > now() then 'retry'
+    when s.mode = 'pull' then 'pull'
+    else 'turn'
+  end as "waitingFor",
+  case when d.claim is null and d.due_at > now() then d.due_at end as "nextAttemptAt"`;
+
+/**
+ * SQL: the newest attempts of the delivery `known` that meet a condition, as the API shows them. The
+ * condition on the event serves while the index of failed attempts is still being built.
+ */
+export function newestAttempts(limit: string | number, condition = 'true'): string {
+  const columns = 'number, at, delivered, duration_ms, status_code, error, response';
+  return `
+    select number, at, case when delivered then 'DELIVERED' else 'REJECTED' end as state,
+      duration_ms as "durationMs", status_code as "statusCode", error, response
+    from (
+      (${ending('not closed and delivered', columns)})
+      union all
+      (select ${columns} from attempts
+        where delivery_pk = known.pk and event_pk = known.event_pk and not delivered and ${condition}
+        order by number desc, at desc limit ${limit})
+    ) as attempt
+    where ${condition} order by number desc, at desc limit ${limit}`;
+}
+
+function ending(kind: string, columns = ''): string {
+  return `
+    select ${columns} from attempts
+    where subscription_pk = known.subscription_pk and ${kind}
+      and event_pk = known.event_pk and delivery_pk = known.pk offset 0`;
+}

@@ -1,0 +1,84 @@
+import type { SecretBox } from '../access/secret-box';
+import { pageOf } from '../platform/database/page';
+import { formatDate } from '../platform/dates';
+import { hideCredentials } from '../registry/callback';
+import { DELIVERY_STATE, deliveriesOfEvent, newestAttempts, WAITING } from './delivery-state';
+import type { Action, Attempt, DeliveryTrace, Timeline } from './schemas';
+
+/** How many of its newest attempts a delivery is shown with. */
+const ATTEMPTS_SHOWN = 20;
+
+/** From JSON without nulls, so times are ISO 8601. Both lists are newest first. */
+export interface TimelineRow {
+  attempts: Attempt[];
+  actions: Action[];
+}
+
+export interface DeliveryRow
+  extends Omit<DeliveryTrace, 'callbackAddress' | 'attemptCount' | keyof Timeline>, TimelineRow {
+  callback?: string;
+  /** While it is pending. Not every probe of a subscriber that is down leaves an attempt. */
+  counted?: number;
+}
+
+export function asJsonArray(query: string): string {
+  return `array(select json_strip_nulls(to_json(entry)) from (${query}) as entry)`;
+}
+
+/**
+ * SQL: the columns of a TimelineRow for the delivery `known`. An attempt follows each replay and
+ * redrive, so twice as many actions as attempts cover the same time.
+ */
+export function timelineColumns(
+  limit: string,
+  before = { attempt: 'true', action: 'true' },
+): string {
+  const actions = `
+    select action, at, case when by_retention then 'retention' end as reason from actions
+    where delivery_pk = known.pk and event_pk = known.event_pk and ${before.action}
+    order by at desc limit 2 * ${limit}`;
+  return `${asJsonArray(newestAttempts(limit, before.attempt))} as attempts, ${asJsonArray(actions)} as actions`;
+}
+
+/** SQL: an array of the DeliveryRows of the event `e`. */
+export function deliveryRows(after: string, limit: string): string {
+  return asJsonArray(`
+    select known.pk::text as id, s.id as "subscriptionId", s.module_id as "moduleId",
+      case when s.mode = 'push' then s.callback end as callback,
+      state.status, ${WAITING}, d.attempts as counted, ${timelineColumns(String(ATTEMPTS_SHOWN + 1))}
+    from (${deliveriesOfEvent(after, limit)}) as known ${DELIVERY_STATE}`);
+}
+
+/** A page of an event's deliveries, from one row more than it shows. */
+export function showDeliveries(
+  event: { pk: number; deliveries: DeliveryRow[] },
+  limit: number | undefined,
+  secrets: SecretBox,
+): { deliveries: DeliveryTrace[]; nextCursor?: string } {
+  const { rows, nextCursor } = pageOf({ limit }, event.deliveries, ({ id }) => [event.pk, +id]);
+  const deliveries = rows.map(({ callback, nextAttemptAt, counted = 0, ...delivery }) => ({
+    ...delivery,
+    callbackAddress: callback && hideCredentials(secrets.open(callback)),
+    nextAttemptAt: nextAttemptAt && formatDate(new Date(nextAttemptAt)),
+    attemptCount: Math.max(counted, delivery.attempts[0]?.number ?? 0),
+    ...showTimeline(delivery, ATTEMPTS_SHOWN),
+  }));
+  return { deliveries, nextCursor };
+}
+
+/** A page of attempts, and the actions since the first of them. Both are shown oldest first. */
+export function showTimeline(row: TimelineRow, limit: number | undefined): Timeline {
+  const sortKeys = ({ number, at }: Attempt): number[] => [number, Date.parse(at)];
+  const { rows: attempts, nextCursor } = pageOf({ limit }, row.attempts, sortKeys);
+  const since = nextCursor ? Date.parse(attempts.at(-1)?.at ?? '') : 0;
+  const actions = row.actions.filter(({ at }) => Date.parse(at) >= since);
+  return {
+    attempts: attempts.reverse().map(withFolioDate),
+    actions: actions.reverse().map(withFolioDate),
+    nextCursor,
+  };
+}
+
+export function withFolioDate<Entry extends { at: string }>(entry: Entry): Entry {
+  return { ...entry, at: formatDate(new Date(entry.at)) };
+}

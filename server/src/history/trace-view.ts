@@ -1,0 +1,31 @@
+import type { RouteRequest } from '../http/route';
+import type { Registry } from '../registry/registry';
+
+/** What a caller may see of events and their deliveries. Its fields are parameters of the SQL below. */
+export type TraceView = {
+  tenantPk: number;
+  /** Only the deliveries to these subscriptions. Null for all, those of deleted subscriptions too. */
+  subscriptionPks: number[] | null;
+};
+
+/** The one place that decides a caller's view. Undefined if the tenant does not exist. */
+export async function traceViewOf(
+  { tenant: name }: RouteRequest,
+  registry: Registry,
+): Promise<TraceView | undefined> {
+  const tenant = await registry.find(name);
+  return tenant && { tenantPk: tenant.pk, subscriptionPks: null };
+}
+
+/** SQL: whether the view includes the deliveries to the subscription in this column. */
+export function inView(subscriptionPk: string): string {
+  return `coalesce(${subscriptionPk} = any($subscriptionPks::integer[]), true)`;
+}
+
+// "offset 0" keeps each a lookup by index; the planner would otherwise consider hashing the table.
+const reaches = (table: string): string =>
+  `exists (select from ${table} where event_pk = e.pk and ${inView('subscription_pk')} offset 0)`;
+
+/** SQL: whether the view includes the event `e`. A narrowed one has only events with a delivery in it. */
+export const EVENT_IN_VIEW = `e.tenant_pk = $tenantPk and (
+  $subscriptionPks::integer[] is null or ${['deliveries', 'attempts', 'dead_letters', 'actions'].map(reaches).join(' or ')})`;
