@@ -2,6 +2,10 @@ import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { Webhook } from 'standardwebhooks';
 import { encryptingBox, plainBox, SEALED } from '../../server/src/access/sealing';
+import { openSecretBox } from '../../server/src/access/secret-box';
+import { readSettings } from '../../server/src/platform/config/config';
+import { openDatabase } from '../../server/src/platform/database/open-database';
+import { createLogger } from '../../server/src/platform/runtime/logger';
 import {
   bodyOf,
   createDatabase,
@@ -9,6 +13,7 @@ import {
   sharedService,
   startPostrider,
   startSubscriber,
+  stopLater,
 } from '../support';
 import type { Subscriber, TenantApi, TestDatabase } from '../support';
 
@@ -151,9 +156,9 @@ describe('a change of ENCRYPTION_KEY', () => {
       );
       return rows.map(({ value }) => value).filter(Boolean);
     };
-    const sql = {
-      query: async (text, values) => (await database.query(...positional(text, values))).rows,
-    };
+    const settings = readSettings({ DATABASE_URL: database.url, LOG_LEVEL: 'error' });
+    const { database: sql, close } = await openDatabase(settings, createLogger(settings));
+    stopLater(close);
     const oldBox = await openSecretBox(sql, A);
     const plain = (await stored()).map((value) => oldBox.open(value)).sort();
     const waitingInKafka = oldBox.seal('an address');
