@@ -10,7 +10,8 @@ const OF_TENANTS = 'tenant_pk = any($1)';
 const OF_SUBSCRIPTIONS = `subscription_pk = any(array(select pk from subscriptions where ${OF_TENANTS}))`;
 const OF_EVENTS = 'event_pk = any(array(select pk from removed))';
 
-// In this order: rows that are found through an event or a subscription go before it.
+// The order matters: rows that are found through an event or a subscription are deleted before that
+// event or subscription.
 const STEPS = [
   `${batchOf('deliveries', OF_SUBSCRIPTIONS)} returning 1`,
   `${batchOf('dead_letters', OF_TENANTS)} returning 1`,

@@ -7,7 +7,7 @@ export const UNFOLDED_CHANGES = {
     union all select from message_changes union all select from dead_letter_causes where not folded`,
 };
 
-// Whoever does not get the lock finds nothing to delete, and so does nothing.
+// An instance that does not get the lock deletes no changes, and so adds up none.
 const FOLD = {
   name: 'fold-counters',
   text: `

@@ -26,7 +26,10 @@ const EVENTS: Rule = {
 };
 
 const BATCH = 1000;
-/** Looking again at old rows that were still needed takes at most a hundredth of the time. */
+/**
+ * Scanning again for old rows that were still needed last time may use at most a hundredth of the
+ * time.
+ */
 const REST_FACTOR = 100;
 /** Or a tenth, where payloads are to go as soon as they can. */
 const SHORT_REST_FACTOR = 10;

@@ -32,12 +32,14 @@ export function createIngest(parts: Parts): Ingest {
     try {
       await ingest(parts, events);
     } catch (error) {
-      // A quick failure is mostly a connection that died while idle, and publishers may not retry.
+      // A quick failure is usually a connection that died while idle. It is tried again here,
+      // because publishers may not retry.
       const quick = performance.now() - started < RETRY_AT_ONCE_MS;
       if (!(error instanceof Unavailable && quick)) rethrow(error, parts.logger);
       await ingest(parts, events).catch((second: unknown) => rethrow(second, parts.logger));
     }
-    // Afterwards, so that the next requests are read while the database works on the next batch.
+    // The wait comes after the write, so that the next requests are read while the database works
+    // on the next batch.
     await throttle.waitWhile(() => feedsBackedUpQueue(parts, events), events.length);
   };
 }
@@ -100,7 +102,10 @@ async function ingest(parts: Parts, events: readonly AcceptedEvent[]): Promise<v
   }
 }
 
-/** An event of a tenant that this database never had is somebody else's, and must not just vanish. */
+/**
+ * An event of a tenant that this database never had comes from another installation. It must be
+ * reported, and not silently dropped.
+ */
 async function checkTenantsExisted(parts: Parts, events: readonly AcceptedEvent[]): Promise<void> {
   for (const [id, name] of new Map(events.map((event) => [event.tenantId, event.tenant]))) {
     if (parts.registry.cached(name)?.id === id || (await wasPurged(parts.database, id))) continue;
@@ -121,8 +126,9 @@ function plan({ registry, dispatcher }: Parts, event: AcceptedEvent): PlannedEve
 }
 
 /**
- * Events from before a purge are dropped. One that carries the purged id but was accepted after the
- * tenant began again comes from an instance that had not heard yet, and was acknowledged in good faith.
+ * Events from before a purge are dropped. The exception is an event that has the old tenant id but
+ * was accepted after the tenant was enabled again: it was acknowledged by an instance that did not
+ * know of the purge yet, so it is kept.
  */
 function belongsTo(tenant: Tenant, event: AcceptedEvent): boolean {
   return tenant.id === event.tenantId || (!event.notice && event.createdAt > tenant.createdAt);

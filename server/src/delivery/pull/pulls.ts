@@ -65,7 +65,10 @@ export class Pulls {
     },
   ) {}
 
-  /** Wakes the subscription's long polls on every instance. If that fails, polling will. */
+  /**
+   * Wakes the subscription's long polls on every instance. If the notification fails, the
+   * dispatcher's polling wakes them later.
+   */
   announce(subscriptionPk: number): void {
     this.announcements.add(subscriptionPk).catch(() => undefined);
   }
@@ -125,7 +128,7 @@ export class Pulls {
     );
   }
 
-  /** A chore: a lease that lapses is a failed attempt. */
+  /** A chore: records each lease that has lapsed as a failed attempt. */
   async failLapsed(): Promise<boolean> {
     const lapsed = await this.parts.database.query<Pulled>(LAPSED_PULLS);
     await this.record(lapsed, ['lease lapsed', 'its lease lapsed without an ack']);

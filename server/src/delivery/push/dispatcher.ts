@@ -80,7 +80,10 @@ export class Dispatcher {
     for (const loop of [this.upkeep, this.claiming, this.polling]) loop.start();
   }
 
-  /** Hands back what is not yet sent, and waits until all that is has been answered and recorded. */
+  /**
+   * Returns unsent deliveries to the database, and waits until the sent ones have been answered and
+   * recorded.
+   */
   async stop(): Promise<void> {
     this.stoppedAt = performance.now();
     this.followRegistry();
@@ -211,7 +214,10 @@ export class Dispatcher {
     }
   }
 
-  /** An outcome that is not recorded is sent again, so it is kept for as long as the database is away. */
+  /**
+   * A delivery whose outcome is never recorded would be sent again, so this keeps trying for as
+   * long as the database is down.
+   */
   private async record(outcome: Outcome, hurry: boolean): Promise<void> {
     for (;;) {
       try {

@@ -68,7 +68,8 @@ export class Recorder {
     if (successes.length > 0) await this.writeSuccesses(successes);
     if (successes.length < outcomes.length) await this.writeFailures(outcomes);
 
-    // The next in an ended delivery's lane may belong to any subscription of the module.
+    // When an ordered delivery ends, the next one of its ordering key is due. That one may belong
+    // to any subscription of the module.
     const ordered = outcomes.filter(({ delivery }) => delivery.ordered);
     for (const subscription of new Set(ordered.map((outcome) => this.subscriptionOf(outcome)))) {
       for (const { pk, moduleName } of subscription?.tenant.subscriptions ?? []) {

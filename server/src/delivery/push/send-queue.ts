@@ -19,7 +19,10 @@ export interface SendQueueParts {
 }
 
 const MOST_HELD = 4096;
-/** Sent but not yet recorded, in multiples of the concurrency: what a crash can repeat. */
+/**
+ * The most deliveries that are sent but not yet recorded, in multiples of the concurrency. A crash
+ * can repeat this many.
+ */
 const IN_FLIGHT_FACTOR = 8;
 /** The lookahead of a subscription that takes a thousand deliveries a second. */
 const FAST_LOOKAHEAD = 250;
@@ -32,7 +35,7 @@ const LOGIN_PAUSE_MS = 1000;
 export class SendQueue {
   /** The database may have due deliveries. */
   due = false;
-  /** It has more than we have room for, so new events must queue behind them. */
+  /** The database has more due deliveries than fit here, so new events must wait there behind them. */
   behind = false;
 
   private waiting: Claim[] = [];
@@ -80,7 +83,10 @@ export class SendQueue {
     this.charge(-1, size);
   }
 
-  /** What to claim from the database now, if anything. A claim costs less when it is large. */
+  /**
+   * What to claim from the database now, if anything. It waits for room, because one large claim is
+   * cheaper than many small ones.
+   */
   demand(): Demand | undefined {
     if (!this.acceptsDeliveries()) this.due = false;
     if (!this.due) return undefined;
@@ -114,8 +120,8 @@ export class SendQueue {
   }
 
   /**
-   * After the rest of this turn of the event loop: publishers get their answers first, and
-   * requests that go out in one burst wake the subscriber once.
+   * Sends after the rest of this turn of the event loop. So publishers get their answers first, and
+   * the requests go out in one burst, which wakes the subscriber's process only once.
    */
   private sendSoon(): void {
     if (this.willSend || (this.waiting.length === 0 && !this.due)) return;
@@ -155,12 +161,14 @@ export class SendQueue {
       this.handBack([claim]);
       this.sending--;
     } else if (outcome.failure) {
-      // A failure keeps its slot until the breaker has seen it.
+      // A failure counts against the concurrency until it is recorded, so that the breaker can open
+      // before more is sent.
       await this.parts.record(outcome, true);
       this.finish(claim);
       this.sending--;
     } else {
-      // The record is in a hurry when other deliveries wait for it, or soon will.
+      // Record at once, without waiting for a fuller batch, if other deliveries wait for this
+      // record or soon will.
       const halfFull = 2 * this.inFlight > this.subscription.concurrency * (IN_FLIGHT_FACTOR + 1);
       const hurry = claim.ordered || claim.probe || halfFull;
       const recorded = this.parts.record(outcome, hurry);

@@ -41,7 +41,7 @@ export interface Failure {
   down?: boolean;
 }
 
-/** What one attempt came to. */
+/** The result of one attempt. */
 export interface Outcome {
   delivery: Leased;
   /** By `performance.now()`. */

@@ -22,10 +22,14 @@ export const LEASE = `interval '${LEASE_MS} milliseconds'`;
 
 const RENEW_AFTER_MS = 2000;
 const SAFE_TO_SEND_MS = 8000;
-/** After an outage, the time that a living instance gets to renew what has lapsed meanwhile. */
+/**
+ * After an outage, how long the other instances get to renew their lapsed leases before this one
+ * takes any over.
+ */
 const GRACE_MS = 6000;
 
-// A locked row is being recorded, or will be renewed a second later. Waiting for it could deadlock.
+// Locked rows are skipped, because waiting for one could deadlock. Such a row is being recorded, or
+// is renewed a second later.
 const OURS = `
   select ctid from deliveries where event_pk = any($eventPks) and pk = any($deliveryPks) and claim = any($tokens)
   for update skip locked`;
@@ -73,8 +77,9 @@ export class Leases {
   }
 
   /**
-   * Whether a lapsed lease may be taken for a dead instance's. Not just after an outage or a stall:
-   * then it may be our own, or that of an instance with an answer still to record.
+   * Whether a lapsed lease can be assumed to belong to a dead instance. That is not so just after
+   * an outage or a stall: the lease may then be our own, or belong to an instance that still has an
+   * answer to record.
    */
   mayTakeOver(): boolean {
     const ownAreFresh = performance.now() - this.renewedAt < 2 * RENEW_AFTER_MS;

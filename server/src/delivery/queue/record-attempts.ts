@@ -42,8 +42,9 @@ const FAILURES = columns<JudgedFailure>({
   notice: text(({ notice }) => notice),
 });
 
-// Both statements may be repeated after a lost connection: the attempt's key holds its lease, and a
-// delivery changes only while that lease is on it. An attempt is dated by its age, on the database's clock.
+// Both statements are safe to repeat after a lost connection: the lease is part of the attempt's
+// primary key, and a delivery changes only while it has that lease. An attempt's time is the
+// database's clock minus the attempt's age.
 const RECORD_ATTEMPTS = (outcomes: { select: string }): string => `
   outcome as (${outcomes.select}), recorded as (
     insert into attempts (

@@ -9,11 +9,17 @@ export interface BatcherOptions<Item> {
   share: (item: Item) => number;
   /** Whose item it is. Owners take turns, and only each one's own items keep their order. */
   owner?: (item: Item) => unknown;
-  /** Whether the next write waits for company, given how many items this one had and how many wait. */
+  /**
+   * Whether the next write waits for more items, given how many this write had and how many are
+   * waiting.
+   */
   linger?: (written: number, waiting: number) => Linger | undefined;
 }
 
-/** A wait that ends after `ms`, when so many `items` have gathered, or when one is in a hurry. */
+/**
+ * A wait that ends after `ms`, when that many `items` have gathered, or when an urgent item is
+ * added.
+ */
 export interface Linger {
   ms: number;
   items: number;
@@ -54,10 +60,10 @@ export class Batcher<Item> {
 
   private async writeAll(): Promise<void> {
     while (this.waiting.size > 0) {
-      // The other sockets that are ready in this turn of the event loop get their say first.
+      // Let the other requests that are ready in this turn of the event loop add their items first.
       await nextTurn();
       const batch = this.takeBatch();
-      // Items that did not fit are a reason to go straight on.
+      // If items did not fit into this batch, the next one is written without a wait.
       this.hurried = this.waiting.size > 0;
       await this.write(batch);
       const linger = this.options.linger?.(batch.length, this.waiting.size);
@@ -98,7 +104,7 @@ export class Batcher<Item> {
       for (const { resolve } of batch) resolve();
     } catch (error) {
       if (error instanceof Unavailable) {
-        // Those that wait would only pile up behind a store that is down.
+        // The waiting items are rejected too, or they would pile up while the store is down.
         for (const { reject } of [...batch, ...this.waiting.clear()]) reject(error);
       } else if (batch.length === 1) {
         batch[0]?.reject(error);
