@@ -129,7 +129,7 @@ describe('stopping', () => {
 
   test('serves a request that was on its way over a kept connection, and then closes that', async () => {
     let count = 0;
-    const toy = await startToy(() => `answer ${++count}`, { timeouts: { lastCall: NEVER } });
+    const toy = await startToy(() => `answer ${++count}`, { timeouts: { idleAtStop: NEVER } });
     const client = await dial(toy.url);
     client.socket.write(head('GET /toy'));
     await client.waitFor('answer 1');

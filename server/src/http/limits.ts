@@ -26,7 +26,7 @@ export const TIMEOUTS = {
    * At a stop, how long an idle connection stays open, so that a request already on its way can
    * arrive.
    */
-  lastCall: 200,
+  idleAtStop: 200,
   /** At a stop, how long it is until the remaining connections are destroyed. */
   grace: 10_000,
 };

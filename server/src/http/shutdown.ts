@@ -58,7 +58,7 @@ export class HttpShutdown {
     // The HTTP server's own close() drops idle connections at once, and with them any request that
     // is on its way. This way a busy client gets one more answer, which tells it to disconnect.
     const closed = new Promise((resolve) => TcpServer.prototype.close.call(this.server, resolve));
-    const sweep = setInterval(() => this.closeIdle(), this.timeouts.lastCall);
+    const sweep = setInterval(() => this.closeIdle(), this.timeouts.idleAtStop);
     const deadline = setTimeout(() => this.server.closeAllConnections(), this.timeouts.grace);
     for (const abort of this.aborts) abort();
     await closed;

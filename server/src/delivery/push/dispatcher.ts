@@ -34,7 +34,7 @@ const CLAIM_LIMIT = { deliveries: 2000, queues: 64, bytes: 8 * 1024 * 1024 };
 const PROBES_PER_POLL = 100;
 const RECORD_AGAIN_MS = 250;
 /** How long a stopping instance waits for a database that is away, with answers still to record. */
-const STOP_PATIENCE_MS = 20_000;
+const STOP_WAIT_MS = 20_000;
 
 /**
  * Moves due deliveries from the database into the send queues. Ingest and retries wake it at once.
@@ -64,7 +64,7 @@ export class Dispatcher {
       leases,
       finder,
       send: (claim, subscription) => sender.send(claim, subscription),
-      record: (outcome, hurry) => this.record(outcome, hurry),
+      record: (outcome, urgent) => this.record(outcome, urgent),
       requestClaim: (queue) => {
         if (!queue.demand()) return;
         if (!this.awaitingClaim.has(queue))
@@ -218,14 +218,14 @@ export class Dispatcher {
    * A delivery whose outcome is never recorded would be sent again, so this keeps trying for as
    * long as the database is down.
    */
-  private async record(outcome: Outcome, hurry: boolean): Promise<void> {
+  private async record(outcome: Outcome, urgent: boolean): Promise<void> {
     for (;;) {
       try {
-        await this.parts.recorder.record(outcome, hurry);
+        await this.parts.recorder.record(outcome, urgent);
         return;
       } catch (error) {
         const patient =
-          performance.now() - Math.max(this.stoppedAt, outcome.endedAt) < STOP_PATIENCE_MS;
+          performance.now() - Math.max(this.stoppedAt, outcome.endedAt) < STOP_WAIT_MS;
         if (error instanceof Unavailable && patient) {
           await sleep(RECORD_AGAIN_MS);
           continue;

@@ -45,8 +45,8 @@ export class Recorder {
   }
 
   /** Recording the same outcome again changes nothing. */
-  record(outcome: Outcome, hurry = true): Promise<void> {
-    return this.batcher.add(outcome, hurry);
+  record(outcome: Outcome, urgent = true): Promise<void> {
+    return this.batcher.add(outcome, urgent);
   }
 
   /** A fault that an operator can mend, such as a revoked grant, is an outage: the outcomes are kept. */

@@ -13,7 +13,7 @@ export interface SendQueueParts {
   finder: Pick<DueFinder, 'floors'>;
   send: (claim: Claim, subscription: Subscription) => Promise<Outcome | undefined>;
   /** Resolves when the outcome is recorded, however long the database is away. */
-  record: (outcome: Outcome, hurry: boolean) => Promise<void>;
+  record: (outcome: Outcome, urgent: boolean) => Promise<void>;
   /** The queue has due deliveries in the database, and perhaps room for them. */
   requestClaim: (queue: SendQueue) => void;
 }
@@ -170,8 +170,8 @@ export class SendQueue {
       // Record at once, without waiting for a fuller batch, if other deliveries wait for this
       // record or soon will.
       const halfFull = 2 * this.inFlight > this.subscription.concurrency * (IN_FLIGHT_FACTOR + 1);
-      const hurry = claim.ordered || claim.probe || halfFull;
-      const recorded = this.parts.record(outcome, hurry);
+      const urgent = claim.ordered || claim.probe || halfFull;
+      const recorded = this.parts.record(outcome, urgent);
       this.pace.noteDelivered(outcome.endedAt);
       this.sending--;
       this.sendSoon();

@@ -38,16 +38,16 @@ interface Waiting<Item> {
 export class Batcher<Item> {
   private readonly waiting = new Turns<Waiting<Item>>();
   private writing: Promise<void> | undefined;
-  private hurried = false;
+  private urgent = false;
   private lingering: { items: number; end: () => void } | undefined;
 
   constructor(private readonly options: BatcherOptions<Item>) {}
 
   /** Resolves once the item is written. */
-  add(item: Item, hurry = false): Promise<void> {
+  add(item: Item, urgent = false): Promise<void> {
     return new Promise((resolve, reject) => {
       this.waiting.push(this.options.owner?.(item), { item, resolve, reject });
-      this.hurried ||= hurry;
+      this.urgent ||= urgent;
       if (this.lingering && this.isReady(this.lingering.items)) this.lingering.end();
       this.writing ??= this.writeAll();
     });
@@ -64,7 +64,7 @@ export class Batcher<Item> {
       await nextTurn();
       const batch = this.takeBatch();
       // If items did not fit into this batch, the next one is written without a wait.
-      this.hurried = this.waiting.size > 0;
+      this.urgent = this.waiting.size > 0;
       await this.write(batch);
       const linger = this.options.linger?.(batch.length, this.waiting.size);
       if (linger && !this.isReady(linger.items)) await this.linger(linger);
@@ -83,7 +83,7 @@ export class Batcher<Item> {
   }
 
   private isReady(items: number): boolean {
-    return this.hurried || this.waiting.size >= items;
+    return this.urgent || this.waiting.size >= items;
   }
 
   private linger({ ms, items }: Linger): Promise<void> {
