@@ -26,6 +26,7 @@ import { erasePurgedTenants, PURGED_TENANTS } from './history/erase-purged';
 import { foldCounters, UNFOLDED_CHANGES } from './history/fold-counters';
 import { Retention } from './history/retention';
 import { importAtFirstStart } from './okapi/import';
+import { watchOkapi } from './okapi/reachability';
 import { SystemUser } from './okapi/system-user';
 import { startListeners } from './operations/listeners';
 import { readConfig, type Config, type Environment } from './platform/config/config';
@@ -36,6 +37,7 @@ import { Risks } from './platform/runtime/health';
 import { Loop } from './platform/runtime/loop';
 import { Metrics } from './platform/runtime/metrics';
 import { openDatabase } from './platform/database/open-database';
+import { watchDatabase } from './platform/database/watch-database';
 import { Shutdown } from './platform/runtime/shutdown';
 import { Accept } from './publishing/accept';
 import { createDirectTransport } from './publishing/direct-transport';
@@ -97,7 +99,7 @@ async function start(
   logger: Logger,
   shutdown: Shutdown,
 ): Promise<Omit<Service, 'stop'>> {
-  const { database, connection, embedded, close } = await openDatabase(config, logger);
+  const { database, embedded, close } = await openDatabase(config, logger);
   shutdown.add(close);
   const secrets = await openSecretBox(
     database,
@@ -120,9 +122,11 @@ async function start(
     addressPolicy,
     registry,
   };
+  shutdown.add(await watchDatabase(base));
+  if (config.OKAPI_URL) shutdown.add(watchOkapi(config.OKAPI_URL, base));
   const delivery = startDelivery(base, shutdown);
 
-  const listener = new Listener(connection, database, logger);
+  const listener = new Listener(database, logger);
   // A load that fails is made up for by the chore below.
   listener.on('registry', (tenant) => void registry.refresh(tenant).catch(() => undefined));
   listener.on('due', (subscriptionPk) => delivery.pulls.wake(Number(subscriptionPk)));

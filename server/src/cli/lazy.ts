@@ -7,3 +7,6 @@ export const loadService = (): typeof import('../service') =>
 
 export const loadDatabaseTasks = (): typeof import('./database-tasks') =>
   require('./database-tasks') as typeof import('./database-tasks');
+
+export const loadDoctorChecks = (): typeof import('./doctor-checks') =>
+  require('./doctor-checks') as typeof import('./doctor-checks');

@@ -5,6 +5,7 @@ import { StartError } from '../platform/errors';
 import { VERSION } from '../platform/package-info';
 import { addDatabaseCommands } from './database';
 import { addDeadLetters } from './dead-letters';
+import { addDoctor } from './doctor';
 import { addHistoryCommands } from './history';
 import { addKeys } from './keys';
 import { addListen } from './listen';
@@ -31,6 +32,7 @@ addGlobalOptions(program);
 
 program.commandsGroup('Run the service:');
 addServe(program);
+addDoctor(program);
 addDatabaseCommands(program);
 
 program.commandsGroup('Send and receive:');

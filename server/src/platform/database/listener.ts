@@ -33,7 +33,6 @@ export class Listener {
   private connection: Connection | undefined;
 
   constructor(
-    _connection: unknown,
     private readonly pool: Pick<ConnectionPool, 'noteFailure' | 'openConnection'>,
     logger: Logger,
   ) {
