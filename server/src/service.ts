@@ -24,6 +24,7 @@ import { Sender } from './delivery/push/sender';
 import { TestSends } from './delivery/steering/test-sends';
 import { erasePurgedTenants, PURGED_TENANTS } from './history/erase-purged';
 import { foldCounters, UNFOLDED_CHANGES } from './history/fold-counters';
+import { countOldMessages, UNCOUNTED_MESSAGES } from './history/message-counts';
 import { Retention } from './history/retention';
 import { importAtFirstStart } from './okapi/import';
 import { watchOkapi } from './okapi/reachability';
@@ -32,6 +33,7 @@ import { startListeners } from './operations/listeners';
 import { readConfig, type Config, type Environment } from './platform/config/config';
 import { Listener } from './platform/database/listener';
 import { createLogger, type Logger } from './platform/runtime/logger';
+import { IndexBuilder, PENDING_INDEXES } from './platform/database/build-indexes';
 import { ChoreScheduler } from './platform/database/chore-scheduler';
 import { Risks } from './platform/runtime/health';
 import { Loop } from './platform/runtime/loop';
@@ -242,6 +244,7 @@ async function startTransport(
 function startChores(parts: Base & { pulls: Pulls; ingest: Ingest }, shutdown: Shutdown): void {
   const { config, logger, database, registry, pulls, ingest } = parts;
   const retention = new Retention(database, config);
+  const indexes = new IndexBuilder(parts);
   const chores = [
     new ChoreScheduler(parts, 1000, [
       {
@@ -266,6 +269,12 @@ function startChores(parts: Base & { pulls: Pulls; ingest: Ingest }, shutdown: S
       },
       { name: 'erase tenants', work: PURGED_TENANTS, step: () => erasePurgedTenants(database) },
       { name: 'fold counters', work: UNFOLDED_CHANGES, step: () => foldCounters(database) },
+      {
+        name: 'count old messages',
+        work: UNCOUNTED_MESSAGES,
+        step: () => countOldMessages(database),
+      },
+      { name: 'build indexes', work: PENDING_INDEXES, step: () => indexes.step() },
     ]),
     new Loop('forget lane floors', 60_000, logger, () => forgetLaneFloors(database)),
     new Loop('check the registry', 10_000, logger, () => registry.refresh()),
@@ -276,4 +285,5 @@ function startChores(parts: Base & { pulls: Pulls; ingest: Ingest }, shutdown: S
   ];
   for (const chore of chores) chore.start();
   shutdown.add(() => Promise.all(chores.map((chore) => chore.stop())));
+  shutdown.add(() => indexes.stop());
 }

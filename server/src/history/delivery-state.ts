@@ -38,6 +38,10 @@ export const DELIVERY_STATE = `
       when d.pk is not null then 'pending'
       when exists (select from dead_letters where pk = known.pk offset 0) then 'dead'
       when exists (${ending('not closed and delivered')}) then 'delivered'
+      when exists (
+        select from actions
+        where delivery_pk = known.pk and event_pk = known.event_pk and action = 'discarded' offset 0
+      ) then 'discarded'
       when exists (${ending('closed')}) then 'closed'
       else 'discarded'
     end as status

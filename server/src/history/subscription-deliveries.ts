@@ -197,7 +197,8 @@ function merge(
     const [newest] = sources.flatMap(({ rows }) => rows[0] ?? []).sort(newestFirst);
     const source = sources.find(({ rows }) => rows[0] === newest);
     if (!newest || !source) return { found: [...found.values()] };
-    if (newest.matches && found.size === wanted) break;
+    // The dead letter of a disabled subscription is in two sources.
+    if (newest.matches && found.size === wanted && !found.has(newest.pk)) break;
     source.rows.shift();
     if (newest.matches) found.set(newest.pk, newest);
     if (newest.source === 'pending') {
