@@ -83,6 +83,13 @@ test('describes what every route really answers', async () => {
   await api.call('POST /pubsub/subscriptions/{id}/secret/rotate', 200, { id });
   const key = await api.call('POST /pubsub/keys', 201);
 
+  await api.call('PUT /pubsub/catalogue/{name}', 200, { id: 'invoice.paid' });
+  const endpoint = { callbackAddress: (await startSubscriber()).url, eventTypes: ['invoice.*'] };
+  const created = await api.call('POST /pubsub/subscriptions', 201, { body: endpoint });
+  await api.call('POST /pubsub/subscriptions/{id}/test', 200, { id: created.id });
+  await api.call('POST /pubsub/events', 202);
+  await api.call('POST /pubsub/events/batch', 202);
+
   const always = { startDate: '2000-01-01', endDate: '2999-01-01' };
   await api.call('GET /pubsub/history', 200, { query: always });
   await api.call('GET /pubsub/events', 200, { query: { limit: '2', correlationId: 'c1' } });

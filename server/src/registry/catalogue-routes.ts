@@ -20,6 +20,7 @@ export const catalogueRoutes = [
     summary: 'List the registered event types with their descriptions, schemas and examples',
     interface: 'pubsub-catalogue',
     permission: 'pubsub.catalogue.get',
+    tenantOptional: true,
     query: Fields(PageQuery),
     status: 200,
     answer: Fields({ eventTypes: Type.Array(RegisteredType), ...NextCursor }),

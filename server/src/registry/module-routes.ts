@@ -18,7 +18,7 @@ import {
   SubscriberDescriptor,
 } from './schemas';
 import { isStandalone } from './subscription-rows';
-import { deleteSubscriptions, saveSubscriptions } from './subscriptions';
+import { checkFirstDeclaration, deleteSubscriptions, saveSubscriptions } from './subscriptions';
 import type { Tenant } from './tenant';
 
 interface Services {
@@ -31,6 +31,7 @@ type Role = Static<typeof ModuleRole>;
 
 const route = routesOf<Services>();
 const params = Fields({ name: Name });
+const ANOTHER_SUBSCRIBER = { 409: 'The id may be that of another subscriber, such as customer-2 after customer-1' };
 
 export const moduleRoutes = [
   route({
@@ -79,14 +80,13 @@ export const moduleRoutes = [
       ],
     },
     status: 201,
-    refusals: {
-      409: 'The id may be that of another subscriber, such as customer-2 after customer-1',
-    },
+    refusals: ANOTHER_SUBSCRIBER,
     async handle({ tenant, caller, headers, body }, { config, registry, addressPolicy }) {
       actingModule(caller, body.moduleId);
       const definitions = body.subscriptionDefinitions;
       const declared = declaredGateway(headers['x-okapi-url']);
       checkDefinitions(definitions, { configured: config.OKAPI_URL, declared }, addressPolicy);
+      if (!(registry.cached(tenant) ?? (await registry.find(tenant)))) checkFirstDeclaration(definitions);
       await registry.declare(tenant, async ({ transaction, subscriptions }) => {
         if (definitions.length === 0) return;
         await createTemporaryTypes(
@@ -106,6 +106,7 @@ export const moduleRoutes = [
     permission: 'pubsub.messaging-modules.delete',
     query: Fields({ moduleId: Name, moduleRole: ModuleRole }),
     status: 204,
+    refusals: ANOTHER_SUBSCRIBER,
     handle: (request, { registry }) => undeclare(request, registry, request.query.moduleRole),
   }),
 ];
@@ -140,6 +141,7 @@ function rolesRoutes(role: Role, plural: string): Route<Services>[] {
       permission: `pubsub.${plural}.delete`,
       query: Fields({ moduleId: Name }),
       status: 204,
+      refusals: role === 'SUBSCRIBER' ? ANOTHER_SUBSCRIBER : undefined,
       handle: (request, { registry }) => undeclare(request, registry, role, request.params.name),
     }),
   ];

@@ -33,13 +33,28 @@ export async function saveSubscriptions(
   for (const old of undeclared.values()) await rows.delete(old);
 }
 
+/** Throws what `saveSubscriptions` would for a tenant that does not exist yet. */
+export function checkFirstDeclaration(definitions: SubscriptionDefinition[]): void {
+  for (const [index, definition] of definitions.entries()) {
+    declareOptions(DEFAULT_OPTIONS, definition, placeOf(index));
+  }
+}
+
 /** For one event type, or for all. */
 export async function deleteSubscriptions(
   rows: SubscriptionRows,
   moduleId: string,
   eventType?: string,
 ): Promise<void> {
-  for (const old of await declaredBy(rows, moduleId)) {
+  const stored = await declaredBy(rows, moduleId);
+  const other = stored.find((old) => mayBeTwoModules(old.moduleId, moduleId));
+  if (other && moduleId !== other.moduleName) {
+    throw new Refusal(
+      409,
+      `${moduleId} has declared nothing, but is read as another version of ${other.moduleId}: to remove that one, give its own id`,
+    );
+  }
+  for (const old of stored) {
     if (old.eventType === (eventType ?? old.eventType)) await rows.delete(old);
   }
 }

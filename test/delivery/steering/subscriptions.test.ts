@@ -24,6 +24,8 @@ describeTransports('a subscription', (transport) => {
     const { tenant, subscriber, path } = await subscribed(service);
     expect(await bodyOf(tenant.get(path))).toEqual({
       id: path.split('/').at(-1),
+      eventTypes: ['LOAN'],
+      description: '',
       eventType: 'LOAN',
       moduleId: 'mod-reader-1.0.0',
       callbackAddress: subscriber.url,

@@ -20,7 +20,8 @@ const CLOSE = `
     duration_ms, delivered, closed, error
   )
   select event_pk, ended.pk, 0, now(), tenant_pk, $1, attempts + 1, 0, false, true,
-    format('Not delivered: the subscription of %s to %s was deleted', module_id, event_type)
+    case when module_id = '' then 'Not delivered: the subscription was deleted'
+      else format('Not delivered: the subscription of %s to %s was deleted', module_id, event_type) end
   from (select * from pending union all select * from dead) as ended, subscriptions
   where subscriptions.pk = $1 and state = 'deleted'
   returning 1`;
