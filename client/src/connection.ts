@@ -1,12 +1,12 @@
+import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ConnectionError, isTransient, PubSubError, reasonOf, ResponseError } from './errors';
 import { checkedHeaders, checkedNumber, checkedUrl } from './option-checks';
 import { responseError } from './response-error';
 
-export interface ConnectionOptions {
+export interface ServiceOptions {
   /** The service, or the gateway in front of it. */
   url: string;
-  tenant: string;
   /** Sent as X-Okapi-Token. */
   token?: string;
   /** Sent as a bearer token. */
@@ -17,6 +17,10 @@ export interface ConnectionOptions {
   retries?: number;
   /** The longest wait for one answer. 30,000 if absent. */
   timeoutMs?: number;
+}
+
+export interface ConnectionOptions extends ServiceOptions {
+  tenant: string;
 }
 
 export type Query = Record<string, string | number | Date | undefined>;
@@ -48,21 +52,33 @@ export function path(parts: TemplateStringsArray, ...values: string[]): string {
   return String.raw(parts, ...values.map(encodeURIComponent));
 }
 
-/** Requests to one tenant of one service, with retries and typed errors. */
+/** Makes a call safe to retry, by an Idempotency-Key: the caller's, or one for this call alone. */
+export function repeatSafely(call: Call, idempotencyKey: string | undefined): Call {
+  // A header carries ASCII only. Other keys go as they are, so that curl can repeat them.
+  const key = idempotencyKey?.replace(/[^ -~]+/g, encodeURIComponent) ?? '';
+  const headers = { ...call.headers, 'idempotency-key': key.trim() || randomUUID() };
+  return { ...call, headers, repeatable: true };
+}
+
+/** Requests to one service, with retries and typed errors. */
 export class Connection {
   readonly #url: string;
   readonly #headers: Record<string, string>;
   readonly #retries: number;
   readonly #timeoutMs: number;
 
-  constructor({ url, tenant, token, apiKey, headers, retries, timeoutMs }: ConnectionOptions) {
-    if (!tenant) throw new PubSubError('tenant must be set');
+  /** `tenantHeader` replaces the X-Okapi-Tenant that `options.tenant` would give. */
+  constructor(
+    options: ServiceOptions & { tenant?: string },
+    tenantHeader = okapiTenant(options.tenant),
+  ) {
+    const { url, token, apiKey, headers, retries, timeoutMs } = options;
     this.#url = checkedUrl(url, 'url');
     this.#headers = checkedHeaders({
       ...headers,
       accept: 'application/json, text/plain',
       'content-type': 'application/json',
-      'x-okapi-tenant': tenant,
+      ...tenantHeader,
       ...(token && { 'x-okapi-token': token }),
       ...(apiKey && { authorization: `Bearer ${apiKey.trim()}` }),
     });
@@ -155,6 +171,11 @@ export class Connection {
     if (!response.ok) throw responseError(response, text);
     return text;
   }
+}
+
+function okapiTenant(tenant: string | undefined): Record<string, string> {
+  if (!tenant) throw new PubSubError('tenant must be set');
+  return { 'x-okapi-tenant': tenant };
 }
 
 function queryString(query: Query = {}): string {

@@ -8,12 +8,27 @@ export {
   SignatureError,
   type Violation,
 } from './errors';
+export {
+  Postrider,
+  type PlainEvent,
+  type PlainEventOptions,
+  type PlainSendOptions,
+  type PostriderOptions,
+  type TenantClient,
+} from './postrider';
 export { verifySignature } from './signature';
+export type { EventTypeDetails, RegisteredType } from './catalogue';
 export type { DeadLetterQuery, DeadLetterSelection } from './dead-letters';
 export type * from './history-types';
 export type { ApiKey, NewApiKey, NewRoleKey, Role } from './keys';
 export type { PortalLink, PortalLinkOptions } from './portal-links';
 export type { BatchEvent, EventOptions, SendOptions } from './new-event';
 export type { PulledMessage, PullOptions } from './pull';
-export type { LeaseOptions, ReplaySelection, SubscriptionChanges } from './subscriptions';
+export type {
+  LeaseOptions,
+  NewSubscription,
+  ReplaySelection,
+  SubscriptionChanges,
+  TestResult,
+} from './subscriptions';
 export type * from './types';

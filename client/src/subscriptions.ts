@@ -1,11 +1,29 @@
-import { path, type Connection } from './connection';
+import { path, repeatSafely, type Connection } from './connection';
 import type { DeliveryQuery, DeliverySummary } from './history-types';
+import { encodePayload } from './payload';
 import type { LeasedEvent, Subscription, SubscriptionOptions } from './types';
 
 /** null puts an option back to its default. */
 export type SubscriptionChanges = {
   [Option in keyof SubscriptionOptions]?: SubscriptionOptions[Option] | null;
-} & { state?: Subscription['state'] };
+} & { state?: Subscription['state']; eventTypes?: string[]; description?: string | null };
+
+export interface NewSubscription extends SubscriptionOptions {
+  /** Registered types, or patterns such as `invoice.*`. */
+  eventTypes: string[];
+  description?: string;
+  /** `whsec_…`, to keep the secret that another sender gave out. A new one if absent. */
+  secret?: string;
+}
+
+export interface TestResult {
+  delivered: boolean;
+  statusCode?: number;
+  durationMs: number;
+  /** The start of the answer's body. */
+  response?: string;
+  error?: string;
+}
 
 export type ReplaySelection = { eventIds: string[] } | { from: string | Date; to?: string | Date };
 
@@ -20,9 +38,31 @@ export interface LeaseOptions {
 }
 
 const LONGEST_POLL_MS = 60_000;
+const LONGEST_TEST_MS = 30_000;
 
 export class Subscriptions {
   constructor(private readonly connection: Connection) {}
+
+  /** Creates one without a module. With an `idempotencyKey`, the same call again gives the same one. */
+  async create(
+    body: NewSubscription,
+    { idempotencyKey }: { idempotencyKey?: string } = {},
+  ): Promise<Subscription & { secret: string }> {
+    return this.connection.json(
+      'POST',
+      '/pubsub/subscriptions',
+      repeatSafely({ body }, idempotencyKey),
+    );
+  }
+
+  /** Sends one signed request now, and gives the answer. The payload defaults to the schema's first example. */
+  async test(
+    id: string,
+    sample: { eventType?: string; payload?: unknown } = {},
+  ): Promise<TestResult> {
+    const body = { ...sample, payload: encodePayload(sample.payload) };
+    return this.connection.json('POST', `${at(id)}/test`, { body, holdMs: LONGEST_TEST_MS });
+  }
 
   async list(query: { moduleId?: string; eventType?: string } = {}): Promise<Subscription[]> {
     return this.connection.all('/pubsub/subscriptions', 'subscriptions', query);

@@ -2,7 +2,14 @@ import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { ROUTES } from '../../server/src/routes';
 import { adminOf, startWithKeys } from '../access/keys-mode';
-import { bodyOf, eventually, PROJECT_ROOT, type Postrider, type TenantApi } from '../support';
+import {
+  bodyOf,
+  eventually,
+  PROJECT_ROOT,
+  startSubscriber,
+  type Postrider,
+  type TenantApi,
+} from '../support';
 import { DocumentedApi } from './documented-api';
 
 const ALL_ROUTES = ROUTES.map(({ method, path }) => `${method} ${path}`).sort();

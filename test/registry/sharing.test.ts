@@ -69,7 +69,9 @@ describe('a module id whose suffix may be a number', () => {
   ])('%s is not taken over by %s with %j', async (first, moduleId, definition) => {
     const tenant = service.tenant();
     const before = await tenant.subscribe(first, at('one'));
-    const declaring = tenant.post(DECLARE).send({ moduleId, subscriptionDefinitions: [definition] });
+    const declaring = tenant
+      .post(DECLARE)
+      .send({ moduleId, subscriptionDefinitions: [definition] });
     await declaring.expect(409, /another version of customer.*POST \/pubsub\/subscriptions/);
     expect(await tenant.subscriptions()).toEqual(before);
   });

@@ -22,6 +22,7 @@ import { addGlobalOptions } from './session';
 import { addStats } from './stats';
 import { addSubscriptions } from './subscriptions';
 import { addTrace } from './trace';
+import { addCatalogue, addSend } from './webhooks';
 
 const program = new Command('postrider')
   .description('Delivers events to their subscribers, and shows where each one is.')
@@ -36,6 +37,7 @@ addDoctor(program);
 addDatabaseCommands(program);
 
 program.commandsGroup('Send and receive:');
+addSend(program);
 addPublish(program);
 addListen(program);
 addPull(program);
@@ -47,6 +49,7 @@ addHistoryCommands(program);
 addStats(program);
 
 program.commandsGroup('Manage:');
+addCatalogue(program);
 addSubscriptions(program);
 addDeadLetters(program);
 addRegistryCommands(program);

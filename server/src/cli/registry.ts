@@ -32,7 +32,7 @@ export function addRegistryCommands(program: Command): void {
           SCHEMA: ({ hasSchema }) => (hasSchema ? 'yes' : ''),
           PUBLISHERS: ({ publishers }) => publishers.join(' ') || '(none)',
           SUBSCRIBERS: (use) =>
-            use.subscribers.map(({ moduleId }) => moduleId).join(' ') || '(none)',
+            use.subscribers.map((one) => one.moduleId || one.subscriptionId).join(' ') || '(none)',
         },
         'No event types',
       );

@@ -1,5 +1,10 @@
 import { Option, type Command } from 'commander';
-import { PubSubClient, type ClientOptions } from '../../../client/src';
+import {
+  Postrider,
+  PubSubClient,
+  type ClientOptions,
+  type TenantClient,
+} from '../../../client/src';
 import { Output } from './output';
 
 interface GlobalOptions {
@@ -33,6 +38,16 @@ export function clientOf(program: Command, options?: Partial<ClientOptions>): Pu
 export function serviceOf(program: Command): Pick<GlobalOptions, 'url' | 'apiKey' | 'token'> {
   const { url, apiKey, token } = program.opts<GlobalOptions>();
   return { url, apiKey, token };
+}
+
+export function postriderOf(program: Command): Postrider {
+  const { url, apiKey, token } = program.opts<GlobalOptions>();
+  return new Postrider({ url, apiKey, token, retries: RETRIES });
+}
+
+/** For the commands that create a customer's tenant, whose spelling the service then checks. */
+export function tenantOf(program: Command): TenantClient {
+  return postriderOf(program).tenant(program.opts<GlobalOptions>().tenant);
 }
 
 export function outputOf(program: Command): Output {

@@ -17,6 +17,7 @@ export function parseChanges(assignments: string[]): SubscriptionChanges {
 
 function valueOf(option: string, text: string): unknown {
   const value = parseJson(text);
+  if (option === 'description' && value !== null) return text;
   if (value !== undefined) return value;
-  return option === 'retrySchedule' ? text.split(',').filter(Boolean) : text;
+  return ['retrySchedule', 'eventTypes'].includes(option) ? text.split(',').filter(Boolean) : text;
 }

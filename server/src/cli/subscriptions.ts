@@ -1,12 +1,18 @@
 import type { Command } from 'commander';
-import type { ReplaySelection, Subscription } from '../../../client/src';
+import type { NewSubscription, ReplaySelection, Subscription } from '../../../client/src';
 import { StartError } from '../platform/errors';
 import { listsDeliveries } from './deliveries';
 import { listCommand } from './list-command';
-import { examples, fromOption, toOption } from './options';
+import { eventTypeName, examples, fromOption, toOption } from './options';
 import { counted, details, note, time } from './output';
-import { clientOf, outputOf } from './session';
+import { clientOf, outputOf, tenantOf } from './session';
 import { parseChanges } from './subscription-changes';
+import { readPayload } from './webhooks';
+
+interface Creation {
+  set?: string[];
+  idempotencyKey?: string;
+}
 
 interface Span {
   from?: string;
@@ -16,7 +22,7 @@ interface Span {
 export function addSubscriptions(program: Command): void {
   const group = program
     .command('subscriptions')
-    .description('list, pause, resume, change, replay and delete subscriptions')
+    .description('list, create, test, pause, change, replay and delete subscriptions')
     .addHelpText(
       'after',
       examples('subscriptions', 'subscriptions pause $ID', 'subscriptions replay $ID --from 2h'),
@@ -45,14 +51,49 @@ export function addSubscriptions(program: Command): void {
         {
           ID: ({ id }) => id,
           MODULE: ({ moduleId }) => moduleId,
-          TYPE: ({ eventType }) => eventType,
+          TYPE: ({ eventTypes }) => eventTypes.join(','),
           STATE: stateOf,
           PENDING: ({ backlog }) => backlog.pending,
           DEAD: ({ backlog }) => backlog.dead,
           CALLBACK: ({ callbackAddress }) => callbackAddress ?? '(pull)',
         },
-        'No subscriptions. `postrider register` and `postrider listen` make them',
+        'No subscriptions. `postrider subscriptions create` makes one',
       );
+    });
+
+  group
+    .command('create')
+    .description('send the events of some types to a URL, and print the secret that signs them')
+    .argument('<url>', 'where they go; pull makes a subscription that is polled')
+    .argument('<types...>', "registered types, or patterns such as 'invoice.*'")
+    .option('--set <option=value...>', 'its options, description or secret')
+    .option('--idempotency-key <text>', 'creating it again with this key gives the same one')
+    .addHelpText(
+      'after',
+      examples(
+        'subscriptions create https://acme.example/webhooks invoice.paid --tenant acme',
+        `subscriptions create pull 'invoice.*' --set ordered=true description=Ledger`,
+      ),
+    )
+    .action(async (url: string, eventTypes: string[], { set = [], idempotencyKey }: Creation) => {
+      const address = url === 'pull' ? { mode: 'pull' as const } : { callbackAddress: url };
+      // The service judges the options, and reads a null among them as absent.
+      const wanted = { ...parseChanges(set), ...address, eventTypes } as NewSubscription;
+      const created = await tenantOf(program).subscriptions.create(wanted, { idempotencyKey });
+      outputOf(program).result(created, describe(created));
+    });
+
+  onOne('test', 'send one signed request now, and show the answer', [
+    '',
+    '@invoice.json --type invoice.paid',
+  ])
+    .argument('[payload]', "the text itself, @file or -; else the schema's first example")
+    .option('--type <type>', 'else the first type that it receives', eventTypeName)
+    .action(async (id: string, given: string | undefined, { type }: { type?: string }) => {
+      const payload = given === undefined ? undefined : await readPayload(given);
+      const result = await clientOf(program).subscriptions.test(id, { eventType: type, payload });
+      outputOf(program).result(result, details({ ...result }));
+      if (!result.delivered) process.exitCode = 1;
     });
 
   onOne('show', 'show its options and its health').action(async (id: string) =>
@@ -122,18 +163,21 @@ function stateOf({ state, circuit }: Subscription): string {
 }
 
 /** The options stand under the names that `set` takes. */
-function describe(subscription: Subscription): string[] {
-  const { id, moduleId, eventType, mode, callbackAddress, filter, headers, backlog } = subscription;
+function describe(subscription: Subscription & { secret?: string }): string[] {
+  const { id, moduleId, eventTypes, mode, callbackAddress, filter, headers, backlog } =
+    subscription;
   const { ordered, retrySchedule, timeout, concurrency, rateLimit, lastError } = subscription;
   return details({
     id,
-    moduleId,
-    eventType,
+    moduleId: moduleId || undefined,
+    eventTypes: eventTypes.join(','),
+    description: subscription.description || undefined,
     state: stateOf(subscription),
     pending: backlog.pending,
     oldestPendingAt: time(backlog.oldestPendingAt),
     dead: backlog.dead,
     lastError,
+    lastPolledAt: time(subscription.lastPolledAt),
     mode,
     callbackAddress,
     filter: filter && JSON.stringify(filter),
@@ -144,5 +188,6 @@ function describe(subscription: Subscription): string[] {
     rateLimit,
     headers: headers && Object.keys(headers).join(', '),
     disableAfter: subscription.disableAfter,
+    secret: subscription.secret,
   });
 }

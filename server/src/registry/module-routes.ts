@@ -31,7 +31,9 @@ type Role = Static<typeof ModuleRole>;
 
 const route = routesOf<Services>();
 const params = Fields({ name: Name });
-const ANOTHER_SUBSCRIBER = { 409: 'The id may be that of another subscriber, such as customer-2 after customer-1' };
+const ANOTHER_SUBSCRIBER = {
+  409: 'The id may be that of another subscriber, such as customer-2 after customer-1',
+};
 
 export const moduleRoutes = [
   route({
@@ -86,7 +88,8 @@ export const moduleRoutes = [
       const definitions = body.subscriptionDefinitions;
       const declared = declaredGateway(headers['x-okapi-url']);
       checkDefinitions(definitions, { configured: config.OKAPI_URL, declared }, addressPolicy);
-      if (!(registry.cached(tenant) ?? (await registry.find(tenant)))) checkFirstDeclaration(definitions);
+      if (!(registry.cached(tenant) ?? (await registry.find(tenant))))
+        checkFirstDeclaration(definitions);
       await registry.declare(tenant, async ({ transaction, subscriptions }) => {
         if (definitions.length === 0) return;
         await createTemporaryTypes(

@@ -1,0 +1,107 @@
+import { Catalogue } from './catalogue';
+import { Connection, path, repeatSafely, type Call, type ServiceOptions } from './connection';
+import { DeadLetters } from './dead-letters';
+import { PubSubError } from './errors';
+import type { EventQuery, EventSummary, Trace } from './history-types';
+import { Keys } from './keys';
+import type { SendOptions } from './new-event';
+import { encodePayload, type AnyEvents, type TypeOf } from './payload';
+import { PortalLinks } from './portal-links';
+import { Subscriptions } from './subscriptions';
+
+export type PostriderOptions = ServiceOptions;
+
+export interface PlainEventOptions {
+  /** A UUID. The service makes one if it is absent. */
+  id?: string;
+  /** Ordered subscriptions get the events of one key in the order in which they were sent. */
+  orderingKey?: string;
+  correlationId?: string;
+}
+
+export interface PlainSendOptions extends SendOptions {
+  /** Any text. Sending the same again with the same key is delivered once. */
+  idempotencyKey?: string;
+}
+
+/** One event of a batch. */
+export type PlainEvent<Events = AnyEvents> = {
+  [Type in TypeOf<Events>]: PlainEventOptions & { eventType: Type; payload: Events[Type] };
+}[TypeOf<Events>];
+
+/** For sending webhooks, to any number of tenants. `Events` maps each event type to its payload's type. */
+export class Postrider<Events extends object = AnyEvents> {
+  readonly catalogue: Catalogue;
+  readonly #options: PostriderOptions;
+
+  constructor(options: PostriderOptions) {
+    this.#options = options;
+    this.catalogue = new Catalogue(new Connection(options, {}));
+  }
+
+  /** Makes no request: a tenant exists from its first subscription or event. */
+  tenant(name: string): TenantClient<Events> {
+    if (!name) throw new PubSubError('tenant must be set');
+    // Okapi vouches for its own header only.
+    const header = this.#options.token ? 'x-okapi-tenant' : 'postrider-tenant';
+    return new TenantClient(new Connection(this.#options, { [header]: name }));
+  }
+}
+
+/** One tenant's events and subscriptions. `Postrider.tenant` gives it. */
+export class TenantClient<Events extends object = AnyEvents> {
+  readonly subscriptions: Subscriptions;
+  readonly deadLetters: DeadLetters;
+  readonly portalLinks: PortalLinks;
+  readonly keys: Keys;
+  readonly #connection: Connection;
+
+  constructor(connection: Connection) {
+    this.#connection = connection;
+    this.subscriptions = new Subscriptions(connection);
+    this.deadLetters = new DeadLetters(connection);
+    this.portalLinks = new PortalLinks(connection);
+    this.keys = new Keys(connection);
+  }
+
+  /** Resolves with the event's id once the event is durable. Every retry gets that same id. */
+  async send<Type extends TypeOf<Events>>(
+    eventType: Type,
+    payload: Events[Type],
+    options: PlainEventOptions & PlainSendOptions = {},
+  ): Promise<string> {
+    const { idempotencyKey, traceparent, signal, ...event } = options;
+    const body = { ...event, eventType, payload: encodePayload(payload) };
+    const call = sendCall(body, { idempotencyKey, traceparent, signal });
+    return (await this.#connection.json<{ id: string }>('POST', '/pubsub/events', call)).id;
+  }
+
+  /** Sends up to 1,000 events, all or none, and gives their ids. */
+  async sendBatch(
+    batch: readonly PlainEvent<Events>[],
+    options: PlainSendOptions = {},
+  ): Promise<string[]> {
+    if (batch.length === 0) return [];
+    const events = batch.map((event) => ({ ...event, payload: encodePayload(event.payload) }));
+    const call = sendCall({ events }, options);
+    return (await this.#connection.json<{ ids: string[] }>('POST', '/pubsub/events/batch', call))
+      .ids;
+  }
+
+  /** Where an event is: each of its deliveries, with its attempts. */
+  async trace(eventId: string): Promise<Trace> {
+    return this.#connection.json('GET', path`/pubsub/events/${eventId}`);
+  }
+
+  /** Searches the events, newest first. */
+  events(query: EventQuery = {}): AsyncGenerator<EventSummary> {
+    return this.#connection.list('/pubsub/events', 'events', { ...query });
+  }
+}
+
+function sendCall(body: object, { idempotencyKey, traceparent, signal }: PlainSendOptions): Call {
+  return repeatSafely(
+    { body, signal, headers: traceparent ? { traceparent } : {} },
+    idempotencyKey,
+  );
+}
