@@ -15,6 +15,7 @@ CREATE INDEX actions_by_delivery ON actions USING btree (delivery_pk, at);
 CREATE INDEX actions_by_event ON actions USING btree (event_pk);
 CREATE INDEX actions_discarded ON actions USING btree (tenant_pk, event_pk) WHERE action = 'discarded'::text;
 CREATE INDEX actions_ending ON actions USING btree (subscription_pk, event_pk, delivery_pk) WHERE action = 'discarded'::text;
+ALTER TABLE actions REPLICA IDENTITY FULL;
 
 CREATE TABLE activity_changes (
   minute timestamp with time zone DEFAULT date_trunc('minute'::text, now()) NOT NULL,
@@ -24,6 +25,7 @@ CREATE TABLE activity_changes (
   failed integer[],
   dead integer[]
 ) WITH (autovacuum_vacuum_scale_factor=0, autovacuum_vacuum_threshold=1000);
+ALTER TABLE activity_changes REPLICA IDENTITY FULL;
 
 CREATE TABLE api_keys (
   pk integer GENERATED ALWAYS AS IDENTITY NOT NULL,
@@ -74,6 +76,7 @@ CREATE TABLE backlog_changes (
   pending integer[],
   dead integer[]
 ) WITH (autovacuum_vacuum_scale_factor=0, autovacuum_vacuum_threshold=1000);
+ALTER TABLE backlog_changes REPLICA IDENTITY FULL;
 
 CREATE TABLE catalogue (
   single boolean DEFAULT true NOT NULL,
@@ -103,6 +106,7 @@ CREATE TABLE dead_letter_causes (
 ) WITH (autovacuum_vacuum_scale_factor=0, autovacuum_vacuum_threshold=1000);
 CREATE INDEX dead_letter_causes_by_subscription ON dead_letter_causes USING btree (subscription_pk);
 CREATE INDEX dead_letter_causes_unfolded ON dead_letter_causes USING btree (subscription_pk) WHERE NOT folded;
+ALTER TABLE dead_letter_causes REPLICA IDENTITY FULL;
 
 CREATE TABLE dead_letters (
   pk bigint NOT NULL,
@@ -236,6 +240,7 @@ CREATE TABLE folded_backlogs (
   pending bigint NOT NULL,
   dead bigint NOT NULL
 ) WITH (autovacuum_vacuum_scale_factor=0, autovacuum_vacuum_threshold=1000);
+ALTER TABLE folded_backlogs REPLICA IDENTITY FULL;
 
 CREATE TABLE imported_names (
   kind text NOT NULL,
@@ -267,6 +272,7 @@ CREATE TABLE message_changes (
   minute timestamp with time zone NOT NULL,
   count bigint NOT NULL
 ) WITH (autovacuum_vacuum_scale_factor=0, autovacuum_vacuum_threshold=1000);
+ALTER TABLE message_changes REPLICA IDENTITY FULL;
 
 CREATE TABLE message_counts (
   tenant_pk integer NOT NULL,

@@ -64,6 +64,12 @@ const INDEXES = `
     and not exists (select from pg_constraint where conindid = indexrelid and contype <> 'f')
   order by relname`;
 
+const REPLICA_IDENTITY = `
+  select format('ALTER TABLE %I REPLICA IDENTITY %s;', t.relname, case t.relreplident
+    when 'f' then 'FULL' when 'n' then 'NOTHING'
+    else (select 'USING INDEX ' || indexrelid::regclass from pg_index where indrelid = t.oid and indisreplident) end)
+  where t.relreplident <> 'd'`;
+
 const TRIGGERS = `
   select pg_get_triggerdef(oid, true) || ';'
   from pg_trigger where tgrelid = t.oid and not tgisinternal order by tgname`;
@@ -78,7 +84,8 @@ const TABLES = `
     || array(
       select format('ALTER TABLE %s ATTACH PARTITION %I %s;', inhparent::regclass, relname, pg_get_expr(relpartbound, oid))
       from pg_inherits where inhrelid = t.oid)
-    || array(${COLUMN_SETTINGS}) || array(${INDEXES}) || array(${TRIGGERS}), E'\\n') as text
+    || array(${COLUMN_SETTINGS}) || array(${INDEXES}) || array(${REPLICA_IDENTITY})
+    || array(${TRIGGERS}), E'\\n') as text
   from pg_class as t
   where relnamespace = ${SCHEMA} and relkind in ('r', 'p') and relname not in ('migrations', 'migrations_lock')
   order by relname`;

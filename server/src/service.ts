@@ -129,7 +129,7 @@ async function start(
   const delivery = startDelivery(base, shutdown);
 
   const listener = new Listener(database, logger);
-  // A load that fails is made up for by the chore below.
+  // If this load fails, the periodic refresh below catches up.
   listener.on('registry', (tenant) => void registry.refresh(tenant).catch(() => undefined));
   listener.on('due', (subscriptionPk) => delivery.pulls.wake(Number(subscriptionPk)));
   shutdown.add(() => listener.stop());
