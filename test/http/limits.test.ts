@@ -1,7 +1,7 @@
 import { request, type ServerResponse } from 'node:http';
 import { text as textOf } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
-import { bodyOf, eventually, spawnPostrider, startSubscriber, type TenantApi } from '../support';
+import { bodyOf, eventually, spawnPostrider, startSubscriber, TenantApi } from '../support';
 import { send, violations } from './wire';
 
 const MIB = 2 ** 20;
@@ -157,7 +157,7 @@ test.each([
   });
 });
 
-test('64 MiB may be on their way to the store, and the rest is told to come back', async () => {
+test('a tenant may have 48 MiB on their way to the store, and only its own rest is told to come back', async () => {
   const answers: string[] = [];
   const headers = { 'x-okapi-tenant': tenant.name, 'content-length': 16 * MIB };
   // Each holds back its last byte, so that none makes room for another.
@@ -169,12 +169,14 @@ test('64 MiB may be on their way to the store, and the rest is told to come back
     upload.write(fullBatch().slice(0, -1));
     return upload;
   });
-  await eventually(() => expect(answers).toHaveLength(8));
+  await eventually(() => expect(answers).toHaveLength(9));
+  const neighbour = new TenantApi(tenant.url);
+  await neighbour.publish('LOAN', 'x'.repeat(MIB / 2));
   for (const upload of uploads) upload.end(' ');
   await eventually(() => expect(answers).toHaveLength(12));
   expect(answers).toEqual([
-    ...times(8, () => expect.stringMatching(/^503 1 Too many bytes/)),
-    ...times(4, () => expect.stringMatching(`^204|${LATE}`)),
+    ...times(9, () => expect.stringMatching(/^503 1 Too many bytes/)),
+    ...times(3, () => expect.stringMatching(`^204|${LATE}`)),
   ]);
   expect(await status(PUBLISH, eventOf(MIB))).toBe(204);
 });

@@ -1,14 +1,27 @@
 import { Unavailable } from '../platform/errors';
 import { Semaphore } from '../platform/runtime/semaphore';
+import { Usage } from '../platform/runtime/usage';
 import { BODY_BUDGET, type SizeLimit } from './limits';
 
 const EMPTY = Buffer.alloc(0);
 
+/** A tenant may hold three times what stays free: alone, three quarters of the budget. */
+const TENANT_SHARE = 3;
+
 /** The room that one instance has for the bodies of all its requests. */
 export class BodyBudget {
-  free = BODY_BUDGET;
+  private readonly used = new Usage<string>();
   /** A few bytes of brotli can make a decompressor take 16 MiB of its own. */
   readonly decompressors = new Semaphore(2);
+
+  hasRoom(tenant: string, bytes: number): boolean {
+    return this.used.of(tenant) + bytes <= TENANT_SHARE * (BODY_BUDGET - this.used.total - bytes);
+  }
+
+  /** Negative to give bytes back. */
+  charge(tenant: string, bytes: number): void {
+    this.used.add(tenant, bytes);
+  }
 }
 
 /**
@@ -16,6 +29,8 @@ export class BodyBudget {
  * alone reserves nothing.
  */
 export class BodyBuffer {
+  /** Whose share of the budget the body uses. It is set before the first byte. */
+  tenant = '';
   private bytes: Buffer = EMPTY;
   private length = 0;
   private charged = 0;
@@ -29,10 +44,10 @@ export class BodyBuffer {
   append(chunk: Buffer): Error | undefined {
     const length = this.length + chunk.length;
     if (length > this.limit.bytes) return this.limit.refusal();
-    if (chunk.length > this.budget.free) {
+    if (!this.budget.hasRoom(this.tenant, chunk.length)) {
       return new Unavailable('Too many bytes are waiting to be stored; send the request again');
     }
-    this.budget.free -= chunk.length;
+    this.budget.charge(this.tenant, chunk.length);
     this.charged += chunk.length;
 
     // Most bodies come in one chunk, and are never copied. A list of chunks would let a body that
@@ -60,7 +75,7 @@ export class BodyBuffer {
 
   release(): void {
     this.take();
-    this.budget.free += this.charged;
+    this.budget.charge(this.tenant, -this.charged);
     this.charged = 0;
   }
 
@@ -69,8 +84,8 @@ export class BodyBuffer {
    * earlier.
    */
   holdUntil(work: Promise<unknown>): void {
-    const { budget, charged } = this;
-    const giveBack = (): void => void (budget.free += charged);
+    const { budget, tenant, charged } = this;
+    const giveBack = (): void => budget.charge(tenant, -charged);
     this.charged = 0;
     work.then(giveBack, giveBack);
   }

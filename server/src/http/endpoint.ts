@@ -3,6 +3,7 @@ import type { Config } from '../platform/config/config';
 import { Refusal } from '../platform/errors';
 import type { Logger } from '../platform/runtime/logger';
 import type { Metrics } from '../platform/runtime/metrics';
+import type { TenantGate } from '../platform/runtime/tenant-gate';
 import type { Answers } from './answers';
 import { BodyBuffer, type BodyBudget } from './body-buffer';
 import { bodyParser } from './body-parser';
@@ -24,6 +25,8 @@ export interface Runtime<Services> {
   metrics: Metrics;
   answers: Answers;
   budget: BodyBudget;
+  /** Keep one tenant's searches and changes from taking every database connection. */
+  gates: { reads: TenantGate; changes: TenantGate };
   shutdown: HttpShutdown;
 }
 
@@ -44,6 +47,8 @@ export function createEndpoint<Services>(
   const parseParams = route.params && paramsParser(route.params);
   const parseQuery = route.query && queryParser(route.query);
   const parseBody = bodyParser(route, limit);
+  const queued = !route.tenantless && !route.unqueued && !isPublish(route.bodyKind);
+  const gate = route.method === 'GET' ? runtime.gates.reads : runtime.gates.changes;
 
   const serve: Endpoint['serve'] = async (request, response, pathParams) => {
     const { headers, socket } = request;
@@ -64,10 +69,13 @@ export function createEndpoint<Services>(
       }
       const params = parseParams?.(pathParams);
       const query = parseQuery?.(request.url ?? '');
+      buffer.tenant = tenant;
       if (parseBody) await readBody(request, buffer);
       const body = parseBody?.(buffer.take(), headers['content-type']);
       const input = { tenant, caller, params, query, body, headers, requestId, signal, holdBody };
-      const answer = await route.handle(input, services);
+      const answer = await (queued
+        ? gate.run(tenant, async () => await route.handle(input, services))
+        : route.handle(input, services));
       if (answer instanceof Reply) await answers.reply(response, answer);
       else answers.json(response, route.status, answer);
     } catch (error) {

@@ -97,6 +97,11 @@ interface Declaration<Params, Query, Body, Answer, Kind> {
   idempotencyKey?: true;
   /** The handler is called with an empty tenant if neither a header nor the key names one. */
   tenantOptional?: true;
+  /**
+   * The handler mostly waits for something other than the database, so it does not queue behind its
+   * tenant's other requests. Nor does a publish.
+   */
+  unqueued?: true;
   /** A path parameter that breaks its schema names nothing that exists: 404. */
   params?: Params;
   /** A query parameter that is missing or breaks its schema is 400. Unknown ones are ignored. */

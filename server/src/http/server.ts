@@ -6,6 +6,7 @@ import { StartError, errorCode, errorMessage } from '../platform/errors';
 import type { Logger } from '../platform/runtime/logger';
 import type { Metrics } from '../platform/runtime/metrics';
 import { Answers } from './answers';
+import { TenantGate } from '../platform/runtime/tenant-gate';
 import { BodyBudget } from './body-buffer';
 import { createEndpoint } from './endpoint';
 import { TIMEOUTS, type Timeouts } from './limits';
@@ -49,7 +50,8 @@ export async function startHttpServer<Services>(
   });
   const shutdown = new HttpShutdown(server, timeouts);
   const answers = new Answers(shutdown, timeouts.stalledAnswer);
-  const runtime = { ...options, shutdown, answers, budget: new BodyBudget() };
+  const gates = { reads: new TenantGate(2), changes: new TenantGate(2) };
+  const runtime = { ...options, shutdown, answers, gates, budget: new BodyBudget() };
   const endpoints = routes.map((route) => createEndpoint(route, runtime));
   server.on('request', createRouter(endpoints, answers));
 

@@ -171,9 +171,9 @@ export class Accept {
 
   private async checkPayloads(events: AcceptedEvent[], intake: Intake): Promise<void> {
     const found = await Promise.all(
-      events.map(async ({ eventType, payload }): Promise<Violation[]> => {
+      events.map(async ({ tenant, eventType, payload }): Promise<Violation[]> => {
         const schema = this.parts.registry.catalogue.schemaOf(eventType);
-        return schema ? this.parts.payloadSchemas.validate(schema, payload.toString()) : [];
+        return schema ? this.parts.payloadSchemas.validate(schema, payload.toString(), tenant) : [];
       }),
     );
     const index = found.findIndex((violations) => violations.length > 0);

@@ -39,9 +39,7 @@ describeTransports('a replay', (transport) => {
     await untilStatus(tenant, await tenant.publish('LOAN', 'live'), 'pending');
     await tenant.patch(path).send({ state: 'active' }).expect(200);
 
-    // The first replayed event of an ordering key already has its turn.
-    const expected = ordered ? ['0', 'live', '1', '2'] : ['live', '0', '1', '2'];
-    expect(textsOf((await subscriber.waitFor(7)).slice(3))).toEqual(expected);
+    expect(textsOf((await subscriber.waitFor(7)).slice(3))).toEqual(['live', '0', '1', '2']);
   });
 
   test('by time takes what the subscription would have, also from before it existed', async () => {

@@ -1,6 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import { Batcher } from '../../platform/runtime/batcher';
 import { TenantGate } from '../../platform/runtime/tenant-gate';
+import { Usage } from '../../platform/runtime/usage';
 import type { Database } from '../../platform/database/database';
 import { invalid, Refusal, Unavailable } from '../../platform/errors';
 import { notify } from '../../platform/database/listener';
@@ -45,7 +46,7 @@ export const LAPSED_PULLS = {
 /** Serves subscribers that pull. A pull is a claim, and an ack or nack the outcome of an attempt. */
 export class Pulls {
   private readonly arrivals = new EventEmitter().setMaxListeners(0);
-  private readonly openPulls = new Map<number, number>();
+  private readonly openPulls = new Usage<number>();
   /** An arrival wakes all of a subscription's long polls, which must not take all connections. */
   private readonly claims = new TenantGate(2);
   private readonly announcements = new Batcher<number>({
@@ -81,12 +82,12 @@ export class Pulls {
   async pull({ pk, mode, tenant }: Subscription, options: PullOptions): Promise<PulledMessage[]> {
     if (mode !== 'pull')
       throw new Refusal(400, 'This subscription pushes: set its mode to pull first');
-    if (this.countPulls(tenant.pk, 0) >= MOST_PULLS_PER_TENANT) {
+    if (this.openPulls.of(tenant.pk) >= MOST_PULLS_PER_TENANT) {
       throw new Unavailable(
         `This tenant has ${MOST_PULLS_PER_TENANT} pulls open on this instance, which is the limit: use fewer, with a larger max`,
       );
     }
-    this.countPulls(tenant.pk, 1);
+    this.openPulls.add(tenant.pk, 1);
     const ended = new AbortController();
     const end = (): void => ended.abort();
     const timer = setTimeout(end, options.waitMs);
@@ -102,7 +103,7 @@ export class Pulls {
       } while (!ended.signal.aborted);
       return [];
     } finally {
-      this.countPulls(tenant.pk, -1);
+      this.openPulls.add(tenant.pk, -1);
       clearTimeout(timer);
       options.signal.removeEventListener('abort', end);
       end();
@@ -133,13 +134,6 @@ export class Pulls {
     const lapsed = await this.parts.database.query<Pulled>(LAPSED_PULLS);
     await this.record(lapsed, ['lease lapsed', 'its lease lapsed without an ack']);
     return lapsed.length === LAPSED_BATCH;
-  }
-
-  private countPulls(tenantPk: number, change: number): number {
-    const count = (this.openPulls.get(tenantPk) ?? 0) + change;
-    if (count === 0) this.openPulls.delete(tenantPk);
-    else this.openPulls.set(tenantPk, count);
-    return count;
   }
 
   private async claim(pk: number, { max, leaseMs, signal }: PullOptions): Promise<PulledClaim[]> {

@@ -1,3 +1,5 @@
+import { Usage } from '../../platform/runtime/usage';
+
 const TOTAL_BYTES = 128 * 1024 * 1024;
 /** What a tenant that holds nothing may take even when nothing is free. */
 const SMALL_PAYLOAD_BYTES = 64 * 1024;
@@ -10,31 +12,27 @@ export const OVERHEAD_BYTES = 4096;
  * tenants converge on equal shares, none gets more than half, and a newcomer always finds room.
  */
 export class MemoryBudget {
-  private used = 0;
-  private readonly byTenant = new Map<number, number>();
+  private readonly used = new Usage<number>();
 
   /**
    * The bytes that a subscription may add to the `held` that it has. They run out well before its
    * tenant's share does, which leaves the tenant's other subscriptions one delivery each.
    */
   room(tenantPk: number, held: number): number {
-    const free = TOTAL_BYTES - this.used;
-    return Math.min(free / 4 - held, free / 2 - (this.byTenant.get(tenantPk) ?? 0)) / 2;
+    const free = TOTAL_BYTES - this.used.total;
+    return Math.min(free / 4 - held, free / 2 - this.used.of(tenantPk)) / 2;
   }
 
   /** The largest payload that the tenant may add. Large ones stop first, so small ones still pass. */
   largest(tenantPk: number): number {
-    const free = TOTAL_BYTES - this.used;
-    const held = this.byTenant.get(tenantPk);
-    if (held === undefined) return free > 0 ? Infinity : SMALL_PAYLOAD_BYTES;
+    const free = TOTAL_BYTES - this.used.total;
+    const held = this.used.of(tenantPk);
+    if (held === 0) return free > 0 ? Infinity : SMALL_PAYLOAD_BYTES;
     return Math.floor((free - held) / 4) - OVERHEAD_BYTES;
   }
 
   /** Negative to give bytes back. */
   charge(tenantPk: number, bytes: number): void {
-    this.used += bytes;
-    const held = (this.byTenant.get(tenantPk) ?? 0) + bytes;
-    if (held === 0) this.byTenant.delete(tenantPk);
-    else this.byTenant.set(tenantPk, held);
+    this.used.add(tenantPk, bytes);
   }
 }

@@ -22,6 +22,7 @@ export const testRoutes = [
     ...ONE_SUBSCRIPTION,
     method: 'POST',
     path: '/pubsub/subscriptions/{id}/test',
+    unqueued: true,
     summary: 'Send one signed request now and show the answer; it is neither stored nor retried',
     permission: 'pubsub.subscriptions.test.post',
     body: TestRequest,

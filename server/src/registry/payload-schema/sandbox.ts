@@ -2,6 +2,7 @@ import { fork, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { extname, join } from 'node:path';
 import { errorMessage, Unavailable } from '../../platform/errors';
+import { Usage } from '../../platform/runtime/usage';
 import type { Job, Verdict } from './sandbox-process';
 
 interface Waiting {
@@ -14,7 +15,7 @@ interface Waiting {
 const HEAP_MB = 128;
 const IDLE_MS = 60_000;
 const MAX_WAIT_MS = 15_000;
-const MAX_WAITING_CHARACTERS = 32 * 1024 * 1024;
+const MAX_WAITING_CHARACTERS = 64 * 1024 * 1024;
 const BUSY = 'Too many payloads are waiting to be checked against their schemas';
 
 /**
@@ -22,23 +23,24 @@ const BUSY = 'Too many payloads are waiting to be checked against their schemas'
  * shares the service's heap limit, and can take the service with it when memory runs out.
  */
 export class Sandbox {
-  /** Schemas take turns, so a slow one delays another by one job however many it has waiting. */
+  /** Owners take turns, so one with slow schemas delays another by one job however many it has waiting. */
   private readonly queues = new Map<string, Waiting[]>();
-  private waitingCharacters = 0;
+  private readonly characters = new Usage<string>();
   private child: ChildProcess | undefined;
   private idle: NodeJS.Timeout | undefined;
   private closed = false;
 
-  run(job: Job): Promise<Verdict> {
-    if (this.waitingCharacters > MAX_WAITING_CHARACTERS) {
+  run(job: Job, owner = job.schemaText): Promise<Verdict> {
+    // An owner may have as much waiting as is still free, which leaves room for the others.
+    if (this.characters.of(owner) > MAX_WAITING_CHARACTERS - this.characters.total) {
       return Promise.reject(new Unavailable(BUSY));
     }
     return new Promise((resolve, reject) => {
       const working = this.queues.size > 0;
-      const queue = this.queues.get(job.schemaText) ?? [];
+      const queue = this.queues.get(owner) ?? [];
       queue.push({ job, since: performance.now(), resolve, reject });
-      this.queues.set(job.schemaText, queue);
-      this.waitingCharacters += job.payload.length;
+      this.queues.set(owner, queue);
+      this.characters.add(owner, job.payload.length);
       if (!working) void this.work();
     });
   }
@@ -53,14 +55,14 @@ export class Sandbox {
   private async work(): Promise<void> {
     clearTimeout(this.idle);
     // A Map's iterator also visits what is added meanwhile.
-    for (const [schemaText, queue] of this.queues) {
+    for (const [owner, queue] of this.queues) {
       const next = queue.shift();
       if (next) {
         await this.serve(next).then(next.resolve, next.reject);
-        this.waitingCharacters -= next.job.payload.length;
+        this.characters.add(owner, -next.job.payload.length);
       }
-      this.queues.delete(schemaText);
-      if (queue.length > 0) this.queues.set(schemaText, queue);
+      this.queues.delete(owner);
+      if (queue.length > 0) this.queues.set(owner, queue);
     }
     this.idle = setTimeout(() => {
       this.child?.kill('SIGKILL');
