@@ -15,6 +15,7 @@ import {
   untilStatus,
   type TestDatabase,
 } from '../../support';
+import { lockTable } from './helpers';
 
 const NAMES = MIGRATIONS.map(({ name }) => name);
 const GATE = 4711;
@@ -109,4 +110,33 @@ test('a user who may not create a schema can use one that was made for it', asyn
   await database.query(`create schema postrider authorization ${user.name}`);
   await startPostrider(options);
   expect(await applied(database)).toEqual(NAMES);
+});
+
+test('a connection that goes silent midway fails the migration, while a slow one goes on', async () => {
+  const other = await createDatabase();
+  const [gate, slowGate] = [await closeGate(database), await closeGate(other)];
+  const proxy = await startProxy(database.url);
+  const wait = `set local lock_timeout = 0; ${WAIT_AT_GATE}`;
+  const slow = upgrade(other.url, wait);
+  await slowGate.untilWaiting(1);
+  const silent = upgrade(proxy.url, wait).catch(String);
+  await gate.untilWaiting(1);
+
+  proxy.goSilent();
+  expect(await silent).toMatch(/migration later failed: the connection has gone silent/);
+  await slowGate.open();
+  await slow;
+  expect(await applied(other)).toEqual([...NAMES, 'later']);
+});
+
+test('a migration that waits for a backup lets publishes through, and runs after it', async () => {
+  const { tenant } = await subscribed(await startPostrider({ database }));
+  const endBackup = await lockTable(database, 'events', 'access share');
+  const upgrading = upgrade(database.url, 'alter table events add column later text');
+  const waiting = `select from pg_locks where relation = 'events'::regclass and not granted`;
+  await eventually(async () => expect((await database.query(waiting)).rowCount).toBeGreaterThan(0));
+  await tenant.publish('LOAN');
+  await endBackup();
+  await upgrading;
+  expect(await applied(database)).toEqual([...NAMES, 'later']);
 });

@@ -2,6 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { chownSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type pg from 'pg';
+import { readSettings } from '../../../server/src/platform/config/config';
+import { serversOf } from '../../../server/src/platform/database/connection-settings';
 import { query, scratchFolder, start } from '../embedded-postgres/helpers';
 import {
   createDatabase,
@@ -13,6 +15,7 @@ import {
   type Postrider,
 } from '../../support';
 import { createUser } from '../../support/database-user';
+import { urlOf } from './helpers';
 
 function settingsOf({ host, port, user, password, database }: pg.ClientConfig) {
   return {
@@ -87,6 +90,41 @@ describe('the DB_ settings', () => {
   });
 });
 
+describe('DATABASE_URL', () => {
+  const read = (DATABASE_URL: string) =>
+    serversOf(readSettings({ DATABASE_URL })).map(({ connectionString }) => connectionString);
+
+  test.each([
+    'postgres://me:sec#ret@db/events',
+    'postgres://me:12#ret@db:5432/events',
+    'postgres://me:s@c#ret@db/events',
+    'postgres://me:sec/ret@db/events',
+    'postgres://me:12/ret@db/events',
+    'postgres://me:12?ret@db/events',
+    'postgres://db/events?user=me&password=sec#ret',
+  ])('%s is refused with what to encode, and without the password', (url) => {
+    expect(() => read(url)).toThrow(/^(?!.*(sec|ret\b))DATABASE_URL .* encode # as %23/);
+  });
+
+  test.each([
+    'postgres://me:sec%23ret@db/events',
+    'postgres://me@server:s@cret@db:5432/events',
+    'postgres://db:5432/events?user=me@server',
+    'postgres://me@[::1]:5432/events',
+    'postgresql:///events?host=/run/postgresql',
+    'postgres://me@%2Frun%2Fpostgresql/events',
+  ])('%s is taken as it is', (url) => {
+    expect(read(url)).toEqual([url]);
+  });
+
+  test('may list several hosts', () => {
+    expect(read('postgres://me:a,b@one:1,two/events?sslmode=require')).toEqual([
+      'postgres://me:a,b@one:1/events?sslmode=verify-full',
+      'postgres://me:a,b@two/events?sslmode=verify-full',
+    ]);
+  });
+});
+
 describe('TLS to PostgreSQL', () => {
   let folder: string;
   let connection: pg.ClientConfig;
@@ -110,6 +148,15 @@ describe('TLS to PostgreSQL', () => {
     chownSync(join(folder, 'server.key'), uid, gid);
     const files = { ssl_cert_file: '../server.pem', ssl_key_file: '../server.key' };
     ({ connection } = await start(folder, { ssl: 'on', ...files }));
+  });
+
+  test('sslmode=require with a private authority names both remedies, and sslrootcert is one', async () => {
+    const DATABASE_URL = `${urlOf(connection)}?sslmode=require`;
+    await expect(startWith({ DATABASE_URL })).rejects.toThrow(/DB_SERVER_PEM.*sslrootcert/);
+    const root = `&sslrootcert=${join(folder, 'authority.pem')}`;
+    const service = await startWith({ DATABASE_URL: DATABASE_URL + root });
+    await deliverOne(service);
+    await service.stop();
   });
 
   describe('with DB_SERVER_PEM', () => {
