@@ -7,6 +7,8 @@ export interface Call {
   method?: Dispatcher.HttpMethod;
   body?: unknown;
   timeoutMs?: number;
+  /** The run's tenant if absent. */
+  tenant?: string;
 }
 
 /** One instance's HTTP API, as the run's tenant. */
@@ -18,7 +20,7 @@ export class Api {
     const { body, method = body === undefined ? 'GET' : 'POST', timeoutMs = 60_000 } = call;
     const answer = await request(this.url + path, {
       method,
-      headers: { 'X-Okapi-Tenant': TENANT, 'Content-Type': 'application/json' },
+      headers: { 'X-Okapi-Tenant': call.tenant ?? TENANT, 'Content-Type': 'application/json' },
       body: body === undefined ? null : JSON.stringify(body),
       headersTimeout: timeoutMs,
       bodyTimeout: timeoutMs,

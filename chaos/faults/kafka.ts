@@ -4,6 +4,7 @@ import type { Stage } from '../stage';
 import type { Cluster } from '../stage/cluster';
 import { until } from '../until';
 import type { Fault } from './fault';
+import { publishToUnwritableTopic } from './unwritable-topic';
 
 const FOREIGN_RECORDS = [
   '{"from":"another program"}',
@@ -43,6 +44,35 @@ export const KAFKA_FAULTS: Fault[] = [
       await sleep(random.between(6000, 10_000));
       await leader.restart();
     },
+  },
+  {
+    name: 'lost-disk',
+    brokers: 3,
+    async inject(stage, random) {
+      const cluster = clusterOf(stage);
+      const leader = random.pick(await cluster.leaders());
+      await leader.loseDisk();
+      await leader.restart();
+      // The next fault must not find it still copying the topic back.
+      await cluster.leaders();
+    },
+  },
+  {
+    name: 'codec-change',
+    brokers: 1,
+    async inject(stage, random) {
+      const cluster = clusterOf(stage);
+      for (const codec of random.shuffle(['lz4', 'snappy', 'zstd', 'gzip'])) {
+        await cluster.configure({ 'compression.type': codec });
+        await sleep(random.between(500, 1500));
+      }
+      await cluster.configure({});
+    },
+  },
+  {
+    name: 'unwritable-topic',
+    brokers: 1,
+    inject: (stage, random) => publishToUnwritableTopic(stage, clusterOf(stage), random),
   },
   {
     name: 'foreign-records',

@@ -1,4 +1,4 @@
-import { Kafka, logLevel, Partitioners, type Admin } from 'kafkajs';
+import { ConfigResourceTypes, Kafka, logLevel, Partitioners, type Admin } from 'kafkajs';
 import { stopLater } from '../../test/support/cleanup';
 import { freePort, startBroker } from '../../test/support/kafka/broker';
 import type { Broker, BrokerNode } from '../../test/support/kafka/broker';
@@ -9,7 +9,7 @@ import { until } from '../until';
 const ENV = 'chaos';
 const PARTITIONS = 3;
 /** Also the name of its consumer group. */
-const TOPIC = `${ENV}.pub-sub.${TENANT}.events`;
+const TOPIC = topicOf(TENANT);
 
 /** The run's own Kafka. Clients reach its first broker through a proxy. */
 export class Cluster {
@@ -36,7 +36,10 @@ export class Cluster {
       advertisedPort: proxy.port,
       // A restarted broker soon leads partitions again, so that killing any broker always forces an
       // election.
-      properties: { 'leader.imbalance.check.interval.seconds': 5 },
+      properties: {
+        'leader.imbalance.check.interval.seconds': 5,
+        'default.replication.factor': nodes,
+      },
     });
     stopLater(() => broker.stop());
     return new Cluster(broker, proxy);
@@ -53,7 +56,6 @@ export class Cluster {
       // The fallback gives up order for availability.
       KAFKA_FALLBACK: 'false',
       NUMBER_OF_PARTITIONS: String(PARTITIONS),
-      REPLICATION_FACTOR: String(this.nodes.length),
     };
   }
 
@@ -79,6 +81,22 @@ export class Cluster {
     });
   }
 
+  /** Replaces all of the own settings of the run's topic. */
+  async configure(settings: Record<string, string>): Promise<void> {
+    const resource = {
+      type: ConfigResourceTypes.TOPIC,
+      name: TOPIC,
+      configEntries: entriesOf(settings),
+    };
+    await this.ask((admin) => admin.alterConfigs({ validateOnly: false, resources: [resource] }));
+  }
+
+  /** Makes another tenant's topic before the service does. */
+  async createTopic(tenant: string, settings: Record<string, string>): Promise<void> {
+    const topics = [{ topic: topicOf(tenant), configEntries: entriesOf(settings) }];
+    await this.ask((admin) => admin.createTopics({ topics, waitForLeaders: false }));
+  }
+
   async write(values: (Buffer | string | null)[]): Promise<void> {
     const producer = this.kafka.producer({ createPartitioner: Partitioners.DefaultPartitioner });
     const messages = values.map((value, index) => ({ value, partition: index % PARTITIONS }));
@@ -99,4 +117,12 @@ export class Cluster {
       await admin.disconnect();
     }
   }
+}
+
+function topicOf(tenant: string): string {
+  return `${ENV}.pub-sub.${tenant}.events`;
+}
+
+function entriesOf(settings: Record<string, string>): { name: string; value: string }[] {
+  return Object.entries(settings).map(([name, value]) => ({ name, value }));
 }

@@ -1,13 +1,22 @@
 import { randomUUID } from 'node:crypto';
-import { AssignerProtocol, Kafka, logLevel, Partitioners } from 'kafkajs';
+import { AssignerProtocol, ConfigResourceTypes, Kafka, logLevel, Partitioners } from 'kafkajs';
 import type { ITopicConfig, KafkaMessage, ProducerRecord } from 'kafkajs';
-import { patchKafkajs } from '../../server/src/kafka/patches';
+import { Cluster } from '../../server/src/kafka/client/cluster';
+import type { CommittedOffset } from '../../server/src/kafka/client/kafkajs';
+import type { Readiness } from '../../server/src/operations/readiness';
 import { bodyOf, eventually, startPostrider, startSubscriber, stopLater } from '../support';
 import { canStartBroker } from '../support/kafka/broker';
 import type { Postrider, PostriderOptions, TenantApi } from '../support';
 
-// For the idle timer, which would otherwise load the machine that the other tests run on.
-patchKafkajs();
+const INSPECTOR = 'inspector';
+
+// The idle timer of kafkajs would load the machine that the other tests run on.
+const queue = jest.requireActual('kafkajs/src/network/requestQueue').prototype;
+const { scheduleCheckPendingRequests } = queue;
+queue.scheduleCheckPendingRequests = function (this) {
+  if (this.clientId !== INSPECTOR || this.pending.length > 0)
+    scheduleCheckPendingRequests.call(this);
+};
 
 export const TYPE = 'ITEM_CHECKED_IN';
 const MODULE = 'mod-pubsub-3.0.0';
@@ -60,13 +69,32 @@ export async function readiness(service: Postrider) {
   return { status: response.status, text: await response.text() };
 }
 
+/** The service's risks of one code, as an administrator sees them. */
+export async function risks(service: Postrider, code: string | RegExp) {
+  const all: Readiness['risks'] = JSON.parse((await readiness(service)).text).risks;
+  return all.filter((risk) => risk.code.match(code));
+}
+
+/** Waits for a risk of this code, within the minute in which a cause has to be named. */
+export function riskOf(service: Postrider, code: string, expected: object = {}) {
+  return eventually(
+    async () => expect(await risks(service, code)).toEqual([expect.objectContaining(expected)]),
+    { timeout: 60_000 },
+  );
+}
+
 export function logged(service: Postrider, pattern: RegExp) {
   return service.logs.filter(({ level, message }) => level !== 'debug' && pattern.test(message));
 }
 
 /** Looks at the broker, and meddles with it, as an operator or a stranger would. */
 export async function inspect(brokers: string[]) {
-  const kafka = new Kafka({ brokers, logLevel: logLevel.NOTHING, connectionTimeout: 10_000 });
+  const kafka = new Kafka({
+    clientId: INSPECTOR,
+    brokers,
+    logLevel: logLevel.NOTHING,
+    connectionTimeout: 10_000,
+  });
   const admin = kafka.admin();
   const producer = kafka.producer({
     allowAutoTopicCreation: false,
@@ -97,6 +125,35 @@ export async function inspect(brokers: string[]) {
         waitForLeaders: false,
       });
       await offsets(topic);
+    },
+
+    /** Replaces all of the topic's own settings. */
+    async configure(topic: string, settings: Record<string, string>) {
+      const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value }));
+      const resource = { type: ConfigResourceTypes.TOPIC, name: topic };
+      await admin.alterConfigs({
+        validateOnly: false,
+        resources: [{ ...resource, configEntries }],
+      });
+      await eventually(async () => {
+        const { resources } = await admin.describeConfigs({
+          resources: [resource],
+          includeSynonyms: false,
+        });
+        const entries = resources[0].configEntries.map((one) => [one.configName, one.configValue]);
+        expect(Object.fromEntries(entries)).toMatchObject(settings);
+      });
+    },
+
+    /** Commits for the topic's group, metadata and all, which the admin of kafkajs cannot. */
+    async commit(topic: string, partitions: CommittedOffset[]) {
+      const client = new Cluster(brokers, { tls: undefined, sasl: undefined }).newClient();
+      const outsider = { groupId: topic, groupGenerationId: -1, memberId: '' };
+      await eventually(async () =>
+        client.ask(await client.findCoordinator(topic), (broker) =>
+          broker.offsetCommit({ ...outsider, topics: [{ topic, partitions }] }),
+        ),
+      ).finally(() => client.close());
     },
 
     async committed(topic: string) {

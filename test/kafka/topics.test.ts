@@ -6,6 +6,8 @@ import {
   metric,
   purge,
   readiness,
+  riskOf,
+  risks,
   sharedInspector,
   startOnKafka,
   subscribedTenant,
@@ -36,7 +38,7 @@ describeKafka('topics', (brokers) => {
     expect(await metric(service, 'kafka_lag')).toBe(0);
   });
 
-  it('creates a topic that kafkajs can read and that keeps every record', async () => {
+  it('creates a topic that keeps every record, and forces no codec on it', async () => {
     const { publish, topic } = await subscribedTenant(await startOnKafka());
     await publish('first');
 
@@ -44,7 +46,6 @@ describeKafka('topics', (brokers) => {
     const described = await kafka.admin.describeConfigs({ resources, includeSynonyms: false });
     const own = described.resources[0].configEntries.filter((entry) => entry.configSource === 1);
     expect(Object.fromEntries(own.map((entry) => [entry.configName, entry.configValue]))).toEqual({
-      'compression.type': 'uncompressed',
       'cleanup.policy': 'delete',
       'max.message.bytes': String(2 ** 20 + 2 ** 16),
     });
@@ -132,18 +133,23 @@ describeKafka('topics', (brokers) => {
     ]);
   });
 
-  it.each([
-    ['compression.type', 'lz4'],
-    ['cleanup.policy', 'compact'],
-  ])('passes over a topic with %s=%s, and says why', async (setting, value) => {
+  it('passes over a topic for as long as it is compacted, and says why', async () => {
     const service = await startOnKafka({ env: { KAFKA_FALLBACK: 'true' } });
-    await kafka.create(topicOf(service, 'unfit'), { [setting]: value });
+    await kafka.create(topicOf(service, 'unfit'), { 'cleanup.policy': 'compact' });
     const unfit = await subscribedTenant(service, 'unfit');
     await unfit.publish('around Kafka');
 
     expect(await unfit.texts(1)).toEqual(['around Kafka']);
     expect(await kafka.count(unfit.topic)).toBe(0);
-    await eventually(() => expect(logged(service, RegExp(`${setting}=${value}`))).toHaveLength(1));
+    await riskOf(service, 'kafka_topic_unwritable', {
+      tenant: 'unfit',
+      message: expect.stringContaining('cleanup.policy=compact'),
+    });
+
+    await kafka.configure(unfit.topic, { 'cleanup.policy': 'delete' });
+    await eventually(async () => expect(await risks(service, /^kafka/)).toEqual([]));
+    await unfit.publish('through Kafka');
+    expect(await kafka.count(unfit.topic)).toBe(1);
   });
 
   it("answers 503 to nobody but an unfit topic's tenant, without the fallback", async () => {
@@ -180,6 +186,26 @@ describeKafka('topics', (brokers) => {
     expect(await texts(2)).toEqual(['before', 'after']);
   });
 
+  it('sends again after a lost acknowledgement, and delivers once', async () => {
+    const { publish, texts, topic } = await subscribedTenant(await startOnKafka());
+    await publish('before');
+    const before = await kafka.count(topic);
+
+    const connection = jest.requireActual('kafkajs/src/network/connection').prototype;
+    const { send } = connection;
+    const spy = jest.spyOn(connection, 'send').mockImplementation(async function (this, protocol) {
+      const answer = await send.call(this, protocol);
+      if (protocol?.['request'].apiName !== 'Produce') return answer;
+      spy.mockRestore();
+      throw new Error('The answer was lost');
+    });
+    await publish('twice in the topic');
+    expect(await kafka.count(topic)).toBeGreaterThanOrEqual(before + 2);
+
+    await publish('after');
+    expect(await texts(3)).toEqual(['before', 'twice in the topic', 'after']);
+  });
+
   it('names REPLICATION_FACTOR when the cluster is too small for it', async () => {
     const service = await startOnKafka({ env: { REPLICATION_FACTOR: '99' } });
     await subscribedTenant(service);
@@ -187,7 +213,7 @@ describeKafka('topics', (brokers) => {
     await eventually(async () =>
       expect(await readiness(service)).toEqual({
         status: 503,
-        text: expect.stringContaining('REPLICATION_FACTOR must not exceed'),
+        text: expect.stringMatching(/REPLICATION_FACTOR.*no more than.*no fewer than/),
       }),
     );
   });

@@ -10,6 +10,7 @@ import { DEFAULT_PERIOD, type Vitals } from '../shell/vitals';
 import { FirstSteps } from '../subscriptions/first-steps';
 import { SubscriptionTable } from '../subscriptions/subscription-table';
 import { Attention } from './attention';
+import { RiskList } from './risk-list';
 import { Chart } from './chart';
 
 const PERIODS = ['15m', '1h', '24h', '7d', '30d'];
@@ -31,6 +32,7 @@ export function OverviewPage(props: { period: string | undefined; vitals: Vitals
         </nav>
       </PageHead>
       <Attention vitals={vitals} />
+      <RiskList risks={vitals.readiness.data?.risks} />
       {!vitals.stats.error && <ErrorNote error={vitals.subscriptions.error} />}
       {subscriptions?.length === 0 && <FirstSteps />}
       <Loaded from={vitals.stats}>

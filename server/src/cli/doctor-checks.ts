@@ -1,3 +1,4 @@
+import { examineKafka } from '../kafka/examine';
 import { examineOkapi } from '../okapi/reachability';
 import type { Readiness } from '../operations/readiness';
 import { readConfig, type Config } from '../platform/config/config';
@@ -21,6 +22,7 @@ const CHECKS: Record<string, Check> = {
     (config.DATABASE_URL ?? config.DB_HOST)
       ? examineDatabase(config, logger)
       : 'it is the embedded one, which Postrider sets up itself',
+  Kafka: (config) => (config.brokers.length > 0 ? examineKafka(config) : 'no broker is set'),
   Okapi: ({ OKAPI_URL }) => (OKAPI_URL ? examineOkapi(OKAPI_URL) : 'OKAPI_URL is not set'),
 };
 

@@ -1,40 +1,43 @@
-import type { Admin } from 'kafkajs';
 import type { Queryable } from '../platform/database/database';
 import type { Logger } from '../platform/runtime/logger';
-import { REQUEST_TIMEOUT_MS, type Client } from './client';
-import { answerOf, asRefusal } from './failures';
-import { Link } from './link';
-import { readCommittedOffsets } from './topics';
+import type { Client } from './client/cluster';
+import { answerOf } from './client/errors';
+import { faultOf } from './topics/faults';
+import { END, offsetAt, readCommitted } from './topics/offsets';
+import { Topic } from './topics/topic';
+import type { Topics } from './topics/topics';
 
-interface Purged {
-  topic: string;
-  tenant: string;
-}
-
-const LIVE_TENANT = 'select 1 from tenants where name = $1 and retired_at is null';
+const LIVE_TENANT = 'select 1 from tenants where name = $tenant and retired_at is null';
 
 /**
  * Deletes a purged tenant's records, and rejects if another try may do better. The topic stays:
  * another instance may be enabling the tenant and writing to it at this very moment.
  */
 export async function eraseRecords(
-  { newClient, database, logger }: { newClient: () => Client; database: Queryable; logger: Logger },
-  purged: Purged,
+  { topics, database, logger }: { topics: Topics; database: Queryable; logger: Logger },
+  { name, tenant }: { name: string; tenant: string },
   signal: AbortSignal,
 ): Promise<void> {
   signal.throwIfAborted();
-  // It uses a client of its own, so that no other call replaces its metadata midway.
-  const link = new Link(newClient, (kafka) => kafka.admin());
-  const close = (): void => link.close();
+  const client = topics.cluster.newClient();
+  const close = (): void => client.close();
   signal.addEventListener('abort', close);
   try {
-    await link.use(2 * REQUEST_TIMEOUT_MS, (admin) => deleteRecords(admin, database, purged));
-    logger.info("Erased a purged tenant's Kafka records", { topic: purged.topic });
+    const topic = new Topic(name, {}, topics.cluster);
+    const [described] = await client.describe([name]);
+    const error = described && topic.update(described);
+    if (error) throw error;
+    const isLive = async (): Promise<boolean> =>
+      (await database.query(LIVE_TENANT, { tenant })).length > 0;
+    await deleteRecords(client, topic, isLive);
+    logger.info("Erased a purged tenant's Kafka records", { topic: name });
   } catch (error) {
     if (answerOf(error) === 'UNKNOWN_TOPIC_OR_PARTITION') return;
-    const refusal = asRefusal(error, purged.topic);
-    if (!refusal) throw error;
-    logger.warn(`A purged tenant's records stay until they expire. ${refusal.message}`);
+    const { kind, cause, remedy } = faultOf(error, 'Delete');
+    if (kind === 'passing') throw error;
+    logger.warn(
+      `A purged tenant's records stay until they expire. ${cause} for ${name}. ${remedy}`,
+    );
   } finally {
     signal.removeEventListener('abort', close);
     close();
@@ -42,17 +45,48 @@ export async function eraseRecords(
 }
 
 async function deleteRecords(
-  admin: Admin,
-  database: Queryable,
-  { topic, tenant }: Purged,
+  client: Client,
+  topic: Topic,
+  isLive: () => Promise<boolean>,
 ): Promise<void> {
+  const { name } = topic;
   // Read first: if the tenant is still purged after this, every record up to here is from before the purge.
-  const ends = await admin.fetchTopicOffsets(topic);
-  const enabledAgain = (await database.query(LIVE_TENANT, [tenant])).length > 0;
-  // A committed record has been ingested, so it can go whether it is from before the purge or after.
-  const limits = enabledAgain ? await readCommittedOffsets(admin, topic) : ends;
-  const partitions = limits
-    .filter(({ offset }) => Number(offset) > 0)
-    .map(({ partition, offset }) => ({ partition, offset }));
-  if (partitions.length > 0) await admin.deleteTopicRecords({ topic, partitions });
+  let limits = await Promise.all(
+    topic.partitions.map(async (_, partition) => ({
+      partition,
+      offset: String(await offsetAt(client, { topic, partition, at: END })),
+    })),
+  );
+  if (await isLive()) {
+    // A committed record has been ingested, so it can go whether it is from before the purge or after.
+    limits = await readCommitted(client, await client.findCoordinator(name), {
+      group: name,
+      topic,
+    });
+  } else {
+    await passOver(client, name, limits);
+  }
+  for (const { partition, offset } of limits.filter((one) => Number(one.offset) > 0)) {
+    const topics = [{ topic: name, partitions: [{ partition, offset }] }];
+    await client.askBroker(topic.leaderOf(partition), (broker) => broker.deleteRecords({ topics }));
+  }
+}
+
+/**
+ * Moves the group past the records, or a later reader would report them as lost. Kafka refuses
+ * this until the last instance has left the group.
+ */
+async function passOver(
+  client: Client,
+  name: string,
+  partitions: { partition: number; offset: string }[],
+): Promise<void> {
+  const outsider = { groupId: name, groupGenerationId: -1, memberId: '' };
+  try {
+    await client.ask(await client.findCoordinator(name), (broker) =>
+      broker.offsetCommit({ ...outsider, topics: [{ topic: name, partitions }] }),
+    );
+  } catch (error) {
+    if (faultOf(error, 'Read').kind === 'passing') throw error;
+  }
 }

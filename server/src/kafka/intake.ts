@@ -1,12 +1,9 @@
 import { errorCode, errorMessage, Unavailable } from '../platform/errors';
 import { EventBatcher, type CountDeliveries } from '../event/event-batcher';
 import type { AcceptedEvent, Ingest } from '../event/transport';
-import type { KafkaRecord, Quarantine, Source } from './quarantine';
-import { decodeRecord, UnreadableRecord } from './record';
-import type { Topics } from './topics';
-
-/** The most that one transaction takes. */
-export const INGEST_LIMIT = { count: 500, bytes: 4 * 1024 * 1024 };
+import type { KafkaRecord, Quarantine, Source } from './topics/quarantine';
+import { decodeRecord, RECORD_MARK, UnreadableRecord } from './record';
+import { STORE_LIMIT } from './topics/reader';
 
 interface Decoded {
   record: KafkaRecord;
@@ -18,17 +15,17 @@ export class Intake {
   // All topics share these transactions, so that any number of topics leaves connections free for
   // deliveries.
   private readonly batcher = new EventBatcher({
-    limit: INGEST_LIMIT,
-    countDeliveries: (event) => this.parts.countDeliveries?.(event) ?? 1,
+    limit: STORE_LIMIT,
+    countDeliveries: (event) => this.parts.countDeliveries(event),
     write: (events) => this.parts.ingest(events),
   });
 
   constructor(
     private readonly parts: {
       ingest: Ingest;
-      countDeliveries?: CountDeliveries;
+      countDeliveries: CountDeliveries;
       quarantine: Quarantine;
-      topics: Topics;
+      topicOf: (tenant: string) => string;
     },
   ) {}
 
@@ -48,7 +45,7 @@ export class Intake {
 
   /** An upgrade or a repair of the database may have cured what was wrong with a record. */
   retryQuarantined(signal: AbortSignal): Promise<void> {
-    return this.parts.quarantine.release(async (topic, value) => {
+    return this.parts.quarantine.release(RECORD_MARK, async (topic, value) => {
       signal.throwIfAborted();
       try {
         await this.parts.ingest([this.read(topic, value)]);
@@ -62,7 +59,7 @@ export class Intake {
 
   private read(topic: string, value: Buffer | null): AcceptedEvent {
     const event = decodeRecord(value);
-    if (this.parts.topics.nameFor(event.tenant) === topic) return event;
+    if (this.parts.topicOf(event.tenant) === topic) return event;
     throw new UnreadableRecord("it is in another tenant's topic");
   }
 

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { mkdir, writeFile } from 'node:fs/promises';
+import { mkdir, readdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { createScratchFolder } from '../scratch-folder';
 import { kafkaClassPath } from './jars';
@@ -45,6 +45,8 @@ export interface BrokerNode {
   kill(signal?: 'SIGKILL' | 'SIGTERM'): Promise<void>;
   /** Starts it again on the same ports and data, after killing it if it still runs. */
   restart(): Promise<void>;
+  /** Kills it and removes its copy of every topic. It keeps the cluster's metadata, as on a second disk. */
+  loseDisk(): Promise<void>;
 }
 
 export interface Broker {
@@ -143,6 +145,14 @@ function controlNode(plan: NodePlan, launch: () => Java): BrokerNode {
       await kill();
       running = launch();
       await running.printed(STARTED);
+    },
+    async loseDisk() {
+      await kill();
+      const data = join(plan.folder, 'data');
+      const lost = (await readdir(data)).filter(
+        (name) => !/^__cluster|^meta|^bootstrap/.test(name),
+      );
+      await Promise.all(lost.map((name) => rm(join(data, name), { recursive: true })));
     },
   };
 }

@@ -16,15 +16,32 @@ export class Metrics {
 
   readonly kafkaFallbacks = this.counter(
     'kafka_fallbacks_total',
-    'Events written straight to PostgreSQL because Kafka was down',
+    'Events written straight to PostgreSQL because Kafka did not take them',
   );
   readonly kafkaQuarantined = this.counter(
     'kafka_quarantined_total',
     'Kafka records set aside as unreadable',
   );
-  readonly kafkaLag = new Gauge({
+  readonly kafkaLost = this.counter(
+    'kafka_lost_records_total',
+    'Records that Kafka deleted before they were read',
+  );
+  readonly kafkaCutBack = this.counter(
+    'kafka_logs_cut_back_total',
+    'Times that a partition was found cut back or replaced, and was read again',
+  );
+  /** Set by the Kafka transport, and called at each scrape. */
+  readKafkaLag = (): number => 0;
+  readonly kafkaLag: Gauge = new Gauge({
     name: 'postrider_kafka_lag',
     help: "Records not yet ingested on this instance's partitions",
+    registers: [this.registry],
+    collect: () => this.kafkaLag.set(this.readKafkaLag()),
+  });
+  readonly kafkaTopicWaiting = new Gauge({
+    name: 'postrider_kafka_topic_waiting',
+    help: 'Records that wait in a topic that is in trouble; other topics have no series',
+    labelNames: ['tenant', 'topic', 'code'],
     registers: [this.registry],
   });
 

@@ -26,8 +26,7 @@ export const KAFKA_SETTINGS = {
   },
   REPLICATION_FACTOR: {
     type: types.integer(1, 100),
-    default: '1',
-    meaning: 'Replicas of a new topic',
+    meaning: "Replicas of a new topic; without it, the cluster's default",
   },
   NUMBER_OF_PARTITIONS: {
     type: types.integer(1, 10_000),
@@ -39,11 +38,20 @@ export const KAFKA_SETTINGS = {
     meaning: 'One topic of this name for all tenants',
   },
   KAFKA_SASL_MECHANISM: {
-    type: types.oneOf('plain', 'scram-sha-256', 'scram-sha-512'),
+    type: types.oneOf('plain', 'scram-sha-256', 'scram-sha-512', 'oauthbearer'),
     meaning: 'How to log in to Kafka',
   },
-  KAFKA_SASL_USERNAME: { type: types.text, meaning: 'The Kafka user' },
+  KAFKA_SASL_USERNAME: { type: types.text, meaning: 'The Kafka user, or the OAuth client id' },
   KAFKA_SASL_PASSWORD: { type: types.text, secret: true, meaning: "That user's password" },
+  KAFKA_OAUTH_TOKEN_URL: {
+    type: types.matching(/^https?:\/\/[^\s/?#@]+(\/[^\s#]*)?$/i, 'an http or https URL'),
+    meaning: 'Where oauthbearer gets its tokens',
+  },
+  KAFKA_OAUTH_SCOPE: { type: types.text, meaning: 'The scope to ask for there' },
+  KAFKA_OAUTH_EXTENSIONS: {
+    type: types.listOf(types.matching(/^[A-Za-z]+=[!-~]+$/, 'name=value')),
+    meaning: 'SASL extensions to send with the token, as name=value',
+  },
   SECURITY_PROTOCOL: {
     type: types.oneOf('PLAINTEXT', 'SSL', 'SASL_PLAINTEXT', 'SASL_SSL'),
     default: 'PLAINTEXT',

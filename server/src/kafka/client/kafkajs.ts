@@ -1,0 +1,156 @@
+import { createRequire } from 'node:module';
+import type { KafkaMessage } from 'kafkajs';
+import type { ProduceRequest } from './encode-produce';
+
+// The parts of kafkajs that Postrider uses. Its version is pinned, so these shapes hold.
+
+/** The part of an answer that concerns one partition. */
+export interface PartitionAnswer {
+  partition: number;
+  errorCode: number;
+}
+
+export interface FetchedRecord extends Pick<KafkaMessage, 'key' | 'value' | 'headers'> {
+  offset: string;
+  timestamp: string;
+  isControlRecord: boolean;
+  batchContext: { firstOffset: string; lastOffsetDelta: number; partitionLeaderEpoch: number };
+}
+
+export interface Fetched extends PartitionAnswer {
+  highWatermark: string;
+  abortedTransactions: unknown[];
+  messages: FetchedRecord[];
+}
+
+export interface Metadata {
+  brokers: { nodeId: number; host: string; port: number }[];
+  controllerId: number;
+  topicMetadata: {
+    topic: string;
+    topicErrorCode: number;
+    partitionMetadata: { partitionId: number; leader: number; replicas: number[]; isr: number[] }[];
+  }[];
+}
+
+export interface CommittedOffset {
+  partition: number;
+  /** -1 if the group has none. */
+  offset: string;
+  metadata?: string | null;
+}
+
+export interface Generation {
+  groupId: string;
+  groupGenerationId: number;
+  memberId: string;
+}
+
+type ByTopic<Partition> = { topic: string; partitions: Partition[] }[];
+
+/** Kafka's requests, as one broker takes them. */
+export interface Broker {
+  connect(): Promise<void>;
+  apiVersions(): Promise<unknown>;
+  /** An empty list asks for every topic of the cluster. */
+  metadata(topics: string[]): Promise<Metadata>;
+  createTopics(request: {
+    topics: {
+      topic: string;
+      numPartitions: number;
+      replicationFactor: number;
+      configEntries: { name: string; value: string }[];
+    }[];
+    validateOnly: boolean;
+  }): Promise<{ topicErrors: { errorCode: number; errorMessage: string | null }[] }>;
+  describeConfigs(request: {
+    resources: { type: number; name: string; configNames: readonly string[] }[];
+  }): Promise<{
+    resources: {
+      resourceName: string;
+      errorCode: number;
+      configEntries: { configName: string; configValue: string }[];
+    }[];
+  }>;
+  produce(
+    request: ProduceRequest,
+  ): Promise<{ topics: { topicName: string; partitions: PartitionAnswer[] }[] }>;
+  fetch(request: {
+    isolationLevel: number;
+    maxWaitTime: number;
+    maxBytes: number;
+    topics: ByTopic<{ partition: number; fetchOffset: string; maxBytes: number }>;
+  }): Promise<{ errorCode?: number; responses: { partitions: Fetched[] }[] }>;
+  listOffsets(request: {
+    isolationLevel: number;
+    topics: ByTopic<{ partition: number; timestamp: number }>;
+  }): Promise<{ responses: ByTopic<PartitionAnswer & { offset: string }> }>;
+  deleteRecords(request: {
+    topics: ByTopic<{ partition: number; offset: string }>;
+  }): Promise<unknown>;
+  findGroupCoordinator(request: {
+    groupId: string;
+    coordinatorType: number;
+  }): Promise<{ coordinator: { host: string; port: number } }>;
+  joinGroup(request: {
+    groupId: string;
+    memberId: string;
+    sessionTimeout: number;
+    rebalanceTimeout: number;
+    groupProtocols: { name: string; metadata: Buffer }[];
+  }): Promise<{
+    generationId: number;
+    leaderId: string;
+    memberId: string;
+    members: { memberId: string }[];
+  }>;
+  syncGroup(request: {
+    groupId: string;
+    generationId: number;
+    memberId: string;
+    groupAssignment: { memberId: string; memberAssignment: Buffer }[];
+  }): Promise<{ memberAssignment: Buffer }>;
+  heartbeat(request: Generation): Promise<unknown>;
+  leaveGroup(request: { groupId: string; memberId: string }): Promise<unknown>;
+  offsetCommit(request: Generation & { topics: ByTopic<CommittedOffset> }): Promise<unknown>;
+  offsetFetch(request: {
+    groupId: string;
+    topics: ByTopic<{ partition: number }>;
+  }): Promise<{ responses: ByTopic<CommittedOffset> }>;
+}
+
+export interface Protocol {
+  request: { apiName: string; encode: () => Promise<{ buffer: Buffer }> };
+  response: { parse: (decoded: unknown) => unknown };
+}
+
+export interface RequestQueue {
+  pending: unknown[];
+  scheduleCheckPendingRequests: (this: RequestQueue) => void;
+}
+
+export interface ConnectionPool {
+  pool: { requestQueue: RequestQueue }[];
+  send: (protocol: Protocol) => Promise<unknown>;
+  getConnection(): Promise<unknown>;
+  getConnectionByRequest: () => Promise<unknown>;
+}
+
+export interface BrokerInternals extends Broker {
+  connectionPool: ConnectionPool;
+  lookupRequest(apiKey: number, versions: unknown): (request: ProduceRequest) => Protocol;
+}
+
+interface Modules {
+  broker: new (options: object) => BrokerInternals;
+  'consumer/filterAbortedMessages': (fetched: Fetched) => FetchedRecord[];
+  'network/connectionPool': new (options: object) => ConnectionPool;
+  'protocol/error': { createErrorFromCode(code: number): Error };
+  'protocol/requests/produce': unknown;
+}
+
+const load = createRequire(__filename);
+
+export function internal<Path extends keyof Modules>(path: Path): Modules[Path] {
+  return load(`kafkajs/src/${path}`) as Modules[Path];
+}

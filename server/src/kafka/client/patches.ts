@@ -1,0 +1,56 @@
+import { encodeProduce } from './encode-produce';
+import { internal, type BrokerInternals } from './kafkajs';
+
+const PRODUCE = 0;
+const ANSWERED_IN_PARTS = new Set([
+  'CreateTopics',
+  'DescribeConfigs',
+  'Fetch',
+  'ListOffsets',
+  'Metadata',
+  'Produce',
+]);
+
+/**
+ * What no option of kafkajs can do. Each patch changes one broker object that Postrider made, and
+ * no prototype, so the clients of a program that embeds the service are left as they are.
+ */
+export const PATCHES = {
+  /** kafkajs throws away a whole answer for one partition's error, and does not say whose it was. */
+  keepErrorsApart({ connectionPool: pool }) {
+    const send = pool.send.bind(pool);
+    pool.send = (protocol) =>
+      ANSWERED_IN_PARTS.has(protocol.request.apiName)
+        ? send({ ...protocol, response: { ...protocol.response, parse: (decoded) => decoded } })
+        : send(protocol);
+  },
+
+  /** kafkajs opens a second socket for fetches. Ours have a connection to themselves already. */
+  useOneSocket({ connectionPool: pool }) {
+    pool.getConnectionByRequest = () => pool.getConnection();
+  },
+
+  /** An idle connection would wake every millisecond to look at its empty queue. */
+  restWhenIdle({ connectionPool }) {
+    for (const { requestQueue: queue } of connectionPool.pool) {
+      const schedule = queue.scheduleCheckPendingRequests.bind(queue);
+      queue.scheduleCheckPendingRequests = () => {
+        if (queue.pending.length > 0) schedule();
+      };
+    }
+  },
+
+  /** kafkajs allocates two buffers for each record and copies each batch several times. */
+  encodeInOnePass(broker) {
+    const versions = internal('protocol/requests/produce');
+    broker.produce = (request) => {
+      const protocol = broker.lookupRequest(PRODUCE, versions)(request);
+      protocol.request.encode = () => {
+        const buffer = encodeProduce(request);
+        // kafkajs knows its encoders by their `buf`.
+        return Promise.resolve({ buffer, buf: buffer });
+      };
+      return broker.connectionPool.send(protocol) as ReturnType<typeof broker.produce>;
+    };
+  },
+} satisfies Record<string, (broker: BrokerInternals) => void>;

@@ -1,0 +1,132 @@
+import type { AcceptedEvent, Ingest } from '../event/transport';
+import type { Config } from '../platform/config/config';
+import { Refusal, Unavailable } from '../platform/errors';
+import { describeRisk, type PartState } from '../platform/runtime/health';
+import type { Metrics } from '../platform/runtime/metrics';
+import { within } from './client/waiting';
+import { partitionOf, topicNameOf, topicOptionsOf } from './own-topics';
+import { encodeRecord } from './record';
+import type { TenantTopics } from './tenant-topics';
+import type { Fault } from './topics/faults';
+import type { Monitor } from './topics/monitor';
+import type { Outgoing, Producer } from './topics/producer';
+import { Topic } from './topics/topic';
+import type { Topics } from './topics/topics';
+
+// A publisher is answered within 5 s. Kafka must leave time for the fallback, and for the requests
+// that have gathered behind a write that fails.
+const SEND_LIMIT_MS = 4200;
+const KAFKA_SHARE_MS = 3000;
+
+interface Parts {
+  config: Config;
+  database: { state(): PartState };
+  ingest: Ingest;
+  metrics: Metrics;
+  topics: Topics;
+  tenantTopics: TenantTopics;
+  producer: Producer;
+  monitor: Monitor;
+}
+
+type EventRecord = Outgoing & { event: AcceptedEvent };
+
+/** Makes events durable: in their topics, or by the fallback those that Kafka does not take. */
+export class Writer {
+  /**
+   * A Refusal makes the caller split its batch and send the parts again, until the request at fault
+   * stands alone. What became of each event is kept for that, so none is written or waited for twice.
+   */
+  private readonly outcomes = new WeakMap<AcceptedEvent, 'written' | Refusal>();
+
+  constructor(private readonly parts: Parts) {}
+
+  async send(batch: readonly AcceptedEvent[]): Promise<void> {
+    const { config, monitor, producer } = this.parts;
+    const startedAt = performance.now();
+    const events = batch.filter((event) => !this.isWritten(event));
+    if (monitor.failure !== undefined) {
+      if (!config.KAFKA_FALLBACK) throw new Unavailable(`Kafka is unavailable: ${monitor.failure}`);
+      return this.fallBack(events, startedAt);
+    }
+
+    const records = events.map((event) => this.recordOf(event));
+    const withheld = this.withhold(records);
+    const open = withheld.size === 0 ? records : records.filter((one) => !withheld.has(one));
+    const unsent = await producer.send(open, startedAt + KAFKA_SHARE_MS);
+    if (unsent.size > 0) monitor.hurry();
+    for (const [record, fault] of withheld) unsent.set(record, fault);
+    const [first] = unsent;
+    if (!first) return;
+
+    const rest = records.filter((record) => unsent.has(record)).map(({ event }) => event);
+    for (const record of records)
+      if (!unsent.has(record)) this.outcomes.set(record.event, 'written');
+    if (!config.KAFKA_FALLBACK) throw refusalOf(...first);
+    await this.fallBack(rest, startedAt).catch((error: unknown) => {
+      if (!(error instanceof Unavailable)) throw error;
+      // Unavailable would fail the requests of the other topics too.
+      for (const [record, fault] of unsent)
+        this.outcomes.set(record.event, refusalOf(record, fault));
+      throw refusalOf(...first);
+    });
+  }
+
+  private isWritten(event: AcceptedEvent): boolean {
+    const outcome = this.outcomes.get(event);
+    if (outcome instanceof Refusal) throw outcome;
+    return outcome === 'written';
+  }
+
+  private recordOf(event: AcceptedEvent): EventRecord {
+    const { config, tenantTopics, topics } = this.parts;
+    const name = topicNameOf(config, event.tenant);
+    // A tenant that was purged while its event waited has no topic that is watched.
+    const topic =
+      tenantTopics.get(name)?.topic ?? new Topic(name, topicOptionsOf(config), topics.cluster);
+    return { event, topic, key: event.orderingKey, value: encodeRecord(event) };
+  }
+
+  /** The records that are kept from Kafka, although it might take them. */
+  private withhold(records: readonly EventRecord[]): Map<EventRecord, Fault> {
+    const { config, database, tenantTopics } = this.parts;
+    const withheld = new Map<EventRecord, Fault>();
+    if (config.KAFKA_FALLBACK) {
+      // A topic that is not read is no place for an event, unless PostgreSQL is down too.
+      for (const record of records) {
+        const state = tenantTopics.get(record.topic.name)?.consumer.state;
+        const failure = state?.isFailing && state.faultOf(partitionFor(record));
+        if (failure && database.state().state === 'up') withheld.set(record, failure.fault);
+      }
+      return withheld;
+    }
+    // A request that is going to be refused must not be written in part, and it is one tenant's.
+    const held = new Map<string, Fault>();
+    for (const record of records) {
+      const fault = record.topic.heldOff(partitionFor(record));
+      if (fault) held.set(record.event.tenant, fault);
+    }
+    for (const record of held.size > 0 ? records : []) {
+      const fault = held.get(record.event.tenant);
+      if (fault) withheld.set(record, fault);
+    }
+    return withheld;
+  }
+
+  /** Kafka may have the first of these events. Ingesting all keeps their order, and their records add nothing. */
+  private async fallBack(events: readonly AcceptedEvent[], startedAt: number): Promise<void> {
+    const { ingest, metrics } = this.parts;
+    const late = (): Error => new Unavailable('Neither Kafka nor PostgreSQL answered in time');
+    await within(startedAt + SEND_LIMIT_MS - performance.now(), ingest(events), late);
+    metrics.kafkaFallbacks.inc(events.length);
+  }
+}
+
+function partitionFor({ key, topic }: Outgoing): number {
+  return partitionOf(key, topic.partitions.length);
+}
+
+function refusalOf({ topic }: Outgoing, { cause, remedy }: Fault): Refusal {
+  const message = `The topic ${topic.name} takes no event now: ${cause}`;
+  return new Refusal(503, describeRisk({ message, remedy }));
+}

@@ -1,0 +1,96 @@
+import { randomUUID } from 'node:crypto';
+import { Socket } from 'node:net';
+import { Kafka, logLevel } from 'kafkajs';
+import { Cluster } from '../../../server/src/kafka/client/cluster';
+import { errorOfCode } from '../../../server/src/kafka/client/errors';
+import { describeKafka, stopAfterEachTest, stopLater } from '../../support';
+import { inspect, type Inspector } from '../helpers';
+
+const PATCHED = [
+  'broker',
+  'network/connectionPool',
+  'network/requestQueue',
+  'consumer/runner',
+  'consumer/consumerGroup',
+];
+const methods = () =>
+  PATCHED.map((path) =>
+    Object.getOwnPropertyDescriptors(jest.requireActual(`kafkajs/src/${path}`).prototype),
+  );
+
+describeKafka('the patches to kafkajs', (brokers) => {
+  const original = methods();
+  const topic = randomUUID();
+  let kafka: Inspector;
+  beforeAll(async () => {
+    kafka = await inspect(brokers);
+    await kafka.create(topic);
+  });
+  stopAfterEachTest();
+  afterEach(() => jest.restoreAllMocks());
+
+  function newClient() {
+    const client = new Cluster(brokers, { tls: undefined, sasl: undefined }).newClient();
+    stopLater(async () => client.close());
+    return client;
+  }
+
+  it("keepErrorsApart: one topic's error leaves the answer for the others", async () => {
+    const missing = randomUUID();
+    const described = await newClient().describe([topic, missing]);
+
+    const errors = described.map((one) => [one.topic, errorOfCode(one.topicErrorCode)?.type]);
+    expect(Object.fromEntries(errors)).toEqual({
+      [topic]: undefined,
+      [missing]: 'UNKNOWN_TOPIC_OR_PARTITION',
+    });
+  });
+
+  it('useOneSocket: a fetch opens no second socket', async () => {
+    const client = newClient();
+    await client.describe([topic]);
+    const connect = jest.spyOn(Socket.prototype, 'connect');
+    const topics = [{ topic, partitions: [{ partition: 0, fetchOffset: '0', maxBytes: 1 }] }];
+    await client.askAny((broker) =>
+      broker.fetch({ isolationLevel: 0, maxWaitTime: 1, maxBytes: 1, topics }),
+    );
+
+    expect(connect).not.toHaveBeenCalled();
+  });
+
+  it('restWhenIdle: an idle connection has no timer', async () => {
+    const client = newClient();
+    await client.describe([topic]);
+
+    const [{ requestQueue }] = await client.askAny(async (broker) => broker['connectionPool'].pool);
+    expect(requestQueue).toMatchObject({ throttleCheckTimeoutId: null });
+    expect(requestQueue).not.toHaveProperty('requestTimeoutIntervalId');
+  });
+
+  it('encodeInOnePass: the encoder of kafkajs sees no record, and the broker takes ours', async () => {
+    const encoder = jest.requireActual('kafkajs/src/protocol/encoder').prototype;
+    const copies = jest.spyOn(encoder, 'writeVarIntBytes');
+    const messages = [{ key: 'key', value: Buffer.from('value'), headers: { name: 'header' } }];
+    const topicData = [{ topic, partitions: [{ partition: 0, messages }] }];
+    await newClient().askAny((broker) => broker.produce({ timeout: 5000, topicData }));
+
+    expect(copies).not.toHaveBeenCalled();
+    const [{ key, value, headers }] = await kafka.read(topic);
+    expect([key, value, headers?.name].map(String)).toEqual(['key', 'value', 'header']);
+  });
+
+  it("leave a host program's clients alone, even one with our client id", async () => {
+    await newClient().describe([topic]);
+    expect(methods()).toEqual(original);
+
+    const options = { clientId: 'postrider', brokers, connectionTimeout: 10_000 };
+    const admin = new Kafka({ ...options, logLevel: logLevel.NOTHING }).admin();
+    await admin.connect();
+    stopLater(() => admin.disconnect());
+    const { prototype } = jest.requireActual('kafkajs/src/broker');
+    const asked = jest.spyOn(prototype, 'metadata');
+    await admin.listTopics().catch(() => undefined);
+    expect(Object.keys(asked.mock.contexts[0] as object)).not.toContain('produce');
+    expect(Object.keys((asked.mock.contexts[0] as never)['connectionPool'])).not.toContain('send');
+  });
+});
