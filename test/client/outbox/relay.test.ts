@@ -1,0 +1,187 @@
+import { knex } from 'knex';
+import pg from 'pg';
+import { add, retryRefused, startRelay } from '../../../client/src/outbox';
+import { commandLine } from '../../cli/command-line';
+import {
+  createDatabase,
+  eventually,
+  startProxy,
+  startSubscriber,
+  stopAfterEachTest,
+  stopLater,
+  textsOf,
+  uniqueType,
+  untilDrained,
+} from '../../support';
+import { sharedService } from '../../support/shared-service';
+import { addEndpoint, registerType } from '../../support/webhooks';
+import { outboxScene } from './scene';
+
+const service = sharedService();
+stopAfterEachTest();
+
+const numbered = (count: number, from = 0) =>
+  Array.from({ length: count }, (_, n) => ({ payload: String(from + n), ordering_key: 'k' }));
+const payloads = (rows: { payload: string }[]) => rows.map(({ payload }) => payload);
+
+test('with pg and with knex, a committed row is published and a rolled-back one is not', async () => {
+  const { tenant, type, subscriber, url, connect, relay, untilStatus } = await outboxScene(service);
+  const options = { tenant: tenant.name, orderingKey: 'k', correlationId: 'c-1' };
+  const exact = '\ufeff{ "n":  1.10, "text": "Žluť 📚 \\u0041 ? $1" }\r\n';
+  const client = await connect();
+  const builder = knex({ client: 'pg', connection: url });
+  stopLater(() => builder.destroy());
+  await relay();
+
+  await client.query('begin');
+  await add(client, type, 'rolled back', options);
+  await client.query('rollback; begin');
+  const id = await add(client, type, exact, options);
+  await client.query('commit');
+  const undone = builder.transaction(async (trx) => {
+    await add(trx, type, 'rolled back', options);
+    throw new Error('Out of stock');
+  });
+  await expect(undone).rejects.toThrow('Out of stock');
+  await builder.transaction((trx) => add(trx, type, { by: 'knex?' }, options));
+
+  const received = await subscriber.waitFor(2);
+  await untilStatus({ waiting: 0 });
+  expect(textsOf(received)).toEqual([exact, '{"by":"knex?"}']);
+  expect(received[0].eventId).toBe(id);
+  expect((await tenant.trace(id)).event.eventMetadata.correlationId).toBe('c-1');
+  await expect(add(builder, type, 1)).rejects.toThrow('not a pool');
+  await expect(add(new pg.Pool(), type, 1)).rejects.toThrow('not a pool');
+  await expect(add(client, type, 'a\0b')).rejects.toThrow('U+0000');
+});
+
+test('a transaction that commits late is not passed over', async () => {
+  const { tenant, type, subscriber, connect, insert, relay } = await outboxScene(service);
+  const slow = await connect();
+  await relay();
+  await slow.query('begin');
+  await add(slow, type, 'late', { tenant: tenant.name });
+  await insert({ payload: 'early' });
+  await subscriber.waitFor(1);
+  await slow.query('commit');
+  expect(textsOf(await subscriber.waitFor(2))).toEqual(['early', 'late']);
+});
+
+test('two relays deliver each row once and in order, through outages of either side', async () => {
+  const scene = await outboxScene(service);
+  const [toService, toDatabase] = [await startProxy(service.url), await startProxy(scene.url)];
+  for (let relays = 0; relays < 2; relays++) await scene.relay({ url: toService.url, database: toDatabase.url });
+
+  for (const [round, proxy] of [toService, toDatabase, toService].entries()) {
+    for (const row of numbered(20, 40 * round)) await scene.insert(row);
+    const reported = scene.errors.length;
+    proxy.cut();
+    await scene.insert(...numbered(20, 40 * round + 20));
+    await eventually(() => expect(scene.errors.length).toBeGreaterThan(reported));
+    proxy.restore();
+    await scene.untilStatus({ waiting: 0, refused: 0 });
+  }
+  await untilDrained(scene.tenant, scene.path);
+  expect(textsOf(scene.subscriber.received)).toEqual(payloads(numbered(120)));
+});
+
+test('a refused row stays with its reason and holds up its own key only, until a retry', async () => {
+  const { tenant, subscriber, url, insert, relay, untilStatus, errors } = await outboxScene(service);
+  const unknown = uniqueType();
+  await insert(
+    { payload: 'a1', ordering_key: 'a' },
+    { payload: 'a2', ordering_key: 'a', event_type: unknown },
+    { payload: 'a3', ordering_key: 'a' },
+    { payload: 'b1', ordering_key: 'b' },
+    { payload: 'nobody', tenant: 'not a tenant' },
+    { payload: 'keyless' },
+  );
+  await relay();
+  const { refusedRows } = await untilStatus({ waiting: 0, refused: 2, held: 1 });
+  expect(refusedRows.map(({ reason }) => reason).sort()).toEqual([
+    expect.stringContaining('eventType'),
+    expect.stringContaining('tenant must be'),
+  ]);
+  expect(errors).toHaveLength(2);
+  await insert({ payload: 'a4', ordering_key: 'a' }, { payload: 'b2', ordering_key: 'b' });
+  await untilStatus({ waiting: 0, held: 2 });
+  expect(textsOf(await subscriber.waitFor(4)).sort()).toEqual(['a1', 'b1', 'b2', 'keyless']);
+
+  await registerType(tenant, {}, unknown);
+  const everything = await addEndpoint(tenant, ['*'], { ordered: true });
+  expect(await retryRefused(url)).toBe(4);
+  expect(textsOf(await everything.subscriber.waitFor(3))).toEqual(['a2', 'a3', 'a4']);
+  await untilStatus({ waiting: 0, refused: 1, held: 0 });
+});
+
+test('deleting a refused row lets the rows behind it go', async () => {
+  const { database, subscriber, insert, relay, untilStatus } = await outboxScene(service);
+  const huge = { payload: 'x'.repeat(17 * 2 ** 20), ordering_key: 'k' };
+  await insert(huge, ...numbered(3));
+  const stop = await relay();
+  const { refusedRows } = await untilStatus({ refused: 1, held: 3 });
+  expect(refusedRows[0].reason).toContain('larger than');
+  await stop();
+  await database.query("delete from postrider_outbox where set_aside = 'refused'");
+  await relay();
+  expect(textsOf(await subscriber.waitFor(3))).toEqual(['0', '1', '2']);
+});
+
+test("a row with published_by is that module's publish, in order with the others", async () => {
+  const { tenant, subscriber, path, insert, relay, untilStatus } = await outboxScene(service);
+  const type = uniqueType();
+  await tenant.declarePublisher('mod-orders-1.0.0', type);
+  await tenant.patch(path).send({ eventTypes: [type] }).expect(200);
+  const row = (payload: string, more = {}) => ({ payload, ordering_key: 'k', event_type: type, ...more });
+  await insert(
+    row('1'),
+    row('2', { published_by: 'mod-orders-1.0.0' }),
+    row('3'),
+    row('4', { published_by: 'mod-stranger-1.0.0' }),
+  );
+  await relay();
+  const received = await subscriber.waitFor(3);
+  expect(textsOf(received)).toEqual(['1', '2', '3']);
+  const { event } = await tenant.trace(received[1].eventId);
+  expect(event.eventMetadata.publishedBy).toBe('mod-orders-1.0.0');
+  const { refusedRows } = await untilStatus({ waiting: 0, refused: 1 });
+  expect(refusedRows[0].reason).toContain('not registered as PUBLISHER');
+});
+
+test('a wrong key refuses no row, and a tenant that the service cannot take holds up no other', async () => {
+  const { insert, relay, untilStatus, errors } = await outboxScene(service);
+  const gateway = await startSubscriber({ status: 401, body: 'Wrong key' });
+  await insert(...numbered(1500).map((row) => ({ ...row, tenant: 'stuck' })), { payload: 'other' });
+  await relay({ url: gateway.url });
+  await eventually(() => expect(errors).toEqual(['Wrong key']));
+  await untilStatus({ waiting: 1501, refused: 0 });
+  gateway.answer(({ headers }) => (JSON.stringify(headers).includes('"stuck"') ? 503 : 202));
+  await untilStatus({ waiting: 1500, refused: 0 });
+});
+
+test('a relay says what is missing', async () => {
+  const { relay, errors } = await outboxScene(service);
+  await relay({ database: (await createDatabase()).url });
+  await relay({ database: 'postgres://user:pass#word@localhost/shop' });
+  await eventually(() => expect(errors).toHaveLength(2));
+  expect(errors.join()).toMatch(/postrider outbox init/);
+  expect(errors.join()).toMatch(/percent-encode/);
+  expect(errors.join()).not.toContain('pass#word');
+  await expect(startRelay({ database: 'postgres://', url: 'localhost' })).rejects.toThrow('url must');
+});
+
+test('the commands create the table, relay, show what was refused, and retry it', async () => {
+  const { database, subscriber, url, insert, untilStatus } = await outboxScene(service);
+  const cli = commandLine(service.url, undefined, { POSTRIDER_OUTBOX_DATABASE_URL: url });
+  await cli.text(['outbox', 'init']);
+  await database.query(await cli.text(['outbox', 'init', '--print']));
+  await insert({ payload: 'good' }, { payload: 'bad', event_type: 'NOT_REGISTERED' });
+
+  const relay = cli.start(['outbox', 'relay']);
+  await subscriber.waitFor(1);
+  await untilStatus({ waiting: 0, refused: 1 });
+  relay.child.kill('SIGTERM');
+  expect(await relay.exited).toMatchObject({ code: 0, stderr: expect.stringContaining('refused') });
+  expect(await cli.text(['outbox', 'status'])).toMatch(/Refused +1[^]*NOT_REGISTERED/);
+  expect(await cli.json(['outbox', 'retry'])).toEqual({ count: 1 });
+});
