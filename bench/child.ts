@@ -4,12 +4,15 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { PACKAGE_ROOT } from '../server/src/platform/package-info';
 
+const MAIN = join(PACKAGE_ROOT, 'dist/server/src/cli/main.js');
+
 const running = new Set<ChildProcess>();
 process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
 
 /** A child process of the benchmark. It never outlives the benchmark. */
 export class Child {
   url = '';
+  private companion: Child | undefined;
   private readonly exited: Promise<unknown>;
 
   private constructor(private readonly child: ChildProcess) {
@@ -29,8 +32,7 @@ export class Child {
 
   /** `postrider serve`, as built, with these settings and no others. */
   static async postrider(env: Record<string, string>): Promise<Child> {
-    const main = join(PACKAGE_ROOT, 'dist/server/src/cli/main.js');
-    const serving = spawn(process.execPath, [main, 'serve'], {
+    const serving = spawn(process.execPath, [MAIN, 'serve'], {
       env: { PORT: '0', NODE_OPTIONS: process.env.NODE_OPTIONS, ...env },
       stdio: ['ignore', 'pipe', 'inherit'],
     });
@@ -46,6 +48,16 @@ export class Child {
     return child;
   }
 
+  /** Another command of the built `postrider`. */
+  static command(...args: string[]): Child {
+    return new Child(spawn(process.execPath, [MAIN, ...args], { env: {}, stdio: 'ignore' }));
+  }
+
+  /** Has `stop` end another process too, ahead of this one. */
+  stopWith(other: Child): void {
+    this.companion = other;
+  }
+
   get pid(): number {
     return this.child.pid ?? 0;
   }
@@ -57,6 +69,7 @@ export class Child {
 
   /** SIGKILL is for a service that would wait for a hung subscriber. */
   async stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<void> {
+    await this.companion?.stop(signal);
     this.child.kill(signal);
     await this.exited;
   }

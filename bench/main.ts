@@ -3,6 +3,7 @@ import { Argument, Command, InvalidArgumentError } from 'commander';
 import { idle } from './measures/idle';
 import { latency } from './measures/latency';
 import { million } from './measures/million';
+import { outbox } from './measures/outbox';
 import { tenants } from './measures/tenants';
 import { throughput } from './measures/throughput';
 import { printFindings, reaches, type Finding } from './report';
@@ -15,6 +16,7 @@ const MEASURES: Record<string, (rig: Rig, plan: Plan) => Promise<Finding[]>> = {
   latency,
   tenants,
   million,
+  outbox,
   idle,
 };
 

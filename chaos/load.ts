@@ -4,16 +4,20 @@ import { payloadOf, type Ledger, type LedgerEvent } from './ledger';
 import type { Random } from './random';
 import { EVENT_TYPES, PUBLISHER, TENANT } from './scenario';
 import type { Instance } from './stage/instance';
+import type { Shop } from './stage/shop';
 
 export interface LoadParts {
   ledger: Ledger;
   instances: readonly Instance[];
+  shop: Shop;
   random: Random;
   /** Events a second, over all keys. */
   rate: number;
 }
 
 const KEYS = 64;
+/** So many of them go through the outbox, where the commit is the acknowledgement. */
+const OUTBOX_KEYS = 8;
 /** Postrider answers within 5 s, unless it is frozen. */
 const ANSWER_LIMIT_MS = 6000;
 const RESEND_PAUSE_MS = 200;
@@ -37,7 +41,7 @@ export class Load {
   start(): void {
     for (let index = 0; index < KEYS; index++) {
       this.running++;
-      void this.publishKey(`key-${index}`).finally(() => this.running--);
+      void this.publishKey(`key-${index}`, index < OUTBOX_KEYS).finally(() => this.running--);
     }
   }
 
@@ -50,7 +54,7 @@ export class Load {
     this.state = 'abandoned';
   }
 
-  private async publishKey(key: string): Promise<void> {
+  private async publishKey(key: string, throughOutbox: boolean): Promise<void> {
     const { ledger, instances, rate } = this.parts;
     const random = this.parts.random.fork(key);
     const routing = random.fork('routing');
@@ -66,8 +70,23 @@ export class Load {
         ledger.add({ type: random.pick(EVENT_TYPES), key, position: position++ }),
       );
       if (routing.oneIn(10)) instance = routing.pick(instances);
-      instance = await this.publish(events, instance);
+      if (throughOutbox) await this.commit(events, routing.oneIn(5));
+      else instance = await this.publish(events, instance);
       await sleep(Math.max(0, nextAt - performance.now()));
+    }
+  }
+
+  private async commit(events: LedgerEvent[], afterRollback: boolean): Promise<void> {
+    const { ledger, shop } = this.parts;
+    while (this.state !== 'abandoned') {
+      try {
+        if (afterRollback) await shop.rollBack(events);
+        await shop.commit(events);
+        for (const event of events) ledger.acknowledge(event);
+        return;
+      } catch {
+        await sleep(RESEND_PAUSE_MS);
+      }
     }
   }
 

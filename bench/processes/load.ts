@@ -1,23 +1,16 @@
 /** Publishes events with a 1 KB JSON payload. Any answer but 204 ends the benchmark. */
-import { randomBytes, randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { randomUUID } from 'node:crypto';
 import { Pool } from 'undici';
+import { writeToOutbox } from './outbox-load';
+import { pace } from './pace';
+import { nextEscapedPayload } from './payload';
 import { announce, now, PUBLISHER, type LoadOrder, type LoadReport } from './protocol';
 
 const CONNECTIONS = 64;
 
-// Twenty fields of random text, escaped once as they stand in a request.
-const fields = Array.from(
-  { length: 20 },
-  (_, n) => `"field${n}":"${randomBytes(28).toString('base64url')}"`,
-);
-const FILLER = JSON.stringify(fields.join()).slice(1, -1);
-
-let sequence = 0;
-
 function event(tenant: string, eventType: string): string {
   const metadata = `{"tenantId":"${tenant}","eventTTL":1,"publishedBy":"${PUBLISHER}-1.0.0"}`;
-  const payload = `{\\"n\\":${sequence++},\\"at\\":${now()},${FILLER}}`;
+  const payload = nextEscapedPayload();
   return `{"id":"${randomUUID()}","eventType":"${eventType}","eventMetadata":${metadata},"eventPayload":"${payload}"}`;
 }
 
@@ -39,6 +32,7 @@ async function publish(pool: Pool, { tenants, eventTypes, batch }: LoadOrder): P
 }
 
 async function run(order: LoadOrder): Promise<LoadReport> {
+  if (order.url.startsWith('postgres:')) return writeToOutbox(order);
   const pool = new Pool(order.url, { connections: CONNECTIONS });
   const startedAt = now();
   let sent = 0;
@@ -51,18 +45,8 @@ async function run(order: LoadOrder): Promise<LoadReport> {
   const flatOut = async (): Promise<void> => {
     while (more()) await next();
   };
-  // Publishes at a fixed rate without waiting for answers. Waiting would send fewer events during a
-  // stall, and so hide it from the latencies.
-  const paced = async (rate: number): Promise<void> => {
-    const requests: Promise<void>[] = [];
-    while (more()) {
-      requests.push(next());
-      await sleep(Math.max(0, startedAt + (sent * 1000) / rate - now()));
-    }
-    await Promise.all(requests);
-  };
   await (order.rate
-    ? paced(order.rate)
+    ? pace(order.rate / order.batch, more, next)
     : Promise.all(Array.from({ length: CONNECTIONS }, flatOut)));
   await pool.close();
   return { acknowledged: sent, startedAt };

@@ -1,6 +1,7 @@
 /** What the benchmark and its child processes say to each other. */
 
 export interface LoadOrder {
+  /** A service, or a database whose outbox is to be written to. */
   url: string;
   tenants: string[];
   eventTypes: string[];

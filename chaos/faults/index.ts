@@ -2,6 +2,7 @@ import type { Random } from '../random';
 import type { Fault } from './fault';
 import { INSTANCE_FAULTS } from './instances';
 import { KAFKA_FAULTS } from './kafka';
+import { OUTBOX_FAULTS } from './outbox';
 import { POSTGRES_FAULTS } from './postgres';
 import { SUBSCRIBER_FAULTS } from './subscribers';
 
@@ -10,6 +11,7 @@ export const FAULTS = [
   ...POSTGRES_FAULTS,
   ...KAFKA_FAULTS,
   ...SUBSCRIBER_FAULTS,
+  ...OUTBOX_FAULTS,
 ];
 
 /** Shuffles the kinds again for each pass, so that every kind comes once before any comes twice. */

@@ -14,12 +14,14 @@ import { Subscriber } from '../subscriber';
 import { Cluster } from './cluster';
 import { Instance } from './instance';
 import { Postgres } from './postgres';
+import { Shop } from './shop';
 
 /** Everything that a round runs, and that its faults act on. */
 export interface Stage {
   ledger: Ledger;
   subscriber: Subscriber;
   load: Load;
+  shop: Shop;
   postgres: Postgres;
   /** Absent on the direct transport. */
   cluster: Cluster | undefined;
@@ -72,10 +74,15 @@ export async function buildStage(round: Round, random: Random): Promise<Stage> {
   });
   await instances[0].api.declareScenario();
 
-  const load = new Load({ ledger, instances, random: random.fork('load'), rate: round.rate });
+  const shop = await Shop.create({
+    postgres,
+    serviceUrls: instances.map(({ url }) => url),
+    logFolder,
+  });
+  const load = new Load({ ledger, instances, shop, random: random.fork('load'), rate: round.rate });
   stopLater(() => {
     load.abandon();
     return Promise.resolve();
   });
-  return { ledger, subscriber, load, postgres, cluster, instances, links };
+  return { ledger, subscriber, load, shop, postgres, cluster, instances, links };
 }

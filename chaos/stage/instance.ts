@@ -1,8 +1,9 @@
-import { spawn, type ChildProcess } from 'node:child_process';
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import type { ChildProcess } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Api } from '../api';
 import { until } from '../until';
+import { spawnWatched } from './spawn-watched';
 
 export interface InstanceOptions {
   letter: string;
@@ -13,24 +14,20 @@ export interface InstanceOptions {
   onIncident: (text: string) => void;
 }
 
-const PROGRAM = join(__dirname, '../../dist/server/src/cli/main.js');
-
 /** As long as Kubernetes waits before it kills. */
 const STOP_LIMIT_MS = 30_000;
 
-// The pipe on standard input closes when the run ends, even by kill -9. The watcher then kills its
-// own process group, which holds only itself and the service, frozen or not.
-const WATCHED = 'exec 3<&0; (read _ <&3; kill -9 0) >/dev/null 2>&1 & exec "$0" "$@"';
-
 /** One instance of the built service. It runs as a child process, which a restart replaces. */
 export class Instance {
+  readonly url: string;
   readonly api: Api;
   private starts = 0;
   private child: ChildProcess | undefined;
   private ending = false;
 
   constructor(private readonly options: InstanceOptions) {
-    this.api = new Api(`http://127.0.0.1:${options.port}`);
+    this.url = `http://127.0.0.1:${options.port}`;
+    this.api = new Api(this.url);
   }
 
   /** The name of the current process: `a1`, and `a2` after a restart. */
@@ -43,13 +40,8 @@ export class Instance {
     this.starts++;
     this.ending = false;
     const logFile = join(logFolder, `${this.name}.log`);
-    const log = openSync(logFile, 'w');
-    const child = spawn('/bin/sh', ['-c', WATCHED, process.execPath, PROGRAM, 'serve'], {
-      env: { ...settings, PORT: String(port), OKAPI_URL: `${subscriberUrl}/${this.name}` },
-      stdio: ['pipe', log, log],
-      detached: true,
-    });
-    closeSync(log);
+    const env = { ...settings, PORT: String(port), OKAPI_URL: `${subscriberUrl}/${this.name}` };
+    const child = spawnWatched(['serve'], env, logFile);
     this.child = child;
     child.once('exit', (code, signal) => {
       this.child = undefined;

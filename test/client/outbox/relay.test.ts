@@ -70,7 +70,8 @@ test('a transaction that commits late is not passed over', async () => {
 test('two relays deliver each row once and in order, through outages of either side', async () => {
   const scene = await outboxScene(service);
   const [toService, toDatabase] = [await startProxy(service.url), await startProxy(scene.url)];
-  for (let relays = 0; relays < 2; relays++) await scene.relay({ url: toService.url, database: toDatabase.url });
+  for (let relays = 0; relays < 2; relays++)
+    await scene.relay({ url: toService.url, database: toDatabase.url });
 
   for (const [round, proxy] of [toService, toDatabase, toService].entries()) {
     for (const row of numbered(20, 40 * round)) await scene.insert(row);
@@ -86,7 +87,8 @@ test('two relays deliver each row once and in order, through outages of either s
 });
 
 test('a refused row stays with its reason and holds up its own key only, until a retry', async () => {
-  const { tenant, subscriber, url, insert, relay, untilStatus, errors } = await outboxScene(service);
+  const { tenant, subscriber, url, insert, relay, untilStatus, errors } =
+    await outboxScene(service);
   const unknown = uniqueType();
   await insert(
     { payload: 'a1', ordering_key: 'a' },
@@ -131,8 +133,16 @@ test("a row with published_by is that module's publish, in order with the others
   const { tenant, subscriber, path, insert, relay, untilStatus } = await outboxScene(service);
   const type = uniqueType();
   await tenant.declarePublisher('mod-orders-1.0.0', type);
-  await tenant.patch(path).send({ eventTypes: [type] }).expect(200);
-  const row = (payload: string, more = {}) => ({ payload, ordering_key: 'k', event_type: type, ...more });
+  await tenant
+    .patch(path)
+    .send({ eventTypes: [type] })
+    .expect(200);
+  const row = (payload: string, more = {}) => ({
+    payload,
+    ordering_key: 'k',
+    event_type: type,
+    ...more,
+  });
   await insert(
     row('1'),
     row('2', { published_by: 'mod-orders-1.0.0' }),
@@ -167,7 +177,9 @@ test('a relay says what is missing', async () => {
   expect(errors.join()).toMatch(/postrider outbox init/);
   expect(errors.join()).toMatch(/percent-encode/);
   expect(errors.join()).not.toContain('pass#word');
-  await expect(startRelay({ database: 'postgres://', url: 'localhost' })).rejects.toThrow('url must');
+  await expect(startRelay({ database: 'postgres://', url: 'localhost' })).rejects.toThrow(
+    'url must',
+  );
 });
 
 test('the commands create the table, relay, show what was refused, and retry it', async () => {

@@ -1,0 +1,20 @@
+import { randomBytes } from 'node:crypto';
+import { now } from './protocol';
+
+const FIELDS = Array.from(
+  { length: 20 },
+  (_, n) => `"field${n}":"${randomBytes(28).toString('base64url')}"`,
+).join();
+const ESCAPED_FIELDS = JSON.stringify(FIELDS).slice(1, -1);
+
+let sequence = 0;
+
+/** 1 KB of JSON: a number of its own, the time, and twenty fields of random text. */
+export function nextPayload(): string {
+  return `{"n":${sequence++},"at":${now()},${FIELDS}}`;
+}
+
+/** The same as it stands within a JSON string, without the cost of escaping it each time. */
+export function nextEscapedPayload(): string {
+  return `{\\"n\\":${sequence++},\\"at\\":${now()},${ESCAPED_FIELDS}}`;
+}
