@@ -34,6 +34,8 @@ export interface Call {
   repeatable?: boolean;
   /** How long the service may hold the request on purpose. */
   holdMs?: number;
+  /** Told what the service says in Postrider-Warning: the call succeeded, but will not do its job. */
+  onWarning?: (warning: string) => void;
 }
 
 type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
@@ -148,7 +150,11 @@ export class Connection {
     return entries;
   }
 
-  async #exchange(url: string, request: RequestInit, { signal, holdMs }: Call): Promise<string> {
+  async #exchange(
+    url: string,
+    request: RequestInit,
+    { signal, holdMs, onWarning }: Call,
+  ): Promise<string> {
     signal?.throwIfAborted();
     // Not AbortSignal.any: on Node 20 it leaks on a signal that outlives many requests.
     const controller = new AbortController();
@@ -169,6 +175,8 @@ export class Connection {
       signal?.removeEventListener('abort', abort);
     }
     if (!response.ok) throw responseError(response, text);
+    const warning = response.headers.get('postrider-warning');
+    if (warning) onWarning?.(warning);
     return text;
   }
 }

@@ -19,6 +19,12 @@ export class EventTypes {
     await this.connection.send('POST', '/pubsub/event-types', { body, repeatable: true });
   }
 
+  /** Changes a type for all tenants, which takes the admin key. */
+  async update(body: EventDescriptor): Promise<void> {
+    const route = path`/pubsub/event-types/${body.eventType}`;
+    await this.connection.send('PUT', route, { body, repeatable: true });
+  }
+
   async publishers(eventType: string): Promise<MessagingModule[]> {
     return this.modules(path`/pubsub/event-types/${eventType}/publishers`);
   }

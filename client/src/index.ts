@@ -16,6 +16,7 @@ export {
   type PostriderOptions,
   type TenantClient,
 } from './postrider';
+export * from './receiver';
 export { verifySignature } from './signature';
 export type { EventTypeDetails, RegisteredType } from './catalogue';
 export type { DeadLetterQuery, DeadLetterSelection } from './dead-letters';

@@ -1,5 +1,6 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import { PubSubError, SignatureError } from './errors';
+import { types } from 'node:util';
+import { isRecord, PubSubError, SignatureError } from './errors';
 import { headerOf, type HeaderSource } from './headers';
 
 const TOLERANCE_SECONDS = 300;
@@ -9,11 +10,32 @@ const TOLERANCE_SECONDS = 300;
  * secrets made it within the last five minutes. `body` must be the bytes as they arrived.
  */
 export function verifySignature(
-  body: Uint8Array | string,
+  body: Uint8Array | ArrayBuffer | string,
   headers: HeaderSource,
   secrets: string | readonly string[],
 ): void {
-  if (!isSignedWith(readSignature(headers), body, [secrets].flat())) throw mismatch();
+  if (isRecord(secrets) || typeof (secrets as unknown) === 'function') {
+    throw new PubSubError(
+      'verifySignature takes the secret itself, as `await client.subscriptions.secret(id)` gives it. ' +
+        'To have secrets fetched, use `new Receiver({ secrets: client })`',
+    );
+  }
+  if (!isRecord(headers)) {
+    throw new PubSubError("verifySignature takes the body, the request's headers, and the secret");
+  }
+  const bytes = bytesOf(body);
+  if (!isSignedWith(readSignature(headers), bytes, [secrets].flat())) throw mismatch();
+}
+
+/** A body that has been parsed cannot be turned back into the bytes that were signed. */
+export function bytesOf(body: unknown): Buffer {
+  if (typeof body === 'string') return Buffer.from(body);
+  if (types.isAnyArrayBuffer(body)) return Buffer.from(body);
+  if (ArrayBuffer.isView(body)) return Buffer.from(body.buffer, body.byteOffset, body.byteLength);
+  throw new PubSubError(
+    'The body must be the bytes or the text as they arrived, not parsed JSON: ' +
+      "take it from `express.raw({ type: '*/*' })` or `await request.text()`",
+  );
 }
 
 export interface Signature {
@@ -57,7 +79,10 @@ export function mismatch(): SignatureError {
   return new SignatureError('The signature was not made with a secret that this subscriber knows');
 }
 
-function keyOf(secret: string): Buffer {
+function keyOf(secret: unknown): Buffer {
+  if (typeof secret !== 'string') {
+    throw new PubSubError('A signing secret must be text that starts with whsec_. Is it unset?');
+  }
   const key = Buffer.from(secret.trim().replace(/^whsec_/, ''), 'base64');
   // Anybody can sign with an empty key, and an unset variable gives just that.
   if (key.length >= 16) return key;

@@ -1,41 +1,11 @@
-import { randomBytes } from 'node:crypto';
-import { createServer } from 'node:http';
-import express, { type Express } from 'express';
-import { Webhook } from 'standardwebhooks';
+import express from 'express';
 import request from 'supertest';
 import { PubSubClient } from '../../client/src';
 import { subscriberRouter, tenantHandler } from '../../client/src/express';
-import { eventually, listen, sharedService, stopLater } from '../support';
+import { eventually, sharedService } from '../support';
+import { deliver, newSecret, secret, serve } from './deliver';
 
-const newSecret = () => `whsec_${randomBytes(24).toString('base64')}`;
-const secret = newSecret();
 const onError = () => undefined;
-
-async function serve(app: Express): Promise<string> {
-  const server = createServer(app);
-  stopLater(async () => server.close().closeAllConnections());
-  return `http://127.0.0.1:${await listen(server)}`;
-}
-
-/** A delivery signed by the reference library. */
-function deliver(
-  url: string,
-  type: string,
-  body: string,
-  { key = secret, at = new Date(), signed = body, path = '/', tenant = 'diku' } = {},
-) {
-  return request(url)
-    .post(path)
-    .set({
-      'content-type': 'application/json',
-      'x-event-type': type,
-      'x-okapi-tenant': tenant,
-      'webhook-id': 'id-1',
-      'webhook-timestamp': String(Math.floor(at.getTime() / 1000)),
-      'webhook-signature': new Webhook(key).sign('id-1', at, signed),
-    })
-    .send(body);
-}
 
 describe('the subscriber router', () => {
   test('gives a handler the payload and its exact bytes', async () => {

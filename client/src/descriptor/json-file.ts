@@ -52,6 +52,19 @@ export function readJsonFile(file: string): JsonFile {
   return { value: JSON.parse(text), placeOf };
 }
 
+/** The first thing that keeps a text from being JSON, with its line and column. */
+export function findJsonProblem(text: string): (Place & { problem: string }) | undefined {
+  try {
+    JSON.parse(text);
+    return undefined;
+  } catch {
+    const errors: ParseError[] = [];
+    parseTree(text, errors, { disallowComments: true });
+    const [problem, offset] = errors[0] ? explain(errors[0], text) : ['this is not JSON', 0];
+    return { problem, ...placeAfter(text.slice(0, offset)) };
+  }
+}
+
 function readBytes(file: string): Buffer {
   try {
     return readFileSync(file);
@@ -98,7 +111,7 @@ function repeatedKey({ type, children = [] }: Node): Node | undefined {
   return twice ?? children.map(repeatedKey).find(Boolean);
 }
 
-function placeAfter(text: string, file: string): Place {
+function placeAfter(text: string, file?: string): Place {
   const lines = text.split(/\r\n|\r|\n/);
   return { file, line: lines.length, column: (lines.at(-1)?.length ?? 0) + 1 };
 }

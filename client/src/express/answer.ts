@@ -1,8 +1,10 @@
 import type { Response } from 'express';
+import { textReply, type Reply } from '../receiver/verifier';
 
-/** Plain text, which the service keeps with the attempt and shows in the event's trace. */
+export function answer(response: Response, { status, headers, body }: Reply): void {
+  if (!response.headersSent) response.status(status).set(headers).send(body);
+}
+
 export function answerError(response: Response, status: number, error: unknown): void {
-  if (response.headersSent) return;
-  const message = error instanceof Error ? error.message : String(error);
-  response.status(status).type('text/plain').send(message);
+  answer(response, textReply(status, error instanceof Error ? error.message : String(error)));
 }

@@ -1,5 +1,5 @@
 export type { Delivery } from './delivery';
-export type { SecretSource, Secrets } from './secrets';
+export type { SecretSource, Secrets } from '../receiver/secrets';
 export {
   subscriberRouter,
   type EventHandler,

@@ -5,30 +5,16 @@ import {
   type RequestHandler,
   type Response,
 } from 'express';
-import { readDescriptor, type DescriptorSource } from '../descriptor';
-import { PubSubError, SignatureError } from '../errors';
-import {
-  decodePayload,
-  matchesType,
-  type AnyEvents,
-  type PatternOf,
-  type PayloadOf,
-} from '../payload';
-import { answerError } from './answer';
-import { eventTypeOf, readDelivery, type Delivery } from './delivery';
-import { signatureCheck, type SecretSource } from './secrets';
+import { matchesType, type AnyEvents, type PatternOf, type PayloadOf } from '../payload';
+import { runHandler, type EventHandler as AnyEventHandler } from '../receiver/delivery';
+import { Verifier, type ReceiverOptions } from '../receiver/verifier';
+import { answer } from './answer';
+import { readBody, type Delivery } from './delivery';
 
-export interface RouterOptions {
-  /** What signatures are checked with. `false` takes unsigned deliveries, as behind Okapi. */
-  secrets: SecretSource | false;
-  /** For mod-pubsub, which sends no event type: the type is then found by the callback's path. */
-  descriptor?: DescriptorSource;
-  /** Told of each error that becomes a retry. `console.error` if absent. */
-  onError?: (error: unknown, request: Request) => void;
-}
+export type RouterOptions = ReceiverOptions<Request>;
 
 /** Returning acknowledges the event. Throwing has it sent again. */
-export type EventHandler<Payload = unknown> = (payload: Payload, delivery: Delivery) => unknown;
+export type EventHandler<Payload = unknown> = AnyEventHandler<Payload, Request>;
 
 /** The map of the event types that start with `Prefix`, under the rest of their names. */
 type Under<Events, Prefix extends string> = Prefix extends `/${string}`
@@ -55,41 +41,28 @@ export interface SubscriberRouter<Events = AnyEvents> extends Router {
 /** What a router shares with those nested in it. */
 interface SharedState {
   deliveries: WeakMap<Request, Delivery>;
-  fail(error: unknown, request: Request, response: Response): void;
+  verifier: Verifier<Request>;
 }
 
 export function subscriberRouter<Events extends object = AnyEvents>(
   options: RouterOptions,
 ): SubscriberRouter<Events> {
-  const { secrets, descriptor, onError = (error): void => console.error(error) } = options;
-  // An unset variable must not turn the check off.
-  if (secrets !== false && !(secrets as SecretSource | undefined)) {
-    throw new PubSubError('secrets must be set: a secret, a PubSubClient, or false for no check');
-  }
-  const check = secrets === false ? undefined : signatureCheck(secrets);
-  const subscriptions = descriptor ? readDescriptor(descriptor).subscriptions : [];
-  const shared: SharedState = {
-    deliveries: new WeakMap(),
-    fail(error, request, response) {
-      answerError(response, 500, error);
-      onError(error, request);
-    },
-  };
+  const verifier = new Verifier(options);
+  const shared: SharedState = { deliveries: new WeakMap(), verifier };
 
   async function admit(request: Request, response: Response, next: NextFunction): Promise<void> {
-    const eventType = eventTypeOf(request, subscriptions);
+    const { method, originalUrl: url, headers } = request;
+    const eventType = verifier.eventTypeOf({ method, url, headers });
     if (eventType === undefined) {
       next('router');
       return;
     }
     try {
-      const delivery = await readDelivery(request, response, { eventType, signed: !!check });
-      await check?.(delivery);
-      shared.deliveries.set(request, delivery);
+      const body = await readBody(request, response, verifier.checksSignatures);
+      shared.deliveries.set(request, await verifier.verify(headers, { eventType, body, request }));
       next();
     } catch (error) {
-      if (error instanceof SignatureError) answerError(response, 401, error);
-      else shared.fail(error, request, response);
+      answer(response, verifier.refusal(error, request));
     }
   }
   return eventRouter(shared, '', admit);
@@ -115,12 +88,10 @@ function eventRouter<Events>(
           return;
         }
         try {
-          // The type map is only the caller's claim about the payloads. A payload schema can
-          // enforce it.
-          await handler(decodePayload(delivery.body.toString()) as Payload, delivery);
+          await runHandler(handler, delivery);
           if (!response.headersSent) response.status(204).end();
         } catch (error) {
-          shared.fail(error, request, response);
+          answer(response, shared.verifier.failure(error, request));
         }
       });
       return router;

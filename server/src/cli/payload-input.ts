@@ -13,6 +13,16 @@ export type Input = { whole: string } | { lines: AsyncIterable<Line[]> };
 
 /** More than any event may be, so holding more would only fill the memory. */
 const LONGEST_PAYLOAD = 16 * 1024 * 1024;
+/** LF, CRLF or a lone CR. A CR at the end of a chunk waits, because its LF may be in the next. */
+const LINE_END = /\r{0,2}\n|\r(?!\r?$)/;
+/** Files that were joined keep their byte order marks, and JSON text sequences have separators. */
+// eslint-disable-next-line no-control-regex -- the separator is a control character
+const LINE_MARK = /^[\uFEFF\x1E]+/;
+const REASONS: Partial<Record<string, string>> = {
+  ERR_ENCODING_INVALID_ENCODED_DATA: 'it is not UTF-8 or UTF-16 text. Save it as UTF-8',
+  ENOENT: 'there is no such file. A payload that itself begins with @ must come through -',
+  EISDIR: 'it is a folder',
+};
 
 /** Reads `@file` or `-`. Unless `ndjson` says, it is NDJSON if more follows a first line of JSON. */
 export async function readInput(source: string, ndjson: boolean | undefined): Promise<Input> {
@@ -31,7 +41,7 @@ export async function readInput(source: string, ndjson: boolean | undefined): Pr
 /** Undefined until a second line has begun. */
 function startsAsNdjson(head: string): boolean | undefined {
   const text = head.trim();
-  const end = text.indexOf('\n');
+  const end = text.search(/[\r\n]/);
   return end < 0 ? undefined : /^[[{]/.test(text) && isJson(text.slice(0, end));
 }
 
@@ -39,9 +49,11 @@ async function* linesOf(head: string, chunks: AsyncIterable<string>): AsyncGener
   let count = 0;
   let rest = '';
   const split = (chunk: string): Line[] => {
-    const texts = (rest + chunk).split(/\r?\n/);
+    const texts = (rest + chunk).split(LINE_END);
     rest = bounded(texts.pop() ?? '');
-    return texts.map((text) => ({ number: ++count, text })).filter(({ text }) => text.trim());
+    return texts
+      .map((text) => ({ number: ++count, text: text.replace(LINE_MARK, '') }))
+      .filter(({ text }) => text.trim());
   };
   yield split(head);
   for await (const chunk of chunks) yield split(chunk);
@@ -65,8 +77,7 @@ async function* textOf(source: string): AsyncGenerator<string, void> {
     }
     yield decoder ? decoder.decode() : decoderFor(start).decode(start);
   } catch (error) {
-    const undecodable = errorCode(error) === 'ERR_ENCODING_INVALID_ENCODED_DATA';
-    const reason = undecodable ? 'it is not UTF-8 or UTF-16 text' : errorMessage(error);
+    const reason = REASONS[errorCode(error) ?? ''] ?? errorMessage(error);
     throw new StartError(`Cannot read ${name}: ${reason}`);
   }
 }

@@ -1,7 +1,8 @@
 import { ResponseError, type EventOptions, type PubSubClient } from '../../../client/src';
 import { errorMessage, StartError } from '../platform/errors';
 import { isJson } from './json';
-import { counted } from './output';
+import { counted, note } from './output';
+import { checkOnlyLine, explainLine } from './payload-checks';
 import type { Line } from './payload-input';
 
 const BATCH_EVENTS = 1000;
@@ -27,8 +28,10 @@ export async function publishLines(
         lastLine = batch.at(-1)?.number ?? lastLine;
         progress.show(`${counted(count, 'event')} so far`);
       }
-      if (broken) throw new StartError(`Line ${broken.number} is not JSON`);
+      if (broken) throw new StartError(explainLine(broken, count === 0));
     }
+    const warning = count === 1 && batch[0] && checkOnlyLine(batch[0]);
+    if (warning) note(warning);
     return count;
   } catch (error) {
     const done =

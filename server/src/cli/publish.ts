@@ -2,8 +2,9 @@ import { Option, type Command } from 'commander';
 import { ResponseError } from '../../../client/src';
 import { StartError } from '../platform/errors';
 import { eventTypeName, examples } from './options';
-import { counted } from './output';
+import { counted, note } from './output';
 import { declareOwnPublisher, ownPublisher } from './own-publisher';
+import { checkWholePayload } from './payload-checks';
 import { readInput } from './payload-input';
 import { publishLines } from './publish-lines';
 import { clientOf, outputOf } from './session';
@@ -28,7 +29,9 @@ export function addPublish(program: Command): void {
     .option('--correlation-id <id>', 'ties events together in the history')
     .option('--ordering-key <key>', 'events with one key keep their order')
     .option('--ndjson', 'each line of the input is an event')
-    .addOption(new Option('--whole', 'all of the input is one event').conflicts('ndjson'))
+    .addOption(
+      new Option('--whole', 'all of the input is one event, JSON or not').conflicts('ndjson'),
+    )
     .addHelpText(
       'after',
       examples(
@@ -55,6 +58,8 @@ async function publish(
   const input = indirect ? await readInput(payload, whole ? false : ndjson) : { whole: payload };
   if (metadata.id && 'lines' in input)
     throw new StartError('--id is for one event, and the input is NDJSON');
+  const warning = 'whole' in input && !whole && checkWholePayload(input.whole, payload);
+  if (warning) note(warning);
 
   const client = clientOf(program, { moduleId: module ?? ownPublisher(eventType) });
   if (!module) await declareOwnPublisher(client, eventType).catch(suggestModule);

@@ -5,6 +5,8 @@ import {
   type ClientOptions,
   type TenantClient,
 } from '../../../client/src';
+import { readSecretFile } from '../platform/config/secret-file';
+import { StartError } from '../platform/errors';
 import { Output } from './output';
 
 interface GlobalOptions {
@@ -17,6 +19,7 @@ interface GlobalOptions {
 
 /** Few, so that a person soon learns that the service is not there. */
 const RETRIES = 3;
+const SECRET_VARIABLE = /(KEY|TOKEN|SECRET|PASSWORD|DATABASE_URL)$/;
 
 export function addGlobalOptions(program: Command): void {
   const option = (flags: string, meaning: string, variable: string): Option =>
@@ -26,7 +29,25 @@ export function addGlobalOptions(program: Command): void {
     .addOption(option('--tenant <name>', 'the tenant', 'TENANT').default('default'))
     .addOption(option('--api-key <key>', 'the key, under AUTH=keys', 'API_KEY'))
     .addOption(option('--token <token>', 'the token, when the URL is Okapi', 'TOKEN'))
-    .option('--json', 'print JSON for scripts');
+    .option('--json', 'print JSON for scripts')
+    .hook('preAction', (_, action) => {
+      for (let command: Command | null = action; command; command = command.parent) {
+        readSecretFiles(command);
+      }
+    });
+}
+
+/** As with the service's settings, each variable that holds a secret has a `_FILE` form. */
+function readSecretFiles(command: Command): void {
+  for (const option of command.options) {
+    const { envVar = '' } = option;
+    const path = SECRET_VARIABLE.test(envVar) && process.env[`${envVar}_FILE`]?.trim();
+    if (!path || command.getOptionValueSource(option.attributeName()) === 'cli') continue;
+    if (process.env[envVar]?.trim()) {
+      throw new StartError(`${envVar} and ${envVar}_FILE are both set: remove one`);
+    }
+    command.setOptionValue(option.attributeName(), readSecretFile(`${envVar}_FILE`, path));
+  }
 }
 
 export function clientOf(program: Command, options?: Partial<ClientOptions>): PubSubClient {

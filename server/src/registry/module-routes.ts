@@ -1,7 +1,7 @@
 import { Type, type Static } from '@sinclair/typebox';
 import type { AddressPolicy } from '../access/address-policy';
 import { Count, Fields, Name } from '../http/fields';
-import { routesOf, type Route, type RouteRequest } from '../http/route';
+import { Reply, routesOf, type Route, type RouteRequest } from '../http/route';
 import type { Config } from '../platform/config/config';
 import type { Database } from '../platform/database/database';
 import { declaredGateway, hideCredentials } from './callback';
@@ -16,6 +16,7 @@ import {
   ModuleRole,
   PublisherDescriptor,
   SubscriberDescriptor,
+  type SubscriptionDefinition,
 } from './schemas';
 import { isStandalone } from './subscription-rows';
 import { checkFirstDeclaration, deleteSubscriptions, saveSubscriptions } from './subscriptions';
@@ -98,6 +99,7 @@ export const moduleRoutes = [
         );
         await saveSubscriptions(subscriptions, body, declared);
       });
+      return config.OKAPI_URL || declared ? undefined : warnOfPaths(definitions);
     },
   }),
   ...rolesRoutes('SUBSCRIBER', 'subscribers'),
@@ -113,6 +115,17 @@ export const moduleRoutes = [
     handle: (request, { registry }) => undeclare(request, registry, request.query.moduleRole),
   }),
 ];
+
+/** The declaration stands all the same: its events wait for a retry, and OKAPI_URL may yet be set. */
+function warnOfPaths(definitions: SubscriptionDefinition[]): Reply | undefined {
+  const path = definitions.find(
+    ({ mode, callbackAddress }) => mode !== 'pull' && callbackAddress?.startsWith('/'),
+  )?.callbackAddress;
+  if (!path) return undefined;
+  const shown = encodeURI(path.replace(/\?.*/s, '')).slice(0, 200);
+  const warning = `Nothing can be delivered to ${shown}, because it is a path and the service has no OKAPI_URL. Give a whole URL, or set OKAPI_URL`;
+  return new Reply(201, { 'Postrider-Warning': warning }, '');
+}
 
 /** The two routes that publishers and subscribers have alike. */
 function rolesRoutes(role: Role, plural: string): Route<Services>[] {

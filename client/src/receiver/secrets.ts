@@ -1,5 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { PubSubClient } from '../client';
+import { SignatureError } from '../errors';
+import type { HeaderSource } from '../headers';
 import { matchesType } from '../payload';
 import { isSignedWith, mismatch, readSignature } from '../signature';
 import type { Delivery } from './delivery';
@@ -20,9 +22,13 @@ const KEEP_MS = 300_000;
  */
 const PAUSE_MS = 1000;
 const MOST_TENANTS = 1000;
+const NO_SUBSCRIPTION =
+  "The client's module has no subscription to this type. For a subscription without a module, give its secret in place of the client";
 
-/** Makes a check that throws a SignatureError for a delivery that the source's secrets did not sign. */
-export function signatureCheck(source: SecretSource): (delivery: Delivery) => Promise<void> {
+/** Throws a SignatureError for a delivery that the secrets did not sign. */
+export type SignatureCheck = (headers: HeaderSource, delivery: Delivery) => Promise<void>;
+
+export function signatureCheck(source: SecretSource): SignatureCheck {
   const caches = new Map<string, FetchedSecrets>();
   function cacheOf(tenant: string): FetchedSecrets {
     if (!caches.has(tenant) && caches.size >= MOST_TENANTS) caches.clear();
@@ -31,8 +37,8 @@ export function signatureCheck(source: SecretSource): (delivery: Delivery) => Pr
     return cache;
   }
 
-  return async ({ request, body, tenant, eventType }) => {
-    const signature = readSignature(request.headers);
+  return async (headers, { body, tenant, eventType }) => {
+    const signature = readSignature(headers);
     const signed = (secrets: readonly string[]): boolean => isSignedWith(signature, body, secrets);
     const secrets = (typeof source === 'function' ? await source(tenant) : source) ?? [];
     if (typeof secrets === 'string' || !('subscriptions' in secrets)) {
@@ -42,7 +48,9 @@ export function signatureCheck(source: SecretSource): (delivery: Delivery) => Pr
       if (signed(cache.secretsFor(eventType))) return;
       // The subscription may be new, or its secret rotated.
       await cache.refresh(secrets);
-      if (signed(cache.secretsFor(eventType))) return;
+      const fresh = cache.secretsFor(eventType);
+      if (fresh.length === 0) throw new SignatureError(NO_SUBSCRIPTION);
+      if (signed(fresh)) return;
     }
     throw mismatch();
   };

@@ -1,0 +1,97 @@
+import { readDescriptor, type DescriptorSource } from '../descriptor';
+import { PubSubError, SignatureError } from '../errors';
+import { headerOf, type HeaderSource } from '../headers';
+import type { SubscriptionDefinition } from '../types';
+import type { Delivery } from './delivery';
+import { signatureCheck, type SecretSource, type SignatureCheck } from './secrets';
+
+export interface ReceiverOptions<Request = unknown> {
+  /** What signatures are checked with. `false` takes unsigned deliveries, as behind Okapi. */
+  secrets: SecretSource | false;
+  /** For mod-pubsub, which sends no event type: the type is then found by the callback's path. */
+  descriptor?: DescriptorSource;
+  /** Told of each error that becomes a retry. `console.error` if absent. */
+  onError?: (error: unknown, request: Request) => void;
+}
+
+export interface RequestHead {
+  method?: string;
+  /** The path, with its query. */
+  url?: string;
+  headers: HeaderSource;
+}
+
+/** What to answer. The service keeps the body with the attempt, and shows it in the event's trace. */
+export interface Reply {
+  status: number;
+  headers: Record<string, string>;
+  body?: string;
+}
+
+export function textReply(status: number, body: string): Reply {
+  return { status, headers: { 'content-type': 'text/plain; charset=utf-8' }, body };
+}
+
+/** Turns requests into verified deliveries, and errors into replies, whatever the framework. */
+export class Verifier<Request> {
+  readonly #check: SignatureCheck | undefined;
+  readonly #subscriptions: SubscriptionDefinition[];
+  readonly #onError: (error: unknown, request: Request) => void;
+
+  constructor({ secrets, descriptor, onError }: ReceiverOptions<Request>) {
+    // An unset variable must not turn the check off.
+    if (secrets !== false && !(secrets as SecretSource | undefined)) {
+      throw new PubSubError('secrets must be set: a secret, a PubSubClient, or false for no check');
+    }
+    this.#check = secrets === false ? undefined : signatureCheck(secrets);
+    this.#subscriptions = descriptor ? readDescriptor(descriptor).subscriptions : [];
+    this.#onError = onError ?? ((error): void => console.error(error));
+  }
+
+  get checksSignatures(): boolean {
+    return this.#check !== undefined;
+  }
+
+  /**
+   * Undefined for a request that is not a delivery. mod-pubsub sends no event type, so for it the
+   * type is found by the path.
+   */
+  eventTypeOf({ method = 'POST', url, headers }: RequestHead): string | undefined {
+    if (method !== 'POST') return undefined;
+    const named = headerOf(headers, 'x-event-type');
+    if (named) return named;
+    const matches = this.#subscriptions.filter(({ callbackAddress }) => callbackAddress === url);
+    return url && matches.length === 1 ? matches[0]?.eventType : undefined;
+  }
+
+  /** Throws a SignatureError unless the delivery is signed with one of the secrets. */
+  async verify(
+    headers: HeaderSource,
+    parts: Pick<Delivery<Request>, 'eventType' | 'body' | 'request'>,
+  ): Promise<Delivery<Request>> {
+    const delivery = {
+      ...parts,
+      eventId: headerOf(headers, 'webhook-id'),
+      tenant: headerOf(headers, 'x-okapi-tenant')?.toLowerCase() ?? '',
+      attempt: Number(headerOf(headers, 'x-delivery-attempt') ?? 1),
+    };
+    await this.#check?.(headers, delivery);
+    return delivery;
+  }
+
+  /** The reply to a request that could not be verified. */
+  refusal(error: unknown, request: Request): Reply {
+    if (error instanceof SignatureError) return textReply(401, error.message);
+    return this.failure(error, request);
+  }
+
+  /** The reply to an error of the subscriber's own. */
+  failure(error: unknown, request: Request): Reply {
+    try {
+      this.#onError(error, request);
+    } catch (secondError) {
+      console.error(secondError);
+    }
+    return textReply(500, error instanceof Error ? error.message : String(error));
+  }
+}
