@@ -1,9 +1,11 @@
 import {
   addSubscriber,
   bodyOf,
+  describeTransports,
   eventually,
   publishLoans,
   startPostrider,
+  startSubscriber,
   statesOf,
   stopAfterEachTest,
   subscribed,
@@ -73,4 +75,91 @@ test('old events are removed, but never while a pending delivery or a dead lette
   expect(textsOf(await failing.subscriber.waitFor(2))).toEqual(['dead', 'dead']);
   expect(textsOf(await paused.subscriber.waitFor(1))).toEqual(['pending']);
   await eventually(async () => expect(await tenant.history()).toEqual([]));
+});
+
+describeTransports('with PAYLOAD_RETENTION=0', (transport) => {
+  test('a payload stays only while a delivery or a dead letter needs it', async () => {
+    const service = await startPostrider({ transport, env: { PAYLOAD_RETENTION: '0' } });
+    const { tenant, subscriber, path } = await subscribed(service);
+    const failing = await addSubscriber(
+      tenant,
+      'mod-a',
+      { eventType: 'FINE', retrySchedule: [] },
+      422,
+    );
+    const paused = await addSubscriber(tenant, 'mod-b', { eventType: 'HOLD' });
+    await tenant.patch(paused.path).send({ state: 'paused' }).expect(200);
+    const [dead, pending] = [
+      await tenant.publish('FINE', 'dead'),
+      await tenant.publish('HOLD', 'pending'),
+    ];
+    const [delivered, unrouted] = [
+      await tenant.publish('LOAN', 'a'),
+      await tenant.publish('NOTE', 'b'),
+    ];
+    const refused = tenant.event('LOAN', 'c', { publishedBy: 'mod-stranger' });
+    await tenant.post('/pubsub/publish').send(refused).expect(400);
+    for (const [status, id] of Object.entries({
+      dead,
+      pending,
+      delivered,
+      unrouted,
+      refused: refused.id,
+    })) {
+      await untilStatus(tenant, id, status as 'dead');
+    }
+
+    const untilStored = (payloads: string[]) =>
+      eventually(async () => {
+        const { rows } = await service.database.query('select body from payloads');
+        expect(rows.map(({ body }) => String(body)).sort()).toEqual(payloads);
+      });
+    await untilStored(['dead', 'pending']);
+    await tenant
+      .post(`${path}/replay`)
+      .send({ eventIds: [delivered] })
+      .expect(200, { count: 0 });
+
+    failing.subscriber.answer(204);
+    await tenant
+      .post('/pubsub/dead-letters/redrive')
+      .send({ subscriptionId: failing.subscription.id });
+    await tenant.patch(paused.path).send({ state: 'active' }).expect(200);
+    await untilStored([]);
+    expect(
+      [subscriber, failing.subscriber, paused.subscriber].map(({ received }) => textsOf(received)),
+    ).toEqual([['a'], ['dead', 'dead'], ['pending']]);
+  });
+});
+
+test('an old dead letter is discarded, and its trace says why', async () => {
+  const service = await startPostrider({ env: { DEAD_LETTER_RETENTION: '10s' } });
+  const { tenant } = await subscribed(service, { retrySchedule: [] }, 422);
+  const [old, young] = await publishLoans(tenant, 2);
+  for (const id of [old, young]) await untilStatus(tenant, id, 'dead');
+  await service.database.query(
+    `update dead_letters set dead_at = now() + case id when $1 then interval '-1 minute' else '1 minute' end
+     from events where events.pk = event_pk`,
+    [old],
+  );
+  expect((await untilStatus(tenant, old, 'closed')).deliveries).toMatchObject([
+    { status: 'discarded', actions: [{ action: 'discarded', reason: 'retention' }] },
+  ]);
+  expect(await bodyOf(tenant.get('/pubsub/stats'))).toMatchObject({
+    backlog: { dead: 1 },
+    deadLettersByCause: [{ cause: 'HTTP 422', count: 1 }],
+  });
+});
+
+test('a long TTL keeps no event, and the publisher still hears of one that nobody took', async () => {
+  const service = await startPostrider({ env: { HISTORY_RETENTION: '1s' } });
+  const { tenant } = await subscribed(service);
+  const publisher = await startSubscriber();
+  const metadata = { eventTTL: 2_000_000_000, publisherCallback: { endpoint: publisher.url } };
+  const [taken, untaken] = [
+    await tenant.publish('LOAN', 'a', metadata),
+    await tenant.publish('NOTE', 'b', metadata),
+  ];
+  for (const id of [taken, untaken]) await untilGone(tenant, `/pubsub/events/${id}`);
+  expect(textsOf(await publisher.waitFor(1))).toEqual([expect.stringContaining(untaken)]);
 });

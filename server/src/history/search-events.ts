@@ -3,7 +3,6 @@ import { namedQuery } from '../platform/database/named-query';
 import {
   cursorOf,
   pageOf,
-  readCursor,
   rowsToRead,
   SEARCH_LIMIT,
   type PageRequest,
@@ -12,6 +11,7 @@ import { formatDate } from '../platform/dates';
 import { DELIVERY_STATE, deliveriesOfEvent } from './delivery-state';
 import { EVENT_STATUS } from './event-status';
 import type { EventStatus, EventSummary } from './schemas';
+import { scopeOf } from './search-scope';
 import { asJsonArray } from './trace-deliveries';
 import { EVENT_IN_VIEW, type TraceView } from './trace-view';
 
@@ -34,34 +34,15 @@ interface Row extends Omit<EventSummary, 'createdAt' | 'correlationId'> {
 }
 
 const DELIVERIES_SHOWN = 10;
-const END_MS = 10 ** 14;
 
 const inRange = (time: string, pk: string): string =>
   `${time} >= $from and (${time}, ${pk}) < ($beforeAt::timestamptz, $beforePk::bigint)`;
 
-// No delivered event is newer than the latest success, which is among the latest attempts or before them.
-// An attempt is dated by its age, so it can seem a
-// little older than its event.
-const LATEST_SUCCESS = `
-  select interval '1 second' + coalesce(
-    max(at) filter (where delivered), case when count(*) = ${SEARCH_LIMIT} then min(at) end) as at
-  from (select at, delivered from attempts where tenant_pk = $tenantPk order by at desc limit ${SEARCH_LIMIT}) as latest`;
-
-/** The events of these rows, if there are few enough to look each one up. */
-const ifFew = (eventPks: string): string => `
-  select case when count(*) <= ${SEARCH_LIMIT} then coalesce(array_agg(event_pk), '{}') end as pks
-  from (${eventPks} limit ${SEARCH_LIMIT + 1}) as few`;
-
 // The status itself is in no index. Each of these narrows the search to events that may have it.
+// The subselects keep the planner from rewriting them into a form that their index does not match.
 const NARROWING: Partial<Record<EventStatus, string>> = {
-  refused: 'e.rejection is not null and (e.published_at is null) = true',
-  unrouted: 'e.rejection is not null and (e.published_at is null) = false',
-};
-const RARE: Partial<Record<EventStatus, string>> = {
-  dead: ifFew('select event_pk from dead_letters where tenant_pk = $tenantPk'),
-  closed: ifFew(`
-    select event_pk from attempts where tenant_pk = $tenantPk and closed
-    union all select event_pk from actions where tenant_pk = $tenantPk and action = 'discarded'`),
+  refused: 'e.rejection is not null and (e.published_at is null) = (select true)',
+  unrouted: 'e.rejection is not null and (e.published_at is null) = (select false)',
 };
 
 // The newest of each subscription's queue: quick whether few events are pending or millions.
@@ -87,27 +68,14 @@ export async function searchEvents(
   view: TraceView,
   filter: EventFilter,
 ): Promise<{ events: EventSummary[]; nextCursor?: string }> {
-  const { eventType, correlationId, status, from = '-infinity' } = filter;
-  const rare = status && RARE[status];
-  const [few] = rare ? await database.query<{ pks: number[] | null }>(rare, view) : [];
-  const pks = few?.pks;
+  const { eventType, correlationId, status } = filter;
+  const { goesOnAtMs, ...scope } = await scopeOf(database, view, filter);
   const limit = rowsToRead(filter);
-  const before = await startOf(database, view, filter);
   const search = (searched: number): Promise<Row[]> => {
-    const text = searchOf(filter, Boolean(pks));
-    const values = {
-      ...view,
-      ...before,
-      eventType,
-      correlationId,
-      status,
-      from,
-      limit,
-      pks,
-      searched,
-    };
+    const text = searchOf(filter, Boolean(scope.pks));
+    const values = { ...view, ...scope, eventType, correlationId, status, limit, searched };
     // Only a few known events are better sorted than found by walking an index in order.
-    return pks || correlationId !== undefined
+    return scope.pks || correlationId !== undefined
       ? database.select<Row>(namedQuery(database.knex, text, values))
       : database.query<Row>(text, values);
   };
@@ -120,28 +88,11 @@ export async function searchEvents(
   const matching = found.filter(({ matches }) => matches);
   const { rows, nextCursor } = pageOf(filter, matching, sortKeys);
   const gaveUpAt = found.find(({ last }) => last);
+  const rest = gaveUpAt ? sortKeys(gaveUpAt) : goesOnAtMs !== undefined && [goesOnAtMs, 0];
   return {
     events: rows.map(showSummary),
-    nextCursor: nextCursor ?? (gaveUpAt && cursorOf(sortKeys(gaveUpAt))),
+    nextCursor: nextCursor ?? (rest ? cursorOf(rest) : undefined),
   };
-}
-
-/** One bound for all that ends the range, because an index scan starts at only one. */
-async function startOf(
-  database: Database,
-  view: TraceView,
-  filter: EventFilter,
-): Promise<{ beforeAt: Date; beforePk: number }> {
-  const [cursorMs = END_MS, cursorPk = 0] = readCursor(filter, 2) ?? [];
-  const [success] =
-    filter.status === 'delivered'
-      ? await database.query<{ at: Date | null }>(LATEST_SUCCESS, view)
-      : [];
-  const latestMs = success ? (success.at?.getTime() ?? 0) : END_MS;
-  const endMs = Math.min(filter.to?.getTime() ?? END_MS, latestMs) + 1;
-  return cursorMs < endMs
-    ? { beforeAt: new Date(cursorMs), beforePk: cursorPk }
-    : { beforeAt: new Date(endMs), beforePk: 0 };
 }
 
 function searchOf({ eventType, correlationId, status }: EventFilter, amongFew: boolean): string {

@@ -9,6 +9,7 @@ import {
 import { formatDate } from '../platform/dates';
 import type { Subscription } from '../registry/tenant';
 import { DELIVERY_STATE, newestAttempts, WAITING } from './delivery-state';
+import { eventRange } from './event-range';
 import type { Attempt, DeliveryStatus, DeliverySummary } from './schemas';
 import { asJsonArray, withFolioDate } from './trace-deliveries';
 
@@ -66,22 +67,6 @@ const SOURCES: Record<DeliveryStatus, string> = {
   discarded: finished('actions', 'delivery_pk', "action = 'discarded'"),
 };
 
-// Events are numbered as they are received: within a minute of their acceptance, unless the index of
-// late ones has them. The extra ten seconds are for ingests that overlap. "+ 0" keeps the planner
-// from walking the primary key through other tenants' events.
-const EVENT_RANGE = `
-  with own as not materialized (select * from events where tenant_pk = $tenantPk)
-  select case when isfinite($from::timestamptz) then (
-      select min(pk + 0) from own where created_at between $from and interval '10 seconds' + (
-        select received_at from own where created_at >= $from order by created_at limit 1)
-    ) else 0 end as lowest,
-    case when $to::timestamptz < now() then greatest(
-      (select max(pk + 0) from own where created_at <= $to and created_at >= (
-        select max(created_at) from own where created_at <= $to) - interval '70 seconds'),
-      (select max(pk + 0) from own
-        where received_at - created_at > interval '1 minute' and received_at > $to and created_at <= $to)
-    ) else ${END} end as highest`;
-
 const DETAILS = `
   select known.pk::text as id, e.id as "eventId", e.event_type as "eventType", e.created_at as "createdAt",
     state.status, ${WAITING}, coalesce(d.attempts, 0) as "attemptCount", ${asJsonArray(newestAttempts(1))} as newest
@@ -129,14 +114,10 @@ async function rangeOf(
   { from, to }: DeliveryFilter,
 ): Promise<{ lowest: number; top: Position }> {
   if (!from && !to) return { lowest: 0, top: [END, 0, 0, END, 0] };
-  const [range] = await database.query<Record<'lowest' | 'highest', number | null>>(EVENT_RANGE, {
-    tenantPk: tenant.pk,
-    from: from ?? '-infinity',
-    to: to ?? 'infinity',
-  });
+  const range = await eventRange(database, tenant.pk, { from, to });
   const queueMs = Math.min(END, to ? to.getTime() + 1 : END);
-  const eventPk = Math.min(END, (range?.highest ?? 0) + 1);
-  return { lowest: range?.lowest ?? END, top: [queueMs, 0, 0, eventPk, 0] };
+  const eventPk = Math.min(END, range.highest + 1);
+  return { lowest: range.lowest, top: [queueMs, 0, 0, eventPk, 0] };
 }
 
 /** One statement, so that a delivery that is just moving from one source to another is seen once. */
