@@ -18,7 +18,7 @@ const step = fc.oneof(
     failures: fc.constantFrom(0, 0, 0, 1, 2),
   }),
   weighted(8, {
-    do: only('fail', 'recover', 'pause', 'resume', 'redrive', 'redrive'),
+    do: only('fail', 'crash', 'recover', 'pause', 'resume', 'redrive', 'redrive'),
     module: anyModule,
   }),
   weighted(3, {
@@ -46,6 +46,9 @@ async function checkEvents({ tenant, subscriber, published, subscriptions }: Wor
       const untaken = subscriptions.has(subscriptionId) ? 'dead' : 'closed';
       expect(status).toBe(answered.includes(204) ? 'delivered' : untaken);
       if (status === 'dead') expect(answered.length).toBeGreaterThanOrEqual(2);
+      // An outage never ends an ordered delivery.
+      if (status === 'dead' && owed.get(subscriptionId) === 'mod-ordered')
+        expect(answered.at(-1)).toBe(500);
     }
 
     const taken = deliveries.filter(({ status }) => status === 'delivered');

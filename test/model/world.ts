@@ -18,7 +18,10 @@ export type Step =
   /** `failures` is how many of its attempts each subscriber refuses. Two make a dead letter. */
   | { do: 'publish'; type: Type; key: string; failures: number }
   | { do: 'declare'; module: Module; types: Type[] }
-  | { do: 'fail' | 'recover' | 'pause' | 'resume' | 'unsubscribe' | 'redrive'; module: Module }
+  | {
+      do: 'fail' | 'crash' | 'recover' | 'pause' | 'resume' | 'unsubscribe' | 'redrive';
+      module: Module;
+    }
   | { do: 'repeat' | 'restart' | 'settle' };
 
 interface Published {
@@ -36,7 +39,8 @@ export class World {
   /** The module of each subscription that exists now. */
   readonly subscriptions = new Map<string, Module>();
   private readonly types = new Map<string, string>();
-  private readonly failing = new Set<string>();
+  /** The status that a module gives to every request: 500 after `fail`, and 503 after `crash`. */
+  private readonly failing = new Map<string, number>();
   private version = 0;
   private service!: Postrider;
   subscriber!: Subscriber;
@@ -47,10 +51,10 @@ export class World {
   async start() {
     this.service = await startPostrider(this.options);
     this.tenant = this.service.tenant();
-    this.subscriber = await startSubscriber(({ path, text, attempt }) =>
-      this.failing.has(path.slice(1)) || attempt <= this.published[Number(text)].failures
-        ? 500
-        : 204,
+    this.subscriber = await startSubscriber(
+      ({ path, text, attempt }) =>
+        this.failing.get(path.slice(1)) ??
+        (attempt <= this.published[Number(text)].failures ? 500 : 204),
     );
     await this.tenant.declarePublisher('mod-writer', ...TYPES);
     for (const module of MODULES) await this.declare(module, [...TYPES]);
@@ -67,7 +71,9 @@ export class World {
       case 'unsubscribe':
         return this.unsubscribe(step.module);
       case 'fail':
-        return this.failing.add(step.module);
+        return this.failing.set(step.module, 500);
+      case 'crash':
+        return this.failing.set(step.module, 503);
       case 'recover':
         return this.failing.delete(step.module);
       case 'pause':
