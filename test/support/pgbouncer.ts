@@ -26,8 +26,8 @@ export interface PgBouncer {
 /** Set in a test file whose services all connect through PgBouncer. */
 export const pooling: { wanted: boolean; pooler?: PgBouncer } = { wanted: false };
 
-/** PgBouncer in transaction mode, in front of the PostgreSQL of this run. */
-export async function startPgBouncer(poolSize = 6): Promise<PgBouncer> {
+/** PgBouncer in front of the PostgreSQL of this run. */
+export async function startPgBouncer(poolSize = 6, mode = 'transaction'): Promise<PgBouncer> {
   const server = new URL(process.env.TEST_POSTGRES_URL ?? '');
   const [folder, port] = [await createScratchFolder('pgbouncer'), await freePort()];
   stopLater(() => folder.remove());
@@ -42,7 +42,7 @@ export async function startPgBouncer(poolSize = 6): Promise<PgBouncer> {
     'unix_socket_dir =',
     'auth_type = scram-sha-256',
     'auth_file = users.txt',
-    'pool_mode = transaction',
+    `pool_mode = ${mode}`,
     `default_pool_size = ${poolSize}`,
     'max_client_conn = 500',
     // Each transaction gets another session, so that anything which relies on one fails.

@@ -4,7 +4,7 @@ import type { PartState } from '../runtime/health';
 import type { Logger } from '../runtime/logger';
 import { APPLICATION_NAME } from './compatibility';
 import { CONNECT_TIMEOUT_MS, Connection, type Observer } from './connection';
-import { Interrupted, outage, TOO_MANY_CONNECTIONS } from './error-kinds';
+import { DEADLOCK, Interrupted, outage, TOO_MANY_CONNECTIONS } from './error-kinds';
 import { VALUE_TYPES } from './value-types';
 
 export type { Queryable, Statement } from './connection';
@@ -24,6 +24,8 @@ export interface Interruption {
   reason: string;
 }
 
+const WARN_EVERY_MS = 60_000;
+
 /**
  * Lends connections and knows whether PostgreSQL answers. When one connection fails, the others may
  * be silently dead too, and each would cost a timeout: so none from before a failure is used again.
@@ -37,14 +39,19 @@ export class ConnectionPool {
   private readonly opened = new WeakMap<object, { connection: Connection; at: number }>();
   private readonly lent = new Set<Connection>();
   private failedAt = -Infinity;
+  private warnedAt = -Infinity;
   private upSince = Infinity;
   private failure: string | undefined;
 
   private readonly observer: Observer = {
     answered: () => this.noteSuccess(),
-    // Only the pipeline's statements have a limit of their own. A slow search holds up no event.
-    interrupted: ({ name, timeoutMs }, { message }) => {
-      if (timeoutMs !== undefined) this.noteInterruption(`${message} (statement ${name})`);
+    interrupted: ({ name, timeoutMs }, { code, message }) => {
+      // A deadlock is tried again at once.
+      if (code === DEADLOCK) return;
+      const reason = name ? `${message} (statement ${name})` : message;
+      // Only the pipeline's statements have a limit of their own. A slow search holds up no event.
+      if (timeoutMs === undefined) this.warnSeldom(reason);
+      else this.noteInterruption(reason);
     },
     // The end of a connection from before the last failure is old news.
     lost: ({ client }, cause) => {
@@ -148,6 +155,13 @@ export class ConnectionPool {
 
   private noteInterruption(reason: string): void {
     this.lastInterruption = { at: performance.now(), reason };
+  }
+
+  /** Callers log no Unavailable, so a chore that always fails would otherwise do so unseen. */
+  private warnSeldom(reason: string): void {
+    if (performance.now() - this.warnedAt < WARN_EVERY_MS) return;
+    this.warnedAt = performance.now();
+    this.options.logger.warn(reason);
   }
 
   private isCurrent(client: object): boolean {

@@ -15,7 +15,10 @@ export function serversOf(settings: SettingValues): pg.ClientConfig[] {
     const url = ssl
       ? withoutSsl(settings.DATABASE_URL)
       : withFullVerification(settings.DATABASE_URL);
-    return urlForEachHost(url).map((connectionString) => ({ connectionString, ...ssl }));
+    return urlForEachHost(withoutOldName(url)).map((connectionString) => ({
+      connectionString,
+      ...ssl,
+    }));
   }
   return (settings.DB_HOST?.split(',') ?? []).map((host) => ({
     host: host.trim(),
@@ -51,6 +54,11 @@ function withoutSsl(url: string): string {
 function withFullVerification(url: string): string {
   if (/[?&]uselibpqcompat=true/.test(url)) return url;
   return url.replace(/(?<=[?&]sslmode=)(prefer|require|verify-ca)(?=&|$)/, 'verify-full');
+}
+
+/** Under this name we would take ourselves for an instance of the first release. */
+function withoutOldName(url: string): string {
+  return url.replace(/(?<=[?&])application_name=postrider(&|$)/, '');
 }
 
 /** A URL may list several hosts, as for psql. pg reads only one. */
