@@ -13,6 +13,7 @@ import * as history from './012-history';
 import * as systemUserLogins from './013-system-user-logins';
 import * as keyChange from './014-key-change';
 import * as replicaIdentity from './015-replica-identity';
+import * as gaps from './016-gaps';
 
 export interface Migration {
   name: string;
@@ -40,4 +41,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '013-system-user-logins', up: systemUserLogins.up },
   { name: '014-key-change', up: keyChange.up },
   { name: '015-replica-identity', up: replicaIdentity.up },
+  { name: '016-gaps', up: gaps.up },
 ];

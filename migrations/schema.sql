@@ -373,6 +373,7 @@ CREATE TABLE subscriptions (
   disable_after_ms bigint,
   collecting boolean DEFAULT true NOT NULL,
   resumed_at timestamp(3) with time zone,
+  gaps tstzmultirange,
   CONSTRAINT subscriptions_id_key UNIQUE (id),
   CONSTRAINT subscriptions_mode_check CHECK (mode = ANY (ARRAY['push'::text, 'pull'::text])),
   CONSTRAINT subscriptions_pkey PRIMARY KEY (pk),
@@ -386,6 +387,7 @@ CREATE UNIQUE INDEX subscriptions_live ON subscriptions USING btree (tenant_pk, 
 CREATE TRIGGER resume BEFORE UPDATE OF state ON subscriptions FOR EACH ROW WHEN (old.state <> new.state AND new.state <> 'disabled'::text) EXECUTE FUNCTION resume_subscription();
 CREATE TRIGGER stamp_changed BEFORE UPDATE ON subscriptions FOR EACH ROW WHEN (NOT old.polled_at IS DISTINCT FROM new.polled_at) EXECUTE FUNCTION stamp_subscription();
 CREATE TRIGGER stamp_new BEFORE INSERT ON subscriptions FOR EACH ROW EXECUTE FUNCTION stamp_subscription();
+CREATE TRIGGER track_gaps BEFORE UPDATE OF state, collecting ON subscriptions FOR EACH ROW WHEN (old.collecting <> new.collecting) EXECUTE FUNCTION note_gap();
 
 CREATE TABLE system_user_logins (
   tenant text NOT NULL,
@@ -594,6 +596,19 @@ CREATE OR REPLACE FUNCTION postrider.lane_of(tenant_pk integer, module_name text
  LANGUAGE sql
  IMMUTABLE
 RETURN hashtextextended(ordering_key, hashtextextended(module_name, (tenant_pk)::bigint));
+
+CREATE OR REPLACE FUNCTION postrider.note_gap()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  if new.collecting then
+    new.gaps := old.gaps - tstzmultirange(tstzrange(now() + interval '1 minute', null));
+  else
+    new.gaps := coalesce(old.gaps, '{}') + tstzmultirange(tstzrange(now() - interval '1 minute', null));
+  end if;
+  return new;
+end $function$;
 
 CREATE OR REPLACE FUNCTION postrider.pick_lane_heads(lanes bigint[], backgrounds boolean[], event_pks bigint[])
  RETURNS void

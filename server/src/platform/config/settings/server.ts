@@ -1,6 +1,10 @@
 import * as types from '../setting-types';
 
 const host = types.matching(/^[\w.:-]+$/, 'a host name or an IP address');
+const origin = types.matching(
+  /^https?:\/\/(\*\.)?[a-z\d-]+(\.[a-z\d-]+)*(:(\d{1,5}|\*))?\/?$/i,
+  'an origin such as https://app.example.com or https://*.example.com',
+);
 
 /** The process itself. */
 export const SERVER_SETTINGS = {
@@ -17,6 +21,18 @@ export const SERVER_SETTINGS = {
   PUBLIC_URL: {
     type: types.httpUrl,
     meaning: "Where customers reach the service: the base of portal links. Else the request's Host",
+  },
+  PORTAL_NAME: {
+    type: types.matching(/^.{1,80}$/u, 'one line of up to 80 characters'),
+    meaning: "Your product's name, at the top of the portal",
+  },
+  PORTAL_COLOR: {
+    type: types.matching(/^#?([\da-f]{3}){1,2}$/i, 'a colour such as "#0a7d5a"'),
+    meaning: "The colour of the portal's buttons and links",
+  },
+  PORTAL_FRAME_ANCESTORS: {
+    type: types.listOf(origin),
+    meaning: 'The origins whose pages may embed the portal',
   },
   LOG_LEVEL: {
     type: types.oneOf('error', 'warn', 'info', 'debug'),
