@@ -32,7 +32,7 @@ export class Turns<Item> {
   }
 
   clear(): Item[] {
-    const items = [...this.byOwner.values()].flat(1) as Item[];
+    const items = [...this.byOwner.values()].flat();
     this.byOwner.clear();
     this.count = 0;
     return items;
