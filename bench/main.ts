@@ -1,6 +1,7 @@
 import { cpus, totalmem } from 'node:os';
 import { Argument, Command, InvalidArgumentError } from 'commander';
 import { idle } from './measures/idle';
+import { kafkaTenants } from './measures/kafka-tenants';
 import { latency } from './measures/latency';
 import { million } from './measures/million';
 import { outbox } from './measures/outbox';
@@ -18,6 +19,7 @@ const MEASURES: Record<string, (rig: Rig, plan: Plan) => Promise<Finding[]>> = {
   million,
   outbox,
   idle,
+  'kafka-tenants': kafkaTenants,
 };
 
 function upTo(most: number): (text: string) => number {
