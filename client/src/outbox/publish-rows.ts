@@ -71,7 +71,10 @@ async function refusalOf(
       ? ['/pubsub/events/batch', batch.map(plainEvent)]
       : ['/pubsub/publish/batch', batch.map(moduleEvent)];
   try {
-    const connection = new Connection({ ...service, tenant, retries: 0, timeoutMs: TIMEOUT_MS });
+    // A gateway, which a token or a module implies, vouches for X-Okapi-Tenant only.
+    const header = service.token || publishedBy !== null ? 'x-okapi-tenant' : 'postrider-tenant';
+    const options = { ...service, retries: 0, timeoutMs: TIMEOUT_MS };
+    const connection = new Connection(options, { [header]: tenant });
     await connection.send('POST', route, { body: { events } });
     return undefined;
   } catch (error) {

@@ -1,4 +1,4 @@
-import { Type } from '@sinclair/typebox';
+import { Type, type Static } from '@sinclair/typebox';
 import { Duration, EventTypePattern, Fields, milliseconds, Timestamp } from '../http/fields';
 import { routesOf, type RouteRequest } from '../http/route';
 import type { Config } from '../platform/config/config';
@@ -35,6 +35,16 @@ const Link = Fields(
   'PortalLink',
 );
 
+export const CurrentLink = Fields(
+  {
+    readOnly: Type.Boolean(),
+    eventTypes: Type.Optional(Type.Array(Type.String())),
+    expiresAt: Timestamp,
+  },
+  'CurrentPortalLink',
+);
+export type CurrentLink = Static<typeof CurrentLink>;
+
 const route = routesOf<PortalServices>();
 
 export const portalLinkRoutes = [
@@ -67,6 +77,21 @@ export const portalLinkRoutes = [
       // A browser sends the fragment to no server, so the token stays out of logs and Referer.
       const base = config.PUBLIC_URL ?? `http://${headers.host ?? 'localhost'}`;
       return { url: `${base}/portal#${token}`, token, expiresAt: formatDate(expiresAt) };
+    },
+  }),
+
+  route({
+    method: 'GET',
+    path: '/pubsub/portal-links/current',
+    summary: 'Tell what the portal link that calls may do, and until when',
+    interface: 'pubsub-portal-links',
+    permission: 'pubsub.portal-links.current.get',
+    status: 200,
+    answer: CurrentLink,
+    refusals: { 404: "The caller does not have a portal link's token" },
+    handle({ caller: { portal, expiresAt } }) {
+      if (portal && expiresAt) return { ...portal, expiresAt: formatDate(expiresAt) };
+      throw new Refusal(404, "This request was not made with a portal link's token");
     },
   }),
 

@@ -3,27 +3,44 @@ import { Refusal } from '../platform/errors';
 import { RateLimiter } from '../platform/runtime/rate-limiter';
 
 // A stranger holds the token. Each route behind these permissions narrows its answer by `caller.portal`.
-const READ: string[] = [];
-const WRITE: string[] = [];
+const READ = [
+  'pubsub.portal-links.current.get',
+  'pubsub.catalogue.get',
+  'pubsub.subscriptions.collection.get',
+  'pubsub.subscriptions.item.get',
+  'pubsub.subscriptions.deliveries.get',
+  'pubsub.events.item.get',
+];
+const CHANGE = [
+  'pubsub.subscriptions.post',
+  'pubsub.subscriptions.patch',
+  'pubsub.subscriptions.delete',
+  'pubsub.subscriptions.secret.get',
+  'pubsub.subscriptions.secret.rotate.post',
+];
 
-/** Those that make Postrider send a request, or do work that grows with the history. */
-const RATE_LIMITED = new Set([
+/** These make Postrider send a request, or do work that grows with the history. */
+const SEND = [
   'pubsub.subscriptions.test.post',
   'pubsub.subscriptions.replay.post',
   'pubsub.dead-letters.redrive.post',
-]);
+];
 
 /** All that a portal link's token may call. */
 export function portalPermissions(readOnly: boolean): string[] {
-  return readOnly ? READ : [...READ, ...WRITE];
+  return readOnly ? READ : [...READ, ...CHANGE, ...SEND];
 }
 
-/** Limits the costly calls from a tenant's portal links together, on this instance. */
+/** Limits the calls from all of a tenant's portal links together, on this instance. */
 export class PortalLimits {
-  private readonly limiter = new RateLimiter({ burst: 20, refillMs: 3000 });
+  private readonly reads = new RateLimiter({ burst: 300, refillMs: 50 });
+  private readonly changes = new RateLimiter({ burst: 120, refillMs: 1000 });
+  private readonly sends = new RateLimiter({ burst: 20, refillMs: 3000 });
 
   check({ tenant = '' }: Caller, permission: string): void {
-    const waitMs = RATE_LIMITED.has(permission) ? this.limiter.take(`${tenant} ${permission}`) : 0;
+    const waitMs = SEND.includes(permission)
+      ? this.sends.take(`${tenant} ${permission}`)
+      : (CHANGE.includes(permission) ? this.changes : this.reads).take(tenant);
     if (waitMs === 0) return;
     const seconds = String(Math.ceil(waitMs / 1000));
     const message = `That is too many in a short time. Try again in ${seconds} s`;

@@ -1,4 +1,5 @@
 import type { RouteRequest } from '../http/route';
+import { isInPortal } from '../registry/portal-rules';
 import type { Registry } from '../registry/registry';
 
 /** What a caller may see of events and their deliveries. Its fields are parameters of the SQL below. */
@@ -10,11 +11,13 @@ export type TraceView = {
 
 /** The one place that decides a caller's view. Undefined if the tenant does not exist. */
 export async function traceViewOf(
-  { tenant: name }: RouteRequest,
+  { tenant: name, caller }: RouteRequest,
   registry: Registry,
 ): Promise<TraceView | undefined> {
   const tenant = await registry.find(name);
-  return tenant && { tenantPk: tenant.pk, subscriptionPks: null };
+  if (!tenant) return undefined;
+  const own = caller.portal && tenant.subscriptions.filter(isInPortal);
+  return { tenantPk: tenant.pk, subscriptionPks: own?.map(({ pk }) => pk) ?? null };
 }
 
 /** SQL: whether the view includes the deliveries to the subscription in this column. */

@@ -76,7 +76,8 @@ export async function readTrace(
   view: TraceView,
   eventId: string,
 ): Promise<Trace | undefined> {
-  const [first, ...others] = await database.query<EventRow>(TRACE, { ...view, eventId });
+  const rows = await database.query<EventRow>(TRACE, { ...view, eventId });
+  const [first, ...others] = view.subscriptionPks ? rows.map(withoutPublisher) : rows;
   if (!first) return undefined;
   const sameId = others.map((row) => showEvent(row, DELIVERIES_SHOWN.other, secrets));
   return { ...showEvent(first, DELIVERIES_SHOWN.first, secrets), sameId };
@@ -123,6 +124,12 @@ export async function readPayload(
     { ...view, eventId },
   );
   return row?.body ?? undefined;
+}
+
+/** A delivery does not say who published its event, or for which user, so a narrowed view does not either. */
+function withoutPublisher(row: EventRow): EventRow {
+  const { tenantId, eventTTL } = row.metadata;
+  return { ...row, metadata: { tenantId, eventTTL, publishedBy: 'postrider' }, rejection: null };
 }
 
 function showEvent(row: EventRow, limit: number, secrets: SecretBox): Omit<Trace, 'sameId'> {

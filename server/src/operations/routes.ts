@@ -7,6 +7,7 @@ import { ANSWER_EXAMPLES } from './api-examples';
 import { ASSETS, pageFile } from './pages';
 import { Readiness, readinessOf } from './readiness';
 import { scrape, type ScrapeParts } from './scrape';
+import { tenantListRoute } from './tenant-list';
 
 const route = routesOf<ScrapeParts & { routes: readonly DescribedRoute[] }>();
 
@@ -38,21 +39,7 @@ export const operationRoutes = [
       return readiness.ready ? readiness : new Reply(503, JSON_TYPE, JSON.stringify(readiness));
     },
   }),
-  route({
-    method: 'GET',
-    path: '/admin/tenants',
-    summary: 'List the tenants',
-    tenantless: true,
-    adminOnly: true,
-    status: 200,
-    answer: Fields({ tenants: Type.Array(Type.String()) }),
-    handle: (_request, { registry }) => ({
-      tenants: registry
-        .tenants()
-        .map(({ name }) => name)
-        .sort(),
-    }),
-  }),
+  tenantListRoute,
   route({
     method: 'GET',
     path: '/metrics',

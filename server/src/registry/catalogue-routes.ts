@@ -7,6 +7,7 @@ import { Refusal } from '../platform/errors';
 import type { Catalogue, CatalogueEntry } from './catalogue';
 import { describeEventType, unknownEventType } from './event-types';
 import type { PayloadSchemas } from './payload-schema';
+import { catalogueFor } from './portal-rules';
 import type { Registry } from './registry';
 import { EventTypeDetails, RegisteredType } from './schemas';
 
@@ -24,8 +25,8 @@ export const catalogueRoutes = [
     query: Fields(PageQuery),
     status: 200,
     answer: Fields({ eventTypes: Type.Array(RegisteredType), ...NextCursor }),
-    async handle({ query }, { registry }) {
-      const catalogue = await registry.findCatalogue();
+    async handle({ query, caller }, { registry }) {
+      const catalogue = catalogueFor(caller, await registry.findCatalogue());
       const after = query.cursor ?? '';
       const rest = catalogue.registered.filter(({ eventType }) => eventType > after);
       const page = rest.slice(0, rowsToRead(query) - 1);

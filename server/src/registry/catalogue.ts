@@ -37,6 +37,14 @@ export class Catalogue {
     return new Catalogue(revision, await database.query<CatalogueEntry>(LOAD_ENTRIES));
   }
 
+  /** Only those registered types that pass the test. */
+  narrowedTo(keeps: (eventType: string) => boolean): Catalogue {
+    return new Catalogue(
+      this.revision,
+      this.registered.filter(({ eventType }) => keeps(eventType)),
+    );
+  }
+
   has(eventType: string): boolean {
     return this.byName.get(eventType)?.tmp === false;
   }

@@ -12,6 +12,12 @@ export function isNoticeType(eventType: string): boolean {
   return Object.values<string>(NOTICES).includes(eventType);
 }
 
+export function mayMatchNotices(pattern: string): boolean {
+  return (
+    isNoticeType(pattern) || Object.values(NOTICES).some((type) => matchesEventType(pattern, type))
+  );
+}
+
 /** A pattern is a type's name, or a prefix and `*`. Only one that spells out `pubsub.` matches notices. */
 export function matchesEventType(pattern: string, eventType: string): boolean {
   if (eventType === NOTICES.expired) return false;

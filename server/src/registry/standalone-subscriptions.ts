@@ -1,10 +1,12 @@
 import { hash } from 'node:crypto';
 import type { AddressPolicy } from '../access/address-policy';
+import type { RouteRequest } from '../http/route';
 import { requireCurrentRelease } from '../platform/database/compatibility';
 import { invalid, Refusal, type Violation } from '../platform/errors';
 import { checkCallback, hideCredentials } from './callback';
 import { isNoticeType, NOTICES } from './event-type-patterns';
 import { findDescriptors } from './event-types';
+import { checkPortalChange, checkPortalRoom } from './portal-rules';
 import type { Change, Registry } from './registry';
 import type { NewSubscription } from './schemas';
 import { declareOptions, STANDALONE_DEFAULTS } from './subscription-options';
@@ -19,11 +21,12 @@ const SECRET_BYTES = { least: 24, most: 64 };
  */
 export async function createSubscription(
   { registry, addressPolicy }: { registry: Registry; addressPolicy: AddressPolicy },
-  tenant: string,
+  { tenant, caller }: Pick<RouteRequest, 'tenant' | 'caller'>,
   request: NewSubscription,
   idempotencyKey: string | undefined,
 ): Promise<string> {
   const { callbackAddress, description = null, secret } = request;
+  if (caller.portal) checkPortalChange(caller.portal, await registry.findCatalogue(), request);
   if (callbackAddress) checkUrl(callbackAddress, addressPolicy);
   if (secret !== undefined) checkSecret(secret);
   const options = declareOptions(STANDALONE_DEFAULTS, request, '');
@@ -39,6 +42,7 @@ export async function createSubscription(
       );
     }
     if (earlier) return earlier.id;
+    if (caller.portal) await checkPortalRoom(change);
     await requireCurrentRelease(change.transaction, 'Subscriptions without a module');
     await holdEventTypes(change, eventTypes);
     return change.subscriptions.create({

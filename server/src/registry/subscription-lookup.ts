@@ -2,6 +2,7 @@ import { Fields, Uuid } from '../http/fields';
 import type { Caller, RouteRequest } from '../http/route';
 import { Refusal } from '../platform/errors';
 import { actingModule } from '../access/acting-module';
+import { isInPortal } from './portal-rules';
 import type { Registry } from './registry';
 import { isStandalone } from './subscription-rows';
 import type { Subscription } from './tenant';
@@ -19,6 +20,7 @@ export async function visibleSubscriptions(
   registry: Registry,
 ): Promise<Subscription[]> {
   const all = (await registry.find(tenant))?.subscriptions ?? [];
+  if (caller.portal) return all.filter(isInPortal);
   return all.filter(({ moduleName }) => moduleName === (caller.moduleName ?? moduleName));
 }
 
@@ -31,7 +33,7 @@ export async function findSubscription(
   const all = (await registry.find(tenant))?.subscriptions ?? [];
   const wanted = id.toLowerCase();
   const subscription = all.find((one) => one.id === wanted);
-  if (!subscription) throw unknownSubscription(id);
+  if (!subscription || (caller.portal && !isInPortal(subscription))) throw unknownSubscription(id);
   if (isStandalone(subscription)) refuseModuleKey(caller);
   actingModule(caller, subscription.moduleId);
   return subscription;

@@ -7,6 +7,7 @@ import type { Config } from '../../platform/config/config';
 import type { Database } from '../../platform/database/database';
 import { pageOf, readCursor, rowsToRead } from '../../platform/database/page';
 import { parseModuleId } from '../../event/module-id';
+import { checkPortalChange } from '../../registry/portal-rules';
 import type { Change, Registry } from '../../registry/registry';
 import {
   CreatedSubscription,
@@ -86,9 +87,9 @@ export const subscriptionRoutes = [
     answer: CreatedSubscription,
     refusals: { 409: 'The Idempotency-Key was used for another request' },
     async handle(request, services) {
-      const { tenant, caller, body, headers } = request;
+      const { caller, body, headers } = request;
       refuseModuleKey(caller);
-      const id = await createSubscription(services, tenant, body, readIdempotencyKey(headers));
+      const id = await createSubscription(services, request, body, readIdempotencyKey(headers));
       const subscription = await findSubscription(request, services.registry, id);
       return { ...(await show(services.database, subscription)), secret: subscription.secret };
     },
@@ -115,10 +116,14 @@ export const subscriptionRoutes = [
     status: 200,
     answer: SubscriptionView,
     async handle(request, services) {
-      const { body } = request;
-      const eventTypes =
-        body.eventTypes && (await checkEventTypes(services.registry, body.eventTypes));
-      await changeOne(request, services.registry, (change, old) =>
+      const { body, caller, params } = request;
+      const { registry } = services;
+      if (caller.portal) {
+        const old = await findSubscription(request, registry, params.id);
+        checkPortalChange(caller.portal, await registry.findCatalogue(), body, old);
+      }
+      const eventTypes = body.eventTypes && (await checkEventTypes(registry, body.eventTypes));
+      await changeOne(request, registry, (change, old) =>
         patchSubscription(change, old, { ...body, eventTypes }, services),
       );
       return view(request, services);

@@ -5,6 +5,7 @@ import { routesOf, type Caller } from '../../http/route';
 import { invalid, Refusal } from '../../platform/errors';
 import type { Catalogue } from '../../registry/catalogue';
 import { matchesAnyEventType } from '../../registry/event-type-patterns';
+import { catalogueFor } from '../../registry/portal-rules';
 import type { Registry } from '../../registry/registry';
 import { findSubscription, ONE_SUBSCRIPTION } from '../../registry/subscription-lookup';
 import type { Subscription } from '../../registry/tenant';
@@ -40,7 +41,7 @@ export const testRoutes = [
       if (subscription.mode === 'pull' || subscription.internal) {
         throw new Refusal(400, 'Only a push subscription with an address of its own can be tested');
       }
-      const { catalogue } = registry;
+      const catalogue = catalogueFor(request.caller, registry.catalogue);
       const eventType = chooseType(subscription, catalogue, request.body.eventType);
       if (subscription.target?.viaOkapi) requirePublisher(request.caller, subscription, eventType);
       const payload =

@@ -1,0 +1,123 @@
+import { Type, type Static } from '@sinclair/typebox';
+import { readBacklogs, showBacklog, type BacklogRow } from '../delivery/queue/backlogs';
+import { Count, Fields, NextCursor, OneOf, PageQuery, Text } from '../http/fields';
+import { routesOf } from '../http/route';
+import type { Database } from '../platform/database/database';
+import { cursorOf, readCursor } from '../platform/database/page';
+import { Unavailable } from '../platform/errors';
+import type { Registry } from '../registry/registry';
+import { Backlog } from '../registry/schemas';
+import type { Tenant } from '../registry/tenant';
+
+export const TenantSummary = Fields(
+  {
+    id: Type.String(),
+    subscriptions: Count,
+    backlog: Backlog,
+    openCircuits: Count,
+    disabledSubscriptions: Count,
+  },
+  'TenantSummary',
+);
+export type TenantSummary = Static<typeof TenantSummary>;
+
+const TenantQuery = Fields({
+  search: Type.Optional(Type.String({ ...Text(63), description: 'A part of the id' })),
+  order: Type.Optional(OneOf('id', 'trouble')),
+  ...PageQuery,
+  limit: Type.Optional(Type.Integer({ minimum: 1, maximum: 1000, description: 'All if absent' })),
+});
+
+const TenantList = Fields({
+  tenants: Type.Array(Type.String()),
+  summaries: Type.Optional(
+    Type.Array(TenantSummary, {
+      description: 'One for each tenant. Absent while PostgreSQL is down',
+    }),
+  ),
+  totalRecords: Count,
+  ...NextCursor,
+});
+
+/** Under load some delivery is always waiting. One that has waited this long is trouble. */
+const LATE_MS = 60_000;
+
+const route = routesOf<{ database: Database; registry: Registry }>();
+
+export const tenantListRoute = route({
+  method: 'GET',
+  path: '/admin/tenants',
+  summary: 'List the tenants with their backlogs, dead letters and open circuits',
+  tenantless: true,
+  adminOnly: true,
+  query: TenantQuery,
+  status: 200,
+  answer: TenantList,
+  async handle({ query }, { database, registry }) {
+    const search = query.search?.toLowerCase() ?? '';
+    const matching = registry
+      .tenants()
+      .filter(({ name }) => name.includes(search))
+      .sort((one, other) => (one.name < other.name ? -1 : 1));
+    const [start = 0] = readCursor(query, 1) ?? [];
+    const end = start + (query.limit ?? Infinity);
+
+    const page = matching.slice(start, end);
+    const summaries =
+      query.order === 'trouble'
+        ? (await summarize(database, matching))?.sort(troubledFirst).slice(start, end)
+        : await summarize(database, page);
+    return {
+      tenants: summaries?.map(({ id }) => id) ?? page.map(({ name }) => name),
+      summaries,
+      totalRecords: matching.length,
+      nextCursor: end < matching.length ? cursorOf([end]) : undefined,
+    };
+  },
+});
+
+async function summarize(
+  database: Database,
+  tenants: Tenant[],
+): Promise<TenantSummary[] | undefined> {
+  if (database.state().state === 'down') return undefined;
+  const pks = tenants.flatMap(({ subscriptions }) => subscriptions.map(({ pk }) => pk));
+  try {
+    const backlogs = await readBacklogs(database, pks);
+    return tenants.map(({ name, subscriptions }) => ({
+      id: name,
+      subscriptions: subscriptions.filter(({ internal }) => !internal).length,
+      backlog: showBacklog(sumOf(subscriptions.flatMap(({ pk }) => backlogs.get(pk) ?? []))),
+      openCircuits: subscriptions.filter(({ circuitOpen }) => circuitOpen).length,
+      disabledSubscriptions: subscriptions.filter(({ state }) => state === 'disabled').length,
+    }));
+  } catch (error) {
+    if (error instanceof Unavailable) return undefined;
+    throw error;
+  }
+}
+
+function sumOf(backlogs: BacklogRow[]): BacklogRow {
+  const sum: BacklogRow = { pending: 0, dead: 0, oldestPendingAt: null };
+  for (const { pending, dead, oldestPendingAt } of backlogs) {
+    sum.pending += pending;
+    sum.dead += dead;
+    if (oldestPendingAt && !(sum.oldestPendingAt && sum.oldestPendingAt < oldestPendingAt)) {
+      sum.oldestPendingAt = oldestPendingAt;
+    }
+  }
+  return sum;
+}
+
+/** Subscriptions that get nothing come first, then dead letters, then a late backlog. */
+function troubledFirst(one: TenantSummary, other: TenantSummary): number {
+  const stopped = (tenant: TenantSummary): number =>
+    tenant.openCircuits + tenant.disabledSubscriptions;
+  const late = ({ backlog: { pending, oldestPendingAt } }: TenantSummary): number =>
+    oldestPendingAt && Date.now() - Date.parse(oldestPendingAt) > LATE_MS ? pending : 0;
+  return (
+    stopped(other) - stopped(one) ||
+    other.backlog.dead - one.backlog.dead ||
+    late(other) - late(one)
+  );
+}

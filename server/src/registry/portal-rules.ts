@@ -1,0 +1,65 @@
+import { covers } from '../access/permissions';
+import type { Caller, PortalScope } from '../http/route';
+import { invalid, Refusal } from '../platform/errors';
+import type { Catalogue } from './catalogue';
+import { matchesAnyEventType, mayMatchNotices } from './event-type-patterns';
+import type { Change } from './registry';
+import { isStandalone, type StoredSubscription } from './subscription-rows';
+
+// What the holder of a portal link may see and set within the routes that access/portal.ts opens to it.
+
+const MOST_SUBSCRIPTIONS = 50;
+
+/** The other options are limits that protect the service, and are the operator's to set. */
+const SETTABLE = ['callbackAddress', 'eventTypes', 'description', 'headers', 'filter', 'state'];
+
+/** A subscription to notices is the operator's: they tell of the tenant's other subscriptions. */
+export function isInPortal(subscription: StoredSubscription): boolean {
+  return isStandalone(subscription) && !subscription.eventTypes.some(mayMatchNotices);
+}
+
+/** The registered types as the caller may know them. */
+export function catalogueFor({ portal }: Caller, catalogue: Catalogue): Catalogue {
+  if (!portal) return catalogue;
+  return catalogue.narrowedTo((name) => matchesAnyEventType(portal.eventTypes ?? ['*'], name));
+}
+
+/** Throws for a new subscription, or a change to `old`, that the link does not allow. */
+export function checkPortalChange(
+  portal: PortalScope,
+  catalogue: Catalogue,
+  change: { eventTypes?: string[] | null; state?: string | null },
+  old?: StoredSubscription,
+): void {
+  const fields = Object.keys(change).filter((field) => !SETTABLE.includes(field));
+  if (fields.length > 0) throw new Refusal(403, `This link cannot set ${fields.join(', ')}`);
+  if (change.state === 'disabled') throw new Refusal(403, 'This link can pause, but not disable');
+
+  const isOffered = (name: string): boolean =>
+    !mayMatchNotices(name) &&
+    (portal.eventTypes ?? ['*']).some((offered) => covers(offered, name)) &&
+    (name.endsWith('*') || catalogue.has(name));
+  // An unknown type gets the same answer as one that is not offered, so neither can be told from the other.
+  const index = (change.eventTypes ?? []).findIndex(
+    (name) => !isOffered(name) && !old?.eventTypes.includes(name),
+  );
+  if (index < 0) return;
+  const [key, value] = [`eventTypes[${index}]`, change.eventTypes?.[index]];
+  throw invalid({
+    key,
+    value,
+    message: 'must be one of the event types on offer',
+    code: 'unknown',
+  });
+}
+
+/** Within the change, whose lock on the tenant keeps two requests from both taking the last place. */
+export async function checkPortalRoom({ transaction, tenantPk }: Change): Promise<void> {
+  const existing = await transaction.query(
+    `select from subscriptions where tenant_pk = $1 and module_id = '' and state <> 'deleted'
+     limit ${MOST_SUBSCRIPTIONS}`,
+    [tenantPk],
+  );
+  if (existing.length < MOST_SUBSCRIPTIONS) return;
+  throw new Refusal(403, `There can be at most ${MOST_SUBSCRIPTIONS} endpoints: delete one first`);
+}
