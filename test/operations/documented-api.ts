@@ -4,8 +4,9 @@ import type { OpenApiDocument } from '../../server/src/http/openapi';
 import type { TenantApi } from '../support';
 
 interface Call {
-  /** For the path's one parameter. */
-  id?: string;
+  /** For the path's parameters: one for all, or each by its name. */
+  id?: string | Record<string, string>;
+  headers?: Record<string, string>;
   query?: Record<string, string>;
   /** The document's own example if absent. */
   body?: object | string;
@@ -14,8 +15,6 @@ interface Call {
 
 /** Calls the service as the document says, and holds each answer against the document. */
 export class DocumentedApi {
-  /** Each route that has answered with success. */
-  readonly succeeded = new Set<string>();
   private readonly ajv = new Ajv2020({ allowUnionTypes: true, keywords: ['components'] });
 
   constructor(
@@ -39,12 +38,20 @@ export class DocumentedApi {
     return validate(value) ? [] : validate.errors;
   }
 
-  async call(route: string, status: number, { id = '', query = {}, as, ...given }: Call = {}) {
+  async call(
+    route: string,
+    status: number,
+    { id = '', query = {}, headers = {}, as, ...given }: Call = {},
+  ) {
     const [method, path] = route.split(' ');
     const operation = this.document.paths[path][method.toLowerCase()];
-    const request = operation.requestBody?.content['application/json'];
+    const [[mediaType, request] = []] = Object.entries(operation.requestBody?.content ?? {});
     const body = given.body ?? (request?.example as object | undefined);
-    const sending = (as ?? this.tenant)[method.toLowerCase() as 'get'](path.replace(/\{\w+\}/, id));
+    const filled = path.replace(/\{(\w+)\}/g, (_, name) =>
+      typeof id === 'string' ? id : id[name],
+    );
+    const sending = (as ?? this.tenant)[method.toLowerCase() as 'get'](filled).set(headers);
+    if (mediaType) sending.type(mediaType);
     const response = await sending.query(query).send(body);
     if (response.status !== status)
       throw new Error(`${route}: ${response.status} ${response.text}`);
@@ -57,7 +64,6 @@ export class DocumentedApi {
     if (!described) expect({ route, content, value }).toEqual({ route, content: {}, value: '' });
 
     if (status < 300) {
-      this.succeeded.add(route);
       if (request) expect(this.violations(request.schema, body)).toEqual([]);
       const parameters = operation.parameters.map(({ name }) => name);
       expect(parameters).toEqual(expect.arrayContaining(Object.keys(query)));

@@ -7,18 +7,32 @@ export interface RouteProps {
 }
 
 export function curlCommand({ method, path, operation }: RouteProps): string {
-  const required = operation.parameters.filter((parameter) => parameter.required);
-  const query = required
-    .filter((parameter) => parameter.in === 'query')
-    .map(({ name }) => `${name}={${name}}`);
+  const { parameters, security } = operation;
+  const query = parameters
+    .filter((parameter) => parameter.required && parameter.in === 'query')
+    .map(({ name, schema: { examples: [example] = [] } }) =>
+      typeof example === 'string' ? `${name}=${encodeURIComponent(example)}` : `${name}={${name}}`,
+    );
   const url = [location.origin + path, query.join('&')].filter(Boolean).join('?');
-  const example = operation.requestBody?.content['application/json']?.example;
-  const body = example === undefined ? [] : [JSON.stringify(example, null, 2)];
+  const needsTenant = parameters.some(({ name }) => name === 'Postrider-Tenant');
   return [
     `curl ${method === 'get' ? '' : `-X ${method.toUpperCase()} `}${quote(url)}`,
-    ...required.filter((one) => one.in === 'header').map(({ name }) => `-H '${name}: default'`),
-    ...body.map((json) => `-d ${quote(json.replaceAll('\n', '\n  '))}`),
+    ...(security.length > 0 ? ['-H "Authorization: Bearer $POSTRIDER_API_KEY"'] : []),
+    ...(needsTenant ? ["-H 'Postrider-Tenant: default'"] : []),
+    ...bodyOptions(operation),
   ].join(' \\\n  ');
+}
+
+function bodyOptions({ requestBody }: Operation): string[] {
+  const [[mediaType, content] = []] = Object.entries(requestBody?.content ?? {});
+  const example = content?.example;
+  if (!example) return [];
+  if (mediaType !== 'application/json') {
+    const fields = Object.entries(example);
+    return fields.map(([name, value]) => `--data-urlencode ${quote(`${name}=${String(value)}`)}`);
+  }
+  const json = JSON.stringify(example, null, 2).replaceAll('\n', '\n  ');
+  return [`-H 'Content-Type: ${mediaType}'`, `-d ${quote(json)}`];
 }
 
 function quote(text: string): string {

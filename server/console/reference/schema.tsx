@@ -31,7 +31,19 @@ function typeName(source: JsonSchema, named: Named): string {
 /** The fields of an object, or of a list's items, and theirs in turn. */
 export function Properties({ of }: { of: JsonSchema }): VNode | null {
   const named = useContext(NamedSchemas);
-  const { items, properties, required } = resolve(of, named);
+  const { items, properties, required, oneOf } = resolve(of, named);
+  if (oneOf) {
+    return (
+      <>
+        {oneOf.map((form, index) => (
+          <div key={index}>
+            <p class="muted">{index === 0 ? 'Either' : 'or'}</p>
+            <Properties of={form} />
+          </div>
+        ))}
+      </>
+    );
+  }
   if (items) return <Properties of={items} />;
   if (!properties) return null;
   return (
@@ -40,7 +52,7 @@ export function Properties({ of }: { of: JsonSchema }): VNode | null {
         <li key={name}>
           <code>{name}</code> <span class="muted">{typeName(schema, named)}</span>{' '}
           {required?.includes(name) && <small class="required">required</small>}
-          <div class="muted">{(schema.anyOf?.[0] ?? schema).description}</div>
+          <div class="muted">{schema.description ?? schema.anyOf?.[0]?.description}</div>
           <Properties of={schema} />
         </li>
       ))}

@@ -1,4 +1,5 @@
 import { Type, type Static } from '@sinclair/typebox';
+import { withAlternatives } from '../http/alternatives';
 import {
   DateInput,
   Fields,
@@ -11,26 +12,30 @@ import {
 } from '../http/fields';
 import { ROLES } from './roles';
 
-export const KeyRequest = Fields(
-  {
-    name: Name,
-    role: Type.Optional(OneOf(...ROLES)),
-    permissions: Type.Optional(
-      Type.Array(Name, {
-        maxItems: 200,
-        description:
-          'In place of a role: permissions of routes. One that ends in * stands for all that begin so.',
-      }),
-    ),
-    allTenants: Type.Optional(
-      Type.Boolean({
-        description: 'It works in every tenant. Only the admin key may ask for this.',
-      }),
-    ),
-    moduleId: Type.Optional(ModuleId),
-    expiresAt: Type.Optional(DateInput),
-  },
-  'KeyRequest',
+export const KeyRequest = withAlternatives(
+  Fields(
+    {
+      name: Name,
+      role: Type.Optional(OneOf(...ROLES)),
+      permissions: Type.Optional(
+        Type.Array(Name, {
+          maxItems: 200,
+          description:
+            'In place of a role: permissions of routes. One that ends in * stands for all that begin so.',
+        }),
+      ),
+      allTenants: Type.Optional(
+        Type.Boolean({
+          description: 'It works in every tenant. Only the admin key may ask for this.',
+        }),
+      ),
+      moduleId: Type.Optional(ModuleId),
+      expiresAt: Type.Optional(DateInput),
+    },
+    'KeyRequest',
+  ),
+  ['role'],
+  ['permissions'],
 );
 export type KeyRequest = Static<typeof KeyRequest>;
 

@@ -196,7 +196,11 @@ export const historyRoutes = [
     summary: 'Read counts over time, backlogs, and dead letters by cause',
     interface: 'pubsub-stats',
     permission: 'pubsub.stats.get',
-    query: Fields({ period: Type.Optional(Duration) }),
+    query: Fields({
+      period: Type.Optional(
+        Type.String({ ...Duration, description: 'From 1m to 90d; 1h if absent', examples: ['1h'] }),
+      ),
+    }),
     status: 200,
     answer: Stats,
     async handle({ tenant, query: { period = '1h' } }, { database, registry }) {

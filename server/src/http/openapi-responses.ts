@@ -97,5 +97,7 @@ function refusalContent(route: DescribedRoute, status: string, catalog: SchemaCa
 /** An answer that is not JSON names its type in its schema's `contentMediaType`. */
 function contentOf({ contentMediaType, ...schema }: JsonSchema, catalog: SchemaCatalog): Content {
   const mediaType = typeof contentMediaType === 'string' ? contentMediaType : 'application/json';
-  return { [mediaType]: { schema: catalog.add(schema) } };
+  const content = { schema: catalog.add(schema) };
+  // Generators of clients drop an answer that has no type but the wildcard.
+  return { ...(mediaType === '*/*' && { 'text/*': content }), [mediaType]: content };
 }

@@ -1,4 +1,5 @@
 import { VERSION } from '../platform/package-info';
+import { ALTERNATIVES } from './alternatives';
 import { responsesOf, type Content, type ResponseObject } from './openapi-responses';
 import { SchemaCatalog, withInlinePayloads, withNulls, type JsonSchema } from './openapi-schemas';
 import { hasPayloads, isPublish, type DescribedRoute } from './route';
@@ -33,7 +34,7 @@ export interface OpenApiDocument {
 /** In the order shown. A route belongs to the first whose pattern its path matches. */
 const TAGS = Object.entries({
   Publishing: /^\/pubsub\/publish/,
-  Registry: /^\/pubsub\/(event-types|messaging-modules|topology)/,
+  Registry: /^\/pubsub\/(catalogue|event-types|messaging-modules|topology)/,
   Subscriptions: /^\/pubsub\/subscriptions/,
   'Dead letters': /^\/pubsub\/dead-letters/,
   Keys: /^\/pubsub\/(keys|portal-links)|^\/oauth/,
@@ -90,7 +91,7 @@ function operationOf(route: DescribedRoute, catalog: SchemaCatalog): Operation {
     operationId: operationId(route),
     summary,
     description: access.join(' ') || undefined,
-    tags: [TAGS.find(([, pattern]) => pattern.test(route.path))?.[0] ?? OTHER_TAG],
+    tags: [tagOf(route)],
     // The empty choice is AUTH=none.
     security: access.length > 0 ? [{ apiKey: needs }, { okapiToken: needs }, {}] : [],
     parameters: [
@@ -101,6 +102,11 @@ function operationOf(route: DescribedRoute, catalog: SchemaCatalog): Operation {
     requestBody: requestBodyOf(route, catalog),
     responses: responsesOf(route, catalog),
   };
+}
+
+function tagOf({ path, bodyKind }: DescribedRoute): string {
+  if (isPublish(bodyKind)) return 'Publishing';
+  return TAGS.find(([, pattern]) => pattern.test(path))?.[0] ?? OTHER_TAG;
 }
 
 /** Made of the method and the path, which never change: `getSubscriptionsByIdSecret`. */
@@ -158,5 +164,10 @@ function requestBodyOf(route: DescribedRoute, catalog: SchemaCatalog): Operation
   const mediaType =
     route.bodyKind === 'form' ? 'application/x-www-form-urlencoded' : 'application/json';
   const json = { schema: catalog.add(body), example: route.example };
-  return { required: true, content: { [mediaType]: json } };
+  const required =
+    route.bodyKind === 'document' ||
+    route.bodyKind === 'form' ||
+    ALTERNATIVES in body ||
+    Boolean(body.required?.length);
+  return { required, content: { [mediaType]: json } };
 }

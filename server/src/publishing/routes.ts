@@ -11,7 +11,7 @@ const route = routesOf<{ accept: Accept }>();
 const example: Event = {
   id: '0b6f3a52-6f0e-4b57-9d0c-2f1c8f6a7e41',
   eventType: 'ITEM_CHECKED_OUT',
-  eventMetadata: { tenantId: 'diku', eventTTL: 1, publishedBy: 'mod-circulation-24.0.0' },
+  eventMetadata: { tenantId: 'default', eventTTL: 1, publishedBy: 'mod-circulation-24.0.0' },
   eventPayload: '{"loanId":"L-1042"}',
 };
 const plainExample: PlainEvent = { eventType: 'ITEM_CHECKED_OUT', payload: '{"loanId":"L-1042"}' };

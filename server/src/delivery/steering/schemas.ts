@@ -1,4 +1,5 @@
 import { Type, type Static } from '@sinclair/typebox';
+import { withAlternatives } from '../../http/alternatives';
 import { Count, DateInput, Fields, Text, Timestamp, Uuid } from '../../http/fields';
 
 export const DeadLetter = Fields(
@@ -19,23 +20,31 @@ export const DeadLetter = Fields(
 export type DeadLetter = Static<typeof DeadLetter>;
 
 /** Either `ids`, or `subscriptionId` and perhaps `cause`. */
-export const DeadLetterSelection = Fields(
-  {
-    ids: Type.Optional(Type.Array(Type.String({ format: 'dead-letter-id' }), { maxItems: 1000 })),
-    subscriptionId: Type.Optional(Uuid),
-    cause: Type.Optional(Text(256)),
-  },
-  'DeadLetterSelection',
+export const DeadLetterSelection = withAlternatives(
+  Fields(
+    {
+      ids: Type.Optional(Type.Array(Type.String({ format: 'dead-letter-id' }), { maxItems: 1000 })),
+      subscriptionId: Type.Optional(Uuid),
+      cause: Type.Optional(Text(256)),
+    },
+    'DeadLetterSelection',
+  ),
+  ['ids'],
+  ['subscriptionId'],
 );
 export type DeadLetterSelection = Static<typeof DeadLetterSelection>;
 
 /** Either `eventIds`, or `from` and perhaps `to`, which is now by default. */
-export const ReplayRequest = Fields(
-  {
-    eventIds: Type.Optional(Type.Array(Uuid, { maxItems: 1000 })),
-    from: Type.Optional(DateInput),
-    to: Type.Optional(DateInput),
-  },
-  'ReplayRequest',
+export const ReplayRequest = withAlternatives(
+  Fields(
+    {
+      eventIds: Type.Optional(Type.Array(Uuid, { maxItems: 1000 })),
+      from: Type.Optional(DateInput),
+      to: Type.Optional(DateInput),
+    },
+    'ReplayRequest',
+  ),
+  ['eventIds'],
+  ['from', 'to'],
 );
 export type ReplayRequest = Static<typeof ReplayRequest>;
