@@ -44,9 +44,9 @@ describe('the client for all tenants', () => {
     const options = { idempotencyKey: 'Zoë’s invoice' };
     const first = await customer.send(type, { n: 1 }, options);
     expect(await customer.send(type, { n: 1 }, options)).toBe(first);
-    const ids = await customer.sendBatch([{ eventType: type, payload: 'two' }]);
+    const ids = await customer.sendBatch([{ eventType: type, payload: '[ 2 ]' }]);
     const received = await subscriber.waitFor(3);
-    expect(textsOf(received)).toEqual(['[1]', '{"n":1}', 'two']);
+    expect(textsOf(received)).toEqual(['[1]', '{"n":1}', '[ 2 ]']);
     expect(idsOf(received).slice(1)).toEqual([first, ...ids]);
     await eventually(async () => expect((await customer.trace(first)).status).toBe('delivered'));
 

@@ -5,6 +5,7 @@ import {
   describeTransports,
   idsOf,
   startPostrider,
+  startSubscriber,
   textsOf,
   uniqueType,
   untilDrained,
@@ -130,4 +131,18 @@ describe('what is refused', () => {
       .send({ events: [event] })
       .expect(403);
   });
+});
+
+test('a test through the gateway takes a key that may publish its type', async () => {
+  const gateway = await startSubscriber();
+  const service = await startWithKeys({ env: { OKAPI_URL: gateway.url, SYSTEM_USER_CREATE: 'false' } });
+  const admin = adminOf(service);
+  const [{ id }] = await admin.subscribe('mod-a-1.0.0', { eventType: 'LOAN', callbackAddress: '/loans' });
+  const testWith = async (key: object) =>
+    (await issueKey(service, admin, key)).api.post(`/pubsub/subscriptions/${id}/test`);
+
+  expect((await testWith({ permissions: ['pubsub.subscriptions.*'] })).status).toBe(403);
+  expect((await testWith({ permissions: ['*'], moduleId: 'mod-a' })).status).toBe(403);
+  expect(gateway.received).toEqual([]);
+  expect((await testWith({ permissions: ['*'] })).body).toMatchObject({ delivered: true });
 });
