@@ -135,9 +135,14 @@ describe('what is refused', () => {
 
 test('a test through the gateway takes a key that may publish its type', async () => {
   const gateway = await startSubscriber();
-  const service = await startWithKeys({ env: { OKAPI_URL: gateway.url, SYSTEM_USER_CREATE: 'false' } });
+  const service = await startWithKeys({
+    env: { OKAPI_URL: gateway.url, SYSTEM_USER_CREATE: 'false' },
+  });
   const admin = adminOf(service);
-  const [{ id }] = await admin.subscribe('mod-a-1.0.0', { eventType: 'LOAN', callbackAddress: '/loans' });
+  const [{ id }] = await admin.subscribe('mod-a-1.0.0', {
+    eventType: 'LOAN',
+    callbackAddress: '/loans',
+  });
   const testWith = async (key: object) =>
     (await issueKey(service, admin, key)).api.post(`/pubsub/subscriptions/${id}/test`);
 

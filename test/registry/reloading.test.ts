@@ -25,7 +25,8 @@ const pull = (eventType: string) => ({ eventType, mode: 'pull' as const });
 async function sizeOfRefresh(name?: string): Promise<number> {
   statements.mockClear();
   await registry.refresh(name);
-  return JSON.stringify(await Promise.all(statements.mock.results.map(({ value }) => value))).length;
+  return JSON.stringify(await Promise.all(statements.mock.results.map(({ value }) => value)))
+    .length;
 }
 
 test('a change reads the changed subscriptions alone, however many its tenant has', async () => {
@@ -67,7 +68,8 @@ test('a circuit is followed, whoever opens and closes it', async () => {
   };
   const open = `insert into circuits (subscription_pk, failed_event_pks, last_error, probe_at)
     values (${pk}, '{}', 'down', now() + interval '1h')`;
-  const probeAt = (time: string) => `update circuits set probe_at = ${time} where subscription_pk = ${pk}`;
+  const probeAt = (time: string) =>
+    `update circuits set probe_at = ${time} where subscription_pk = ${pk}`;
   expect(await isOpenAfter(open)).toBe(true);
   expect(await isOpenAfter(probeAt('null'))).toBe(false);
   expect(await isOpenAfter(probeAt("now() + interval '1h'"))).toBe(true);

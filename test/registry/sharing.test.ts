@@ -1,4 +1,5 @@
 import { TYPES_PER_TENANT } from '../../server/src/registry/event-types';
+import { SUBSCRIPTIONS_PER_TENANT } from '../../server/src/registry/subscription-rows';
 import { bodyOf, startPostrider, uniqueType, type Postrider, type TenantApi } from '../support';
 
 const TYPES = '/pubsub/event-types';
@@ -149,4 +150,26 @@ test('a tenant that has used up its share of the catalogue stops no other', asyn
   await register(greedy, 'many.7').expect(201);
   await other.get(`${TYPES}/one.more`).expect(404);
   await register(other, 'one.more').expect(201);
+});
+
+test('a tenant that has all the subscriptions that it may have can still change them', async () => {
+  const tenant = service.tenant();
+  const pull = (eventType: string) => ({ eventType, mode: 'pull' as const });
+  const [{ id }] = await tenant.subscribe('mod-a', pull('A'));
+  await sql(`
+    insert into subscriptions (tenant_pk, module_name, module_id, event_type, state, mode, ordered, secret)
+    select tenant_pk, 'mod-bulk', 'mod-bulk', 'bulk.' || n, state, mode, ordered, secret
+    from subscriptions, generate_series(2, ${SUBSCRIPTIONS_PER_TENANT}) as n where id = '${id}'`);
+  await tenant.subscribe('mod-a', pull('A'));
+
+  const more = { moduleId: 'mod-a', subscriptionDefinitions: [pull('A'), pull('B')] };
+  await tenant
+    .post(DECLARE)
+    .send(more)
+    .expect(400, /can have 20000 subscriptions/);
+  await tenant
+    .post('/pubsub/subscriptions')
+    .send({ mode: 'pull', eventTypes: ['*'] })
+    .expect(400);
+  expect(await tenant.subscribe('mod-a', pull('B'))).toHaveLength(1);
 });

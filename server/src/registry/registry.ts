@@ -93,7 +93,7 @@ export class Registry extends EventEmitter<{ change: []; tenants: [] }> {
   /** Changes a tenant's registry in one transaction, and creates the tenant if it is new. */
   declare<T>(name: string, work: (change: Change) => Promise<T>): Promise<T> {
     return this.commit(name, async (transaction) =>
-      work(this.open(transaction, await touchTenant(transaction, name))),
+      work(this.open(transaction, name, await touchTenant(transaction, name))),
     );
   }
 
@@ -101,7 +101,7 @@ export class Registry extends EventEmitter<{ change: []; tenants: [] }> {
   change<T>(tenant: Tenant, work: (change: Change) => Promise<T>): Promise<T | undefined> {
     return this.commit(tenant.name, async (transaction) =>
       (await touchKnownTenant(transaction, tenant.pk))
-        ? work(this.open(transaction, tenant.pk))
+        ? work(this.open(transaction, tenant.name, tenant.pk))
         : undefined,
     );
   }
@@ -127,8 +127,9 @@ export class Registry extends EventEmitter<{ change: []; tenants: [] }> {
     return this.loads.drain();
   }
 
-  private open(transaction: Queryable, tenantPk: number): Change {
-    const subscriptions = new SubscriptionRows(transaction, this.parts.secrets, tenantPk);
+  private open(transaction: Queryable, name: string, tenantPk: number): Change {
+    const count = this.cached(name)?.subscriptions.length;
+    const subscriptions = new SubscriptionRows(transaction, this.parts.secrets, tenantPk, count);
     return { transaction, tenantPk, subscriptions };
   }
 

@@ -1,6 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import type { SecretBox } from '../access/secret-box';
 import type { Queryable } from '../platform/database/database';
+import { Refusal } from '../platform/errors';
 import { hideCredentials } from './callback';
 import { parseModuleId } from '../event/module-id';
 import type { SubscriptionOptions } from './subscription-options';
@@ -47,6 +48,9 @@ export interface Idempotency {
   requestHash: string;
 }
 
+/** Every instance holds them all in memory. It also bounds the placeholders that a tenant leaves. */
+export const SUBSCRIPTIONS_PER_TENANT = 20_000;
+
 type Columns = Record<string, unknown>;
 
 /** True for a subscription that no module has declared. */
@@ -83,7 +87,18 @@ export class SubscriptionRows {
     private readonly transaction: Queryable,
     private readonly secrets: SecretBox,
     private readonly tenantPk: number,
+    /** How many it has by the cache, which may lack those of concurrent requests. */
+    private readonly count = 0,
   ) {}
+
+  /** Refuses to let the tenant grow beyond its share. */
+  requireRoom(more: number): void {
+    if (more <= 0 || this.count + more <= SUBSCRIPTIONS_PER_TENANT) return;
+    throw new Refusal(
+      400,
+      `A tenant can have ${SUBSCRIPTIONS_PER_TENANT} subscriptions, and this one has ${this.count}: delete some, or give each customer a tenant of its own`,
+    );
+  }
 
   async ofModule(moduleName: string): Promise<StoredSubscription[]> {
     const rows = await this.transaction.query<SealedSubscription>(
@@ -128,6 +143,7 @@ export class SubscriptionRows {
 
   /** Creates a subscription without a module, and gives its id. */
   async create(draft: StandaloneDraft): Promise<string> {
+    this.requireRoom(1);
     const id = randomUUID();
     const columns = {
       ...this.optionColumns(draft),

@@ -17,6 +17,7 @@ export async function saveSubscriptions(
 ): Promise<void> {
   const stored = await declaredBy(rows, moduleId);
   refuseTakeover(stored, moduleId, definitions);
+  rows.requireRoom(definitions.length - stored.length);
   const undeclared = new Map(stored.map((old) => [old.eventType, old]));
 
   // All are checked before any is stored, so that a refused declaration uses up no keys.
