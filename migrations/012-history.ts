@@ -1,3 +1,5 @@
+const UNCOUNTED = 'counted[array_position(tenants, tenant_pk)] is null';
+
 /** The indexes and counts that keep a page of history as cheap after years as on the first day. */
 export const up = `
 -- Building an index in a migration stops every writer of its table. So only a small table gets it at
@@ -60,28 +62,80 @@ insert into uncounted_messages
 select pk, date_bin('1 minute', clock_timestamp(), 'epoch') + interval '1 minute' from tenants
 where retired_at is null;
 
--- The trigger's argument is 1 for rows that come, and -1 for rows that go.
-create function count_event_messages() returns trigger language plpgsql as $$
+-- Nearly all new messages are dated in the current minute. They are counted in the row that each
+-- statement appends to activity_changes anyway, which spares it a trigger and an insert. A tenant
+-- with other messages has a null there. Whichever release folds such a row passes its counts on.
+alter table activity_changes add messages integer[];
+create view unfolded_messages as
+  select * from message_changes
+  union all
+  select tenant_pk, minute, count from activity_changes, unnest(tenant_pks, messages) as one (tenant_pk, count)
+  where count is not null;
+
+create function pass_on_messages() returns trigger language plpgsql as $$
 begin
   insert into postrider.message_changes
-  select tenant_pk, minute, sum(count) * tg_argv[0]::integer from (
-    select tenant_pk, date_bin('1 minute', created_at, 'epoch') as created,
-      date_bin('1 minute', published_at, 'epoch') as published,
-      date_bin('1 minute', received_at, 'epoch') as received,
-      count(*) as events, count(published_at) as accepted, count(rejection) as rejected
-    from changed group by 1, 2, 3, 4
-  ) as alike, lateral (
-    values (created, events), (published, accepted), (received, accepted + rejected)
-  ) as step (minute, count)
-  where count > 0 group by 1, 2;
+  select tenant_pk, minute, sum(count) from changed, unnest(tenant_pks, messages) as one (tenant_pk, count)
+  where count is not null group by 1, 2;
+  return null;
+end $$;
+create trigger pass_on_messages after delete on activity_changes
+  referencing old table as changed for each statement execute function pass_on_messages();
+
+create or replace function count_events() returns trigger language plpgsql as $$
+declare
+  this_minute timestamptz := date_bin('1 minute', now(), 'epoch');
+  tenants integer[];
+  counted integer[];
+begin
+  insert into postrider.activity_changes (minute, tenant_pks, published, messages)
+  select this_minute, array_agg(tenant_pk), array_agg(accepted), array_agg(case when recent then count end)
+  from (
+    select tenant_pk, count(published_at) as accepted,
+      count(*) + 2 * count(published_at) + count(rejection) as count,
+      bool_and(least(created_at, published_at, received_at) >= this_minute
+        and greatest(created_at, published_at, received_at) - this_minute < interval '1 minute') as recent
+    from changed group by 1
+  ) as counts having count(*) > 0
+  returning tenant_pks, messages into tenants, counted;
+  if array_position(counted, null) is not null then
+    ${countEventMessages('1', UNCOUNTED)};
+  end if;
+  return null;
+end $$;
+
+create or replace function count_attempts() returns trigger language plpgsql as $$
+declare
+  this_minute timestamptz := date_bin('1 minute', now(), 'epoch');
+  tenants integer[];
+  counted integer[];
+begin
+  insert into postrider.activity_changes (minute, tenant_pks, delivered, failed, messages)
+  select this_minute, array_agg(tenant_pk), array_agg(delivered), array_agg(made - delivered),
+    array_agg(case when recent then count end)
+  from (
+    select tenant_pk, count(*), count(*) filter (where not closed) as made,
+      count(*) filter (where delivered and not closed) as delivered,
+      bool_and(at >= this_minute and at - this_minute < interval '1 minute') as recent
+    from changed group by 1
+  ) as counts having count(*) > 0
+  returning tenant_pks, messages into tenants, counted;
+  if array_position(counted, null) is not null then
+    ${countAttemptMessages('1', UNCOUNTED)};
+  end if;
+  return null;
+end $$;
+
+-- The argument of the triggers below is 1 for rows that come, and -1 for rows that go.
+create function count_event_messages() returns trigger language plpgsql as $$
+begin
+  ${countEventMessages('tg_argv[0]::integer', 'true')};
   return null;
 end $$;
 
 create function count_attempt_messages() returns trigger language plpgsql as $$
 begin
-  insert into postrider.message_changes
-  select tenant_pk, date_bin('1 minute', at, 'epoch'), count(*) * tg_argv[0]::integer
-  from changed group by 1, 2;
+  ${countAttemptMessages('tg_argv[0]::integer', 'true')};
   return null;
 end $$;
 
@@ -105,17 +159,38 @@ begin
   return null;
 end $$;
 
-${countEveryChange('events', 'count_event_messages')}
-${countEveryChange('attempts', 'count_attempt_messages')}
-${countEveryChange('dead_letters', 'count_causes')}
+${countLaterChanges('events', 'count_event_messages')}
+${countLaterChanges('attempts', 'count_attempt_messages')}
+${countLaterChanges('dead_letters', 'count_causes')}
+create trigger add_inserted after insert on dead_letters referencing new table as changed
+  for each statement execute function count_causes('1');
 `;
 
-function countEveryChange(table: string, counter: string): string {
+function countEventMessages(sign: string, condition: string): string {
+  return `insert into postrider.message_changes
+  select tenant_pk, minute, sum(count) * ${sign} from (
+    select tenant_pk, date_bin('1 minute', created_at, 'epoch') as created,
+      date_bin('1 minute', published_at, 'epoch') as published,
+      date_bin('1 minute', received_at, 'epoch') as received,
+      count(*) as events, count(published_at) as accepted, count(rejection) as rejected
+    from changed where ${condition} group by 1, 2, 3, 4
+  ) as alike, lateral (
+    values (created, events), (published, accepted), (received, accepted + rejected)
+  ) as step (minute, count)
+  where count > 0 group by 1, 2`;
+}
+
+function countAttemptMessages(sign: string, condition: string): string {
+  return `insert into postrider.message_changes
+  select tenant_pk, date_bin('1 minute', at, 'epoch'), count(*) * ${sign}
+  from changed where ${condition} group by 1, 2`;
+}
+
+function countLaterChanges(table: string, counter: string): string {
   const trigger = (name: string, change: string, rows: 'new' | 'old'): string => `
     create trigger ${name} after ${change} on ${table} referencing ${rows} table as changed
       for each statement execute function ${counter}('${rows === 'new' ? 1 : -1}');`;
   return [
-    trigger('add_inserted', 'insert', 'new'),
     trigger('subtract_deleted', 'delete', 'old'),
     trigger('add_updated', 'update', 'new'),
     trigger('subtract_updated', 'update', 'old'),

@@ -23,9 +23,11 @@ CREATE TABLE activity_changes (
   published integer[],
   delivered integer[],
   failed integer[],
-  dead integer[]
+  dead integer[],
+  messages integer[]
 ) WITH (autovacuum_vacuum_scale_factor=0, autovacuum_vacuum_threshold=1000);
 ALTER TABLE activity_changes REPLICA IDENTITY FULL;
+CREATE TRIGGER pass_on_messages AFTER DELETE ON activity_changes REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION pass_on_messages();
 
 CREATE TABLE api_keys (
   pk integer GENERATED ALWAYS AS IDENTITY NOT NULL,
@@ -65,7 +67,6 @@ CREATE INDEX attempts_by_time ON attempts USING btree (tenant_pk, at);
 CREATE INDEX attempts_closed ON attempts USING btree (tenant_pk, event_pk) WHERE closed;
 CREATE INDEX attempts_ending ON attempts USING btree (subscription_pk, closed, event_pk, delivery_pk) WHERE delivered OR closed;
 CREATE INDEX attempts_failed ON attempts USING btree (delivery_pk, number, at) WHERE NOT delivered;
-CREATE TRIGGER add_inserted AFTER INSERT ON attempts REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_attempt_messages('1');
 CREATE TRIGGER add_updated AFTER UPDATE ON attempts REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_attempt_messages('1');
 CREATE TRIGGER count_on_insert AFTER INSERT ON attempts REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_attempts();
 CREATE TRIGGER subtract_deleted AFTER DELETE ON attempts REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_attempt_messages('-1');
@@ -211,7 +212,6 @@ CREATE UNIQUE INDEX events_identity ON events USING btree (id, tenant_pk, finger
 CREATE INDEX events_published_late ON events USING btree (tenant_pk, published_at) WHERE (published_at - created_at) > '00:01:00'::interval;
 CREATE INDEX events_received_late ON events USING btree (tenant_pk, received_at) WHERE (received_at - created_at) > '00:01:00'::interval;
 CREATE INDEX events_rejected ON events USING btree (tenant_pk, (published_at IS NULL), created_at, pk) WHERE rejection IS NOT NULL;
-CREATE TRIGGER add_inserted AFTER INSERT ON events REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_event_messages('1');
 CREATE TRIGGER add_updated AFTER UPDATE ON events REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_event_messages('1');
 CREATE TRIGGER count_on_insert AFTER INSERT ON events REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_events();
 CREATE TRIGGER refuse_first_release BEFORE INSERT OR DELETE ON events FOR EACH STATEMENT WHEN (COALESCE(current_setting('postrider.level'::text, true), ''::text) = ''::text AND current_setting('plan_cache_mode'::text) = 'force_generic_plan'::text) EXECUTE FUNCTION refuse_first_release();
@@ -465,6 +465,12 @@ create view backlogs as
   select subscription_pk, coalesce(one.pending, 0), coalesce(one.dead, 0)
   from backlog_changes, unnest(subscription_pks, pending, dead) as one (subscription_pk, pending, dead);
 
+create view unfolded_messages as
+  select * from message_changes
+  union all
+  select tenant_pk, minute, count from activity_changes, unnest(tenant_pks, messages) as one (tenant_pk, count)
+  where count is not null;
+
 CREATE OR REPLACE FUNCTION postrider.add_index(name text, target text, keys text)
  RETURNS void
  LANGUAGE plpgsql
@@ -506,7 +512,7 @@ AS $function$
 begin
   insert into postrider.message_changes
   select tenant_pk, date_bin('1 minute', at, 'epoch'), count(*) * tg_argv[0]::integer
-  from changed group by 1, 2;
+  from changed where true group by 1, 2;
   return null;
 end $function$;
 
@@ -514,12 +520,26 @@ CREATE OR REPLACE FUNCTION postrider.count_attempts()
  RETURNS trigger
  LANGUAGE plpgsql
 AS $function$
+declare
+  this_minute timestamptz := date_bin('1 minute', now(), 'epoch');
+  tenants integer[];
+  counted integer[];
 begin
-  insert into postrider.activity_changes (tenant_pks, delivered, failed)
-  select array_agg(tenant_pk), array_agg(delivered), array_agg(count - delivered) from (
-    select tenant_pk, count(*), count(*) filter (where delivered) as delivered
-    from changed where not closed group by 1
-  ) as counts having count(*) > 0;
+  insert into postrider.activity_changes (minute, tenant_pks, delivered, failed, messages)
+  select this_minute, array_agg(tenant_pk), array_agg(delivered), array_agg(made - delivered),
+    array_agg(case when recent then count end)
+  from (
+    select tenant_pk, count(*), count(*) filter (where not closed) as made,
+      count(*) filter (where delivered and not closed) as delivered,
+      bool_and(at >= this_minute and at - this_minute < interval '1 minute') as recent
+    from changed group by 1
+  ) as counts having count(*) > 0
+  returning tenant_pks, messages into tenants, counted;
+  if array_position(counted, null) is not null then
+    insert into postrider.message_changes
+  select tenant_pk, date_bin('1 minute', at, 'epoch'), count(*) * 1
+  from changed where counted[array_position(tenants, tenant_pk)] is null group by 1, 2;
+  end if;
   return null;
 end $function$;
 
@@ -571,7 +591,7 @@ begin
       date_bin('1 minute', published_at, 'epoch') as published,
       date_bin('1 minute', received_at, 'epoch') as received,
       count(*) as events, count(published_at) as accepted, count(rejection) as rejected
-    from changed group by 1, 2, 3, 4
+    from changed where true group by 1, 2, 3, 4
   ) as alike, lateral (
     values (created, events), (published, accepted), (received, accepted + rejected)
   ) as step (minute, count)
@@ -583,11 +603,34 @@ CREATE OR REPLACE FUNCTION postrider.count_events()
  RETURNS trigger
  LANGUAGE plpgsql
 AS $function$
+declare
+  this_minute timestamptz := date_bin('1 minute', now(), 'epoch');
+  tenants integer[];
+  counted integer[];
 begin
-  insert into postrider.activity_changes (tenant_pks, published)
-  select array_agg(tenant_pk), array_agg(count) from (
-    select tenant_pk, count(*) from changed where published_at is not null group by 1
-  ) as counts having count(*) > 0;
+  insert into postrider.activity_changes (minute, tenant_pks, published, messages)
+  select this_minute, array_agg(tenant_pk), array_agg(accepted), array_agg(case when recent then count end)
+  from (
+    select tenant_pk, count(published_at) as accepted,
+      count(*) + 2 * count(published_at) + count(rejection) as count,
+      bool_and(least(created_at, published_at, received_at) >= this_minute
+        and greatest(created_at, published_at, received_at) - this_minute < interval '1 minute') as recent
+    from changed group by 1
+  ) as counts having count(*) > 0
+  returning tenant_pks, messages into tenants, counted;
+  if array_position(counted, null) is not null then
+    insert into postrider.message_changes
+  select tenant_pk, minute, sum(count) * 1 from (
+    select tenant_pk, date_bin('1 minute', created_at, 'epoch') as created,
+      date_bin('1 minute', published_at, 'epoch') as published,
+      date_bin('1 minute', received_at, 'epoch') as received,
+      count(*) as events, count(published_at) as accepted, count(rejection) as rejected
+    from changed where counted[array_position(tenants, tenant_pk)] is null group by 1, 2, 3, 4
+  ) as alike, lateral (
+    values (created, events), (published, accepted), (received, accepted + rejected)
+  ) as step (minute, count)
+  where count > 0 group by 1, 2;
+  end if;
   return null;
 end $function$;
 
@@ -608,6 +651,17 @@ begin
     new.gaps := coalesce(old.gaps, '{}') + tstzmultirange(tstzrange(now() - interval '1 minute', null));
   end if;
   return new;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.pass_on_messages()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  insert into postrider.message_changes
+  select tenant_pk, minute, sum(count) from changed, unnest(tenant_pks, messages) as one (tenant_pk, count)
+  where count is not null group by 1, 2;
+  return null;
 end $function$;
 
 CREATE OR REPLACE FUNCTION postrider.pick_lane_heads(lanes bigint[], backgrounds boolean[], event_pks bigint[])

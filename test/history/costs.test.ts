@@ -280,7 +280,7 @@ async function install(size: number) {
   }
   await bodyOf(tenant.put('/pubsub/event-types/LOAN/schema').send({ type: 'object' }), 204);
   await eventually(async () =>
-    expect((await database.query('select from message_changes')).rowCount).toBe(0),
+    expect((await database.query('select from unfolded_messages')).rowCount).toBe(0),
   );
   await database.query('vacuum analyze');
   const { deliveries } = await tenant.trace(idOf(size));

@@ -56,7 +56,7 @@ function Subscribers({ event }: { event: EventSummary }): VNode {
   return (
     <>
       {event.deliveries.map(({ subscriptionId, moduleId, status }) => (
-        <div>
+        <div class="subscriber">
           <StatusBadge status={status} />{' '}
           <a href={href('subscriptions', { id: subscriptionId })}>{moduleId}</a>
         </div>

@@ -81,7 +81,7 @@ function counted(
           where tenant_pk = $tenantPk and minutes = span and start >= first and start < beyond offset 0
         ) as folded
       union all
-      select count from message_changes where tenant_pk = $tenantPk and minute >= $from and minute < $to
+      select count from unfolded_messages where tenant_pk = $tenantPk and minute >= $from and minute < $to
     ) as parts)`;
   return namedQuery(knex, text, {
     tenantPk,
@@ -131,7 +131,7 @@ const COUNT_STRETCH = (turn: string): string => `
     select start, -count from message_counts
     where tenant_pk = $tenantPk and minutes = 1 and start >= $start and start < $until
     union all
-    select minute, -count from message_changes
+    select minute, -count from unfolded_messages
     where tenant_pk = $tenantPk and minute >= $start and minute < $until
   ) as parts
   where exists (select from turn) group by minute having sum(count) <> 0`;
