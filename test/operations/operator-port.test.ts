@@ -2,7 +2,7 @@ import { readConfig } from '../../server/src/platform/config/config';
 import { ADMIN_KEY, bearer } from '../access/keys-mode';
 import { bodyOf, startPostrider, startSubscriber, TenantApi, type Postrider } from '../support';
 
-const NO_CONSOLE = /has no console\. Set OPERATOR_PORT/;
+const NO_CONSOLE = /has no console\. Open it on OPERATOR_PORT/;
 const OPERATOR = { OPERATOR_PORT: '0', ADMIN_API_KEY: ADMIN_KEY };
 
 let folio: Record<string, string>;
@@ -59,17 +59,19 @@ test("the operators' port is on loopback, with the console, and the metrics for 
     .expect(200, /postrider_/);
 });
 
-test("in FOLIO the module's port has no console, whether or not OPERATOR_PORT is set", async () => {
-  for (const instance of [service, await startAnother(folio)]) {
-    for (const path of ['/console', '/console/', '/console/console.js']) {
-      await instance.tenant().get(path).expect(404, NO_CONSOLE);
-    }
-    await instance.tenant().get('/metrics').expect(200);
+test("the module's port then has no console", async () => {
+  for (const path of ['/console', '/console/', '/console/console.js']) {
+    await service.tenant().get(path).expect(404, NO_CONSOLE);
   }
+  await service.tenant().get('/metrics').expect(200);
 });
 
-test('behind another gateway the console stays until OPERATOR_PORT is set', async () => {
-  await (await startAnother({ AUTH: 'gateway' })).tenant().get('/console').expect(200);
+test('the console stays on PORT until OPERATOR_PORT is set, and the start warns of that', async () => {
+  const unmoved = await startAnother(folio);
+  await unmoved.tenant().get('/console').expect(200);
+  const warns = ({ logs }: Postrider) =>
+    logs.some(({ message }) => /Set OPERATOR_PORT/.test(message));
+  expect([warns(unmoved), warns(service)]).toEqual([true, false]);
   const moved = await startAnother({ AUTH: 'gateway', ...OPERATOR });
   await moved.tenant().get('/console').expect(404, NO_CONSOLE);
 

@@ -14,6 +14,9 @@ export interface ListenerUrls {
 }
 
 const CONSOLE_PATH = /^\/console(\/|$)/;
+const OPEN_CONSOLE =
+  "Under AUTH=gateway, whoever can open the console on PORT reads every tenant's payloads. " +
+  'Set OPERATOR_PORT and ADMIN_API_KEY, and close PORT to all but the gateway';
 
 /** Listens on PORT under AUTH, and on OPERATOR_PORT, if that is set, under AUTH=keys. */
 export async function startListeners<Services extends ListenerParts<Services>>(
@@ -30,11 +33,14 @@ export async function startListeners<Services extends ListenerParts<Services>>(
     return server.url;
   };
 
-  const url = await listen({
-    ...services,
-    routes: servesConsole(config) ? routes : routes.map(refuseConsole),
-  });
-  if (config.OPERATOR_PORT === undefined) return { url };
+  const gateway = config.AUTH === 'gateway';
+  if (config.OPERATOR_PORT === undefined) {
+    if (gateway) services.logger.warn(OPEN_CONSOLE);
+    return { url: await listen(services) };
+  }
+
+  // A console on the gateway's port would invite opening that port, and every payload, to browsers.
+  const url = await listen({ ...services, routes: gateway ? routes.map(refuseConsole) : routes });
   const operatorConfig: Config = {
     ...config,
     AUTH: 'keys',
@@ -44,21 +50,12 @@ export async function startListeners<Services extends ListenerParts<Services>>(
   return { url, operatorUrl: await listen({ ...services, config: operatorConfig }, 'OPERATOR_') };
 }
 
-/**
- * Under AUTH=gateway nobody is asked for a key. FOLIO's gateways do not route the console, so a
- * console on that port would only invite opening the port, and every payload, to browsers. Another
- * gateway may well guard the console, so there it stays until the operators have their own port.
- */
-function servesConsole({ AUTH, OKAPI_URL, OPERATOR_PORT }: Config): boolean {
-  return AUTH !== 'gateway' || (OKAPI_URL === undefined && OPERATOR_PORT === undefined);
-}
-
 function refuseConsole<Services>(route: Route<Services>): Route<Services> {
   if (!CONSOLE_PATH.test(route.path)) return route;
   const handle = (): never => {
     throw new Refusal(
       404,
-      'This port is for the gateway and has no console. Set OPERATOR_PORT and ADMIN_API_KEY, and open the console on that port',
+      'This port is for the gateway and has no console. Open it on OPERATOR_PORT',
     );
   };
   return { ...route, handle };

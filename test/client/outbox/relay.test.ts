@@ -13,6 +13,7 @@ import {
   uniqueType,
   untilDrained,
 } from '../../support';
+import { describePgBouncer, startPgBouncer } from '../../support/pgbouncer';
 import { sharedService } from '../../support/shared-service';
 import { addEndpoint, registerType } from '../../support/webhooks';
 import { outboxScene } from './scene';
@@ -167,6 +168,29 @@ test('a wrong key refuses no row, and a tenant that the service cannot take hold
   await untilStatus({ waiting: 1501, refused: 0 });
   gateway.answer(({ headers }) => (JSON.stringify(headers).includes('"stuck"') ? 503 : 202));
   await untilStatus({ waiting: 1500, refused: 0 });
+});
+
+describePgBouncer('through PgBouncer in transaction mode', () => {
+  test('two relays deliver each row once and in order, and leave nothing in its sessions', async () => {
+    const { database, tenant, path, subscriber, insert, relay, untilStatus, errors } =
+      await outboxScene(service);
+    const pooled = (await startPgBouncer(2)).urlFor(database.url);
+    const stops = [await relay({ database: pooled }), await relay({ database: pooled })];
+    for (const row of numbered(40)) await insert(row);
+    await untilStatus({ waiting: 0 });
+    await untilDrained(tenant, path);
+    expect(textsOf(subscriber.received)).toEqual(payloads(numbered(40)));
+    expect(errors).toEqual([]);
+
+    await Promise.all(stops.map((stop) => stop()));
+    const pool = new pg.Pool({ connectionString: pooled });
+    stopLater(() => pool.end());
+    const leftovers = `select array(select pg_listening_channels()) as channels, count(*)::integer as settings
+      from pg_settings where source = 'session' and name ~ 'commit|timeout'`;
+    for (let session = 0; session < 2; session++) {
+      expect((await pool.query(leftovers)).rows).toEqual([{ channels: [], settings: 0 }]);
+    }
+  });
 });
 
 test('a relay says what is missing', async () => {
