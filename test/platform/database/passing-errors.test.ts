@@ -64,12 +64,12 @@ test.concurrent(
     const unlock = await lockTable(database, 'deliveries');
     const lapsedAt = Date.now() + 11_000;
     open();
-    const backends = new Set<number>();
+    let mostBackends = 0;
     await eventually(async () => {
-      for (const { pid } of (await database.query(`select pid ${OURS}`)).rows) backends.add(pid);
+      mostBackends = Math.max(mostBackends, await count(database, `select ${OURS}`));
       expect(Date.now()).toBeGreaterThan(lapsedAt);
     });
-    expect(backends.size).toBeLessThanOrEqual(5);
+    expect(mostBackends).toBeLessThanOrEqual(5);
     expect(await riskCodes(service)).toContain('postgres_stalled');
 
     await unlock();

@@ -1,4 +1,4 @@
-import { connect, type Socket } from 'node:net';
+import { connect, Socket } from 'node:net';
 import type pg from 'pg';
 
 const CANCEL_REQUEST_CODE = 80877102;
@@ -19,10 +19,11 @@ export function sendCancelRequest(client: pg.Client, timeoutMs: number): Promise
     request.writeInt32BE(field, 4 * index);
   }
   // By address, because the host's name may have moved to another server since.
-  const { remoteAddress = client.host } = client.connection.stream as Socket;
+  const { stream } = client.connection;
+  const address = stream instanceof Socket ? stream.remoteAddress : undefined;
   const socket = client.host.startsWith('/')
     ? connect(`${client.host}/.s.PGSQL.${client.port}`)
-    : connect(client.port, remoteAddress);
+    : connect(client.port, address ?? client.host);
   const deadline = setTimeout(() => socket.destroy(), timeoutMs);
   socket.on('error', () => undefined).resume();
   // Without end(): PgBouncer forgets a request whose sender has hung up.

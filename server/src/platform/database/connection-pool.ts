@@ -73,7 +73,8 @@ export class ConnectionPool {
       connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
       // eslint-disable-next-line @typescript-eslint/no-misused-promises -- the pool awaits it
       onConnect: async (client) => {
-        const connection = new Connection(client as pg.Client, options.queryTimeoutMs);
+        if (!(client instanceof pg.Client)) throw new TypeError('The pool made an unknown client');
+        const connection = new Connection(client, options.queryTimeoutMs);
         await connection.setUp(this.observer);
         this.opened.set(client, { connection, at: performance.now() });
       },

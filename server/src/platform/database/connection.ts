@@ -34,8 +34,8 @@ export interface Observer {
 }
 
 export const CONNECT_TIMEOUT_MS = 3000;
-/** A server that does not answer a cancel request within this time is taken for dead. */
-const CANCEL_TIMEOUT_MS = 2000;
+/** A cancel request is a new connection. A server that does not act on it in time is taken for dead. */
+const CANCEL_TIMEOUT_MS = CONNECT_TIMEOUT_MS;
 
 export const READ_ONLY =
   'the server is read-only: it is a standby, or default_transaction_read_only is on';

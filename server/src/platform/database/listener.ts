@@ -1,5 +1,6 @@
 import { READ_ONLY, type Connection } from './connection';
 import type { ConnectionPool, Queryable } from './connection-pool';
+import { Interrupted } from './error-kinds';
 import type { Logger } from '../runtime/logger';
 import { Loop } from '../runtime/loop';
 
@@ -10,7 +11,7 @@ const CHANNELS: Channel[] = ['registry', 'due'];
 const PING_MS = 2000;
 const PING = {
   name: 'ping',
-  timeoutMs: 2000,
+  timeoutMs: 1000,
   text: `select where current_setting('transaction_read_only') = 'off'`,
 };
 
@@ -59,6 +60,8 @@ export class Listener {
     try {
       await (connection ? this.ping(connection) : this.connect());
     } catch (error) {
+      // The server was slow, but it has answered.
+      if (connection && error instanceof Interrupted) return;
       // Tell the pool: its own connections may all be waiting on a server that does not answer, and
       // would not notice.
       if (connection) this.pool.noteFailure((error as Error).cause ?? error);

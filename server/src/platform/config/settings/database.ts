@@ -16,7 +16,7 @@ export const DATABASE_SETTINGS = {
     secret: true,
     meaning: 'The database; takes the place of DB_HOST to DB_DATABASE',
   },
-  DB_HOST: { type: types.text, meaning: 'The database host' },
+  DB_HOST: { type: types.text, meaning: 'The database host, or several with commas' },
   DB_PORT: { type: types.port, default: '5432', meaning: 'The database port' },
   DB_USERNAME: { type: types.text, default: 'postgres', meaning: 'The database user' },
   DB_PASSWORD: { type: types.text, secret: true, meaning: "That user's password" },
