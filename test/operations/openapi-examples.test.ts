@@ -68,6 +68,13 @@ const PREPARATIONS: [route: RegExp, prepare: (api: DocumentedApi) => Promise<obj
   [/subscriptions\/\{id\}/, subscription],
   [/\{eventId\}/, event],
   [/keys\/\{id\}/, async (api) => ({ id: (await api.call('POST /pubsub/keys', 201)).id })],
+  [
+    /portal-links\/current/,
+    async (api) => {
+      const { token } = await api.call('POST /pubsub/portal-links', 201);
+      return { headers: { Authorization: `Bearer ${token}` } };
+    },
+  ],
   [/\{asset\}/, async () => ({ id: 'style.css' })],
   [
     /^POST \/oauth\/token/,
