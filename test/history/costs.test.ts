@@ -114,6 +114,7 @@ const CALLS: Record<string, (at: Installation) => Call[]> = {
     { params: { id: subscriptions.busy } },
   ],
   'DELETE /pubsub/keys/{id}': () => [{ params: { id: randomUUID() }, status: 404 }],
+  'GET /pubsub/portal-links/current': () => [{ status: 404 }],
   'POST /oauth/token': () => [
     {
       body: `grant_type=client_credentials&client_id=${randomUUID()}&client_secret=prk_${'A'.repeat(43)}`,
