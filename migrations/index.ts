@@ -14,6 +14,7 @@ import * as systemUserLogins from './013-system-user-logins';
 import * as keyChange from './014-key-change';
 import * as replicaIdentity from './015-replica-identity';
 import * as gaps from './016-gaps';
+import * as format from './017-format';
 
 export interface Migration {
   name: string;
@@ -42,4 +43,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '014-key-change', up: keyChange.up },
   { name: '015-replica-identity', up: replicaIdentity.up },
   { name: '016-gaps', up: gaps.up },
+  { name: '017-format', up: format.up },
 ];

@@ -374,6 +374,7 @@ CREATE TABLE subscriptions (
   collecting boolean DEFAULT true NOT NULL,
   resumed_at timestamp(3) with time zone,
   gaps tstzmultirange,
+  format text DEFAULT 'plain'::text NOT NULL,
   CONSTRAINT subscriptions_id_key UNIQUE (id),
   CONSTRAINT subscriptions_mode_check CHECK (mode = ANY (ARRAY['push'::text, 'pull'::text])),
   CONSTRAINT subscriptions_pkey PRIMARY KEY (pk),

@@ -17,11 +17,30 @@ export interface Publication extends EventDescriptor {
   schema?: JsonSchema | string;
 }
 
+type Scalar = string | number | boolean | null;
+
+/** Those that are given must all hold for one value. Numbers compare with numbers, text with text. */
+export interface FilterComparisons {
+  prefix?: string;
+  gt?: string | number;
+  gte?: string | number;
+  lt?: string | number;
+  lte?: string | number;
+}
+
+export interface FilterOperators extends FilterComparisons {
+  exists?: boolean;
+  /** The path has none of these, which is also true where it is missing. */
+  not?: Scalar | FilterComparisons | (Scalar | FilterComparisons)[];
+}
+
 export interface SubscriptionOptions {
   callbackAddress?: string;
   mode?: 'push' | 'pull';
   /** Each path into the payload, with the values that it may have. */
-  filter?: Record<string, (string | number | boolean | null)[]>;
+  filter?: Record<string, (Scalar | FilterOperators)[]>;
+  /** `cloudevents` adds the headers of CloudEvents 1.0's binary mode to each push. */
+  format?: 'plain' | 'cloudevents';
   ordered?: boolean;
   retrySchedule?: string[];
   timeout?: string;

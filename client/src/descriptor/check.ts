@@ -1,19 +1,12 @@
 import { isRecord } from '../errors';
 import type { MessagingDescriptor, Publication, SubscriptionDefinition } from '../types';
+import { filter } from './filter';
 import { BrokenRule, fields, flag, listOf, mapOf, number, optional, rule, text } from './rules';
 
 const TYPE = 'up to 200 of A-Z, a-z, 0-9, ".", "_", ":" and "-"';
 const duration = text(
   'a duration such as 500ms, 5s, 2m, 1h or 7d',
   /^\s*\d+(\.\d+)? ?(ms|[smhd])\s*$/i,
-);
-const scalar = rule('text, a number, true, false or null', (value) =>
-  value === null ||
-  typeof value === 'string' ||
-  typeof value === 'number' ||
-  typeof value === 'boolean'
-    ? value
-    : undefined,
 );
 
 const publication = fields<Publication>({
@@ -37,7 +30,12 @@ const subscription = fields<SubscriptionDefinition>({
   mode: optional(
     rule('push or pull', (value) => (value === 'push' || value === 'pull' ? value : undefined)),
   ),
-  filter: optional(mapOf(listOf(scalar))),
+  filter: optional(filter),
+  format: optional(
+    rule('plain or cloudevents', (value) =>
+      value === 'plain' || value === 'cloudevents' ? value : undefined,
+    ),
+  ),
   ordered: optional(flag),
   retrySchedule: optional(listOf(duration)),
   timeout: optional(duration),

@@ -31,6 +31,12 @@ export const OPTION_FIELDS: OptionField[] = [
     read: (text) => text === 'yes',
   },
   {
+    name: 'format',
+    label: 'Format',
+    choices: ['plain', 'cloudevents'],
+    show: ({ format }) => format ?? 'plain',
+  },
+  {
     name: 'retrySchedule',
     label: 'Retry schedule',
     hint: 'The wait before each retry, or "none"',
@@ -55,7 +61,7 @@ export const OPTION_FIELDS: OptionField[] = [
   {
     name: 'filter',
     label: 'Filter',
-    hint: 'Such as {"country":["BR","US"]}',
+    hint: 'Such as {"country":["BR","US"],"total":[{"gte":100}]}',
     wide: true,
     show: ({ filter }) => filter && JSON.stringify(filter),
     read: (text) => readJson('The filter', text),

@@ -181,6 +181,7 @@ function describe(subscription: Subscription & { secret?: string }): string[] {
     mode,
     callbackAddress,
     filter: filter && JSON.stringify(filter),
+    format: subscription.format,
     ordered,
     retrySchedule: retrySchedule.join(','),
     timeout,

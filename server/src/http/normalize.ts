@@ -31,6 +31,7 @@ export function normalizer(schema: Shape): Normalize {
 function compile(schema: Shape): Normalize | undefined {
   const { type, format, items } = schema;
   if (type === 'object') return forObject(schema);
+  if (type === 'array' && items && isValueOrObject(items)) return toList;
   if (type === 'array') return forArray(items && compile(items));
   if (type === 'integer') return forNumber(INTEGER);
   if (type === 'number') return forNumber(DECIMAL);
@@ -65,6 +66,15 @@ function forObject({ properties = {}, additionalProperties }: Shape): Normalize 
 
 function forArray(forItem: Normalize | undefined): Normalize | undefined {
   return forItem && ((value) => (Array.isArray(value) ? value.map(forItem) : value));
+}
+
+function isValueOrObject({ type }: Shape): boolean {
+  return Array.isArray(type) && type.includes('object');
+}
+
+/** A filter's operators may stand alone, where a list of them belongs. */
+function toList(value: unknown): unknown {
+  return isObject(value) ? [value] : value;
 }
 
 function forNumber(spelling: RegExp): Normalize {

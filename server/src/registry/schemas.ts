@@ -8,13 +8,13 @@ import {
   Fields,
   Minutes,
   ModuleId,
-  Name,
   OneOf,
   Text,
   Timestamp,
   Uuid,
 } from '../http/fields';
 import { HIDDEN } from './callback';
+import { Filter } from './filter-schema';
 
 export const EventDescriptor = Fields(
   {
@@ -39,24 +39,6 @@ export const DescriptorErrors = Fields(
   'DescriptorErrors',
 );
 
-const FilterValue = Type.Unsafe<string | number | boolean | null>({
-  type: ['string', 'number', 'boolean', 'null'],
-  format: 'text',
-  maxLength: 2048,
-  // Past these, neighbouring integers are read as one number, and would match each other.
-  minimum: Number.MIN_SAFE_INTEGER,
-  maximum: Number.MAX_SAFE_INTEGER,
-});
-
-/** Each path into the payload, with the values that it may have. */
-export const Filter = Type.Unsafe<Record<string, Static<typeof FilterValue>[]>>({
-  type: 'object',
-  propertyNames: Name,
-  additionalProperties: Type.Array(FilterValue, { minItems: 1, maxItems: 1000 }),
-  maxProperties: 50,
-});
-export type Filter = Static<typeof Filter>;
-
 const HeaderValues = Type.Unsafe<Record<string, string>>({
   type: 'object',
   additionalProperties: Type.String({ maxLength: 4096, writeOnly: true }),
@@ -64,6 +46,7 @@ const HeaderValues = Type.Unsafe<Record<string, string>>({
 });
 
 const Mode = OneOf('push', 'pull');
+const Format = OneOf('plain', 'cloudevents');
 const State = OneOf('active', 'paused', 'disabled');
 const RetrySchedule = Type.Array(Duration, { maxItems: 100 });
 const Concurrency = Type.Integer({ minimum: 1, maximum: 1000 });
@@ -73,6 +56,7 @@ const options = {
   callbackAddress: Type.Optional(CallbackAddress),
   mode: Type.Optional(Mode),
   filter: Type.Optional(Filter),
+  format: Type.Optional(Format),
   ordered: Type.Optional(Type.Boolean()),
   retrySchedule: Type.Optional(RetrySchedule),
   timeout: Type.Optional(Duration),
@@ -162,6 +146,8 @@ export const SubscriptionView = Fields(
     callbackAddress: Type.Optional(Type.String()),
     mode: Mode,
     filter: Type.Optional(Filter),
+    /** Absent while it is plain. */
+    format: Type.Optional(Format),
     ordered: Type.Boolean(),
     retrySchedule: Type.Array(Duration),
     timeout: Duration,

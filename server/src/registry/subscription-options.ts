@@ -1,7 +1,8 @@
 import { milliseconds } from '../http/fields';
 import { invalid } from '../platform/errors';
 import { HIDDEN, restoreCredentials } from './callback';
-import type { Filter, SubscriptionDefinition, SubscriptionPatch } from './schemas';
+import { hasOperators, readFilter, type Filter } from './filter-schema';
+import type { SubscriptionDefinition, SubscriptionPatch } from './schemas';
 
 /** What a declaration or an operator can set. Null leaves an option to the service's settings. */
 export interface SubscriptionOptions {
@@ -9,6 +10,7 @@ export interface SubscriptionOptions {
   mode: 'push' | 'pull';
   callback: string | null;
   filter: Filter | null;
+  format: 'plain' | 'cloudevents';
   ordered: boolean;
   retryScheduleMs: number[] | null;
   timeoutMs: number | null;
@@ -24,6 +26,7 @@ export const DEFAULT_OPTIONS: SubscriptionOptions = {
   mode: 'push',
   callback: null,
   filter: null,
+  format: 'plain',
   ordered: false,
   retryScheduleMs: null,
   timeoutMs: null,
@@ -52,6 +55,7 @@ export function changeOptions(
 ): SubscriptionOptions {
   const options = mergeOptions(old, change, '', defaults);
   if (options.mode === 'pull' && change.callbackAddress) throw needlessCallback('');
+  if (options.mode === 'pull' && change.format === 'cloudevents') throw needlessFormat('');
   return options;
 }
 
@@ -66,6 +70,7 @@ export function declareOptions(
 ): SubscriptionOptions {
   const options = mergeOptions(old, definition, at);
   if (definition.mode === 'pull' && definition.callbackAddress) throw needlessCallback(at);
+  if (definition.mode === 'pull' && definition.format === 'cloudevents') throw needlessFormat(at);
   if (options.mode === 'push' && !definition.callbackAddress) throw missingCallback(at);
   return options;
 }
@@ -90,7 +95,8 @@ function mergeOptions(
     callback: next('callback', change.callbackAddress, (address) =>
       readCallback(address, old.callback, at),
     ),
-    filter: next('filter', change.filter, (filter) => (Object.keys(filter).length ? filter : null)),
+    filter: next('filter', change.filter, (filter) => readFilter(filter, at)),
+    format: next('format', change.format, same),
     ordered: next('ordered', change.ordered, same),
     retryScheduleMs: next('retryScheduleMs', change.retrySchedule, (waits) =>
       waits.map(milliseconds),
@@ -103,11 +109,20 @@ function mergeOptions(
       readDisableAfter(time, at),
     ),
   };
+  if (options.format === 'cloudevents') refuseCloudEventHeaders(options.headers, at);
 
   const moved = options.callback !== old.callback;
   // What disabled it was true of the old address only.
   if (moved && old.state === 'disabled' && change.state === undefined) options.state = 'active';
   return options;
+}
+
+/** The features in these options that the last release would mishandle, for `requireCurrentRelease`. */
+export function newFeaturesOf(options: SubscriptionOptions): string[] {
+  return [
+    hasOperators(options.filter) && 'Filter operators',
+    options.format === 'cloudevents' && 'The format cloudevents',
+  ].filter((feature) => feature !== false);
 }
 
 export function missingCallback(at = ''): Error {
@@ -118,6 +133,20 @@ export function missingCallback(at = ''): Error {
 function needlessCallback(at: string): Error {
   const message = 'must be absent when mode is pull: leave it out, or set mode to push';
   return invalid({ key: `${at}callbackAddress`, message, code: 'conflict' });
+}
+
+function needlessFormat(at: string): Error {
+  const message = 'must be plain when mode is pull, because it sets the headers of a push';
+  return invalid({ key: `${at}format`, value: 'cloudevents', message, code: 'conflict' });
+}
+
+function refuseCloudEventHeaders(headers: Record<string, string> | null, at: string): void {
+  const name = Object.keys(headers ?? {}).find((one) =>
+    /^ce-(specversion|id|type|time)$/i.test(one),
+  );
+  if (name === undefined) return;
+  const message = 'must not be set when format is cloudevents: Postrider sets it';
+  throw invalid({ key: `${at}headers.${name}`, message, code: 'conflict' });
 }
 
 function readCallback(address: string, old: string | null, at: string): string {

@@ -1,10 +1,11 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import type { SecretBox } from '../access/secret-box';
+import { requireCurrentRelease } from '../platform/database/compatibility';
 import type { Queryable } from '../platform/database/database';
 import { Refusal } from '../platform/errors';
 import { hideCredentials } from './callback';
 import { parseModuleId } from '../event/module-id';
-import type { SubscriptionOptions } from './subscription-options';
+import { newFeaturesOf, type SubscriptionOptions } from './subscription-options';
 
 /** A subscription as it is stored, with its sealed columns opened. */
 export interface StoredSubscription extends SubscriptionOptions {
@@ -62,7 +63,7 @@ export function isStandalone({ moduleId }: Pick<StoredSubscription, 'moduleId'>)
 export const SELECT_SUBSCRIPTIONS = `
   select pk, id, module_name as "moduleName", module_id as "moduleId", event_type as "eventType",
     coalesce(event_types, array[event_type]) as "eventTypes", description,
-    internal, state, mode, callback, okapi_url as "okapiUrl", filter, ordered,
+    internal, state, mode, callback, okapi_url as "okapiUrl", filter, format, ordered,
     retry_schedule_ms as "retryScheduleMs", timeout_ms as "timeoutMs", concurrency,
     rate_limit as "rateLimit", disable_after_ms as "disableAfterMs", collecting,
     headers, secret, previous_secret as "previousSecret",
@@ -133,7 +134,7 @@ export class SubscriptionRows {
       internal: draft.internal,
     };
     const columns = {
-      ...this.optionColumns(draft),
+      ...(await this.optionColumns(draft)),
       module_id: draft.moduleId,
       okapi_url: draft.okapiUrl,
     };
@@ -146,7 +147,7 @@ export class SubscriptionRows {
     this.requireRoom(1);
     const id = randomUUID();
     const columns = {
-      ...this.optionColumns(draft),
+      ...(await this.optionColumns(draft)),
       ...standaloneColumns(draft),
       id,
       // No declaration can reach this name, since a module's name ends before a dash and a digit.
@@ -163,7 +164,10 @@ export class SubscriptionRows {
   async update(changed: StoredSubscription): Promise<void> {
     const { pk, moduleName, description } = changed;
     const own = isStandalone(changed) ? standaloneColumns(changed) : { description };
-    await this.write({ pk, module_name: moduleName }, { ...this.optionColumns(changed), ...own });
+    await this.write(
+      { pk, module_name: moduleName },
+      { ...(await this.optionColumns(changed)), ...own },
+    );
   }
 
   /** Keeps what traces show of it and wipes its secrets. A chore closes its backlog. */
@@ -189,7 +193,10 @@ export class SubscriptionRows {
     return secret;
   }
 
-  private optionColumns(options: SubscriptionOptions): Columns {
+  /** Refuses options that an instance of the last release would mishandle, while one runs. */
+  private async optionColumns(options: SubscriptionOptions): Promise<Columns> {
+    for (const feature of newFeaturesOf(options))
+      await requireCurrentRelease(this.transaction, feature);
     const json = (value: object | null): string | null => value && JSON.stringify(value);
     const seal = (text: string | null): string | null => text && this.secrets.seal(text);
     return {
@@ -197,6 +204,7 @@ export class SubscriptionRows {
       mode: options.mode,
       callback: seal(options.callback),
       filter: json(options.filter),
+      format: options.format,
       ordered: options.ordered,
       retry_schedule_ms: json(options.retryScheduleMs),
       timeout_ms: options.timeoutMs,

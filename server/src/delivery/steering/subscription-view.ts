@@ -30,6 +30,7 @@ export async function viewSubscriptions(
       callback && subscription.mode === 'push' ? hideCredentials(callback) : undefined,
     mode: subscription.mode,
     filter: subscription.filter ?? undefined,
+    format: subscription.format === 'plain' ? undefined : subscription.format,
     ordered: subscription.ordered,
     retrySchedule: subscription.retryScheduleMs.map(formatDuration),
     timeout: formatDuration(subscription.timeoutMs),
