@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Semaphore } from '../../server/src/platform/runtime/semaphore';
 import { Api, numbered } from '../api';
 import { Child } from '../child';
@@ -6,16 +7,19 @@ import { figure, type Finding } from '../report';
 import type { Rig } from '../rig';
 import { peakMegabytes } from '../usage';
 
+/** For the topics to be created and their groups joined. */
+const SETTLE_MS = 15_000;
+
 /** What tenants cost on Kafka in memory and sockets: with a topic each, and with one for all. */
 export async function kafkaTenants(rig: Rig): Promise<Finding[]> {
   await footprint(rig, 1, {});
-  await footprint(rig, 200, {});
+  await footprint(rig, 100, {});
   const value = await footprint(rig, 5000, { KAFKA_PRODUCER_TENANT_COLLECTION: 'ALL' });
   const measure = 'Peak memory with 5,000 tenants on a shared topic';
   return [{ measure, value, unit: ' MB', must: 300, aim: 300 }];
 }
 
-/** Each tenant has one subscription, and gets one event on average. Resolves to the peak memory. */
+/** Each tenant has one subscription, and 5,000 events are spread over them. Resolves to the peak memory. */
 function footprint(rig: Rig, count: number, settings: Record<string, string>): Promise<number> {
   return rig.withDatabase(async (databaseUrl) => {
     const kafka = await rig.kafka();
@@ -27,7 +31,8 @@ function footprint(rig: Rig, count: number, settings: Record<string, string>): P
       await api.subscribe('subscriber', rig.callback);
     };
     await Promise.all(tenants.map((one) => turns.run(() => declare(new Api(service.url, one)))));
-    const load = { url: service.url, tenants, rate: 500, seconds: 10 };
+    await sleep(SETTLE_MS);
+    const load = { url: service.url, tenants, rate: 200, seconds: 25 };
     await rig.arrival((await rig.publish(load)).acknowledged);
 
     const megabytes = peakMegabytes(service.pid);

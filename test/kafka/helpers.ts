@@ -176,7 +176,7 @@ export async function inspect(brokers: string[]) {
     },
 
     /** Leads a new topic's group and assigns its partition to nobody, so that records wait. Gives the release. */
-    async hold(topic: string) {
+    async hold(topic: string, assigner = 'RoundRobinAssigner') {
       await this.create(topic);
       const { MemberAssignment, MemberMetadata } = AssignerProtocol;
       const userData = Buffer.alloc(0);
@@ -187,10 +187,10 @@ export async function inspect(brokers: string[]) {
         retry: { restartOnFailure: async () => false },
         partitionAssigners: [
           () => ({
-            name: 'RoundRobinAssigner',
+            name: assigner,
             version: 0,
             protocol: ({ topics }) => ({
-              name: 'RoundRobinAssigner',
+              name: assigner,
               metadata: MemberMetadata.encode({ version: 0, topics, userData }),
             }),
             assign: async ({ members }) =>

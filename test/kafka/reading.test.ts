@@ -177,6 +177,39 @@ describeKafka('reading', (brokers) => {
     expect(logged(service, /^Quarantined/)).toHaveLength(1);
   }, 120_000);
 
+  it('names another program that keeps it out of its group, and takes the fallback meanwhile', async () => {
+    const service = await startOnKafka({ env: { KAFKA_FALLBACK: 'true' } });
+    const release = await kafka.hold(topicOf(service, 'taken'), 'range');
+    const { publish, texts } = await subscribedTenant(service, 'taken');
+
+    const remedy = 'Stop the other program that uses this group.';
+    await riskOf(service, 'kafka_topic_unreadable', { tenant: 'taken', remedy });
+    await publish('around Kafka');
+    expect(await texts(1)).toEqual(['around Kafka']);
+    await release();
+    await eventually(async () => expect(await risks(service, /^kafka/)).toEqual([]));
+  });
+
+  it("refuses only an unwritable topic's tenant while PostgreSQL cannot take the fallback", async () => {
+    const { service, postgres } = await startBehindProxy({ KAFKA_FALLBACK: 'true' });
+    await kafka.create(topicOf(service, 'unfit'), { 'cleanup.policy': 'compact' });
+    const [fit, unfit] = [
+      await subscribedTenant(service),
+      await subscribedTenant(service, 'unfit'),
+    ];
+    await Promise.all([fit.publish('before'), unfit.publish('before')]);
+    await kafka.offsets(fit.topic);
+
+    postgres.cut();
+    const tenants = Array.from({ length: 8 }, () => [fit.tenant, unfit.tenant]).flat();
+    const answers = await Promise.all(
+      tenants.map((tenant) => tenant.post('/pubsub/publish').send(tenant.event(TYPE, 'mixed'))),
+    );
+    expect(answers.map(({ status }) => status)).toEqual(tenants.map((_, n) => (n % 2 ? 503 : 204)));
+    postgres.restore();
+    expect(await fit.texts(9)).toHaveLength(9);
+  });
+
   it('deletes what it has ingested under PAYLOAD_RETENTION=0, and takes that for no loss', async () => {
     const env = { PAYLOAD_RETENTION: '0' };
     const first = await startOnKafka({ env });

@@ -130,8 +130,8 @@ class KafkaTransport implements Transport {
   }
 
   private report(): void {
-    // While no broker answers, that is the one cause, and what is known of the topics is out of date.
-    const watched = this.monitor.failure === undefined ? this.tenantTopics.all() : [];
-    this.health.report(watched, this.topics.cluster.brokers.size);
+    // While no broker answers, nothing new is known of the topics, and their risks stay as they are.
+    if (this.monitor.failure !== undefined) return;
+    this.health.report(this.tenantTopics.all(), this.topics.cluster.brokers.size);
   }
 }

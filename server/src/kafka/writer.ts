@@ -42,7 +42,7 @@ export class Writer {
   constructor(private readonly parts: Parts) {}
 
   async send(batch: readonly AcceptedEvent[]): Promise<void> {
-    const { config, monitor, producer } = this.parts;
+    const { config, database, monitor, producer } = this.parts;
     const startedAt = performance.now();
     const events = batch.filter((event) => !this.isWritten(event));
     if (monitor.failure !== undefined) {
@@ -50,7 +50,7 @@ export class Writer {
       return this.fallBack(events, startedAt);
     }
 
-    const records = events.map((event) => this.recordOf(event));
+    const records = this.recordsOf(events);
     const withheld = this.withhold(records);
     const open = withheld.size === 0 ? records : records.filter((one) => !withheld.has(one));
     const unsent = await producer.send(open, startedAt + KAFKA_SHARE_MS);
@@ -62,7 +62,8 @@ export class Writer {
     const rest = records.filter((record) => unsent.has(record)).map(({ event }) => event);
     for (const record of records)
       if (!unsent.has(record)) this.outcomes.set(record.event, 'written');
-    if (!config.KAFKA_FALLBACK) throw refusalOf(...first);
+    // Waiting for a database that is known to be down would hold up the other topics' publishers.
+    if (!config.KAFKA_FALLBACK || database.state().state === 'down') throw refusalOf(...first);
     await this.fallBack(rest, startedAt).catch((error: unknown) => {
       if (!(error instanceof Unavailable)) throw error;
       // Unavailable would fail the requests of the other topics too.
@@ -78,13 +79,20 @@ export class Writer {
     return outcome === 'written';
   }
 
-  private recordOf(event: AcceptedEvent): EventRecord {
+  private recordsOf(events: readonly AcceptedEvent[]): EventRecord[] {
+    const byTenant = new Map<string, Topic>();
+    return events.map((event) => {
+      let topic = byTenant.get(event.tenant);
+      if (!topic) byTenant.set(event.tenant, (topic = this.topicOf(event.tenant)));
+      return { event, topic, key: event.orderingKey, value: encodeRecord(event) };
+    });
+  }
+
+  private topicOf(tenant: string): Topic {
     const { config, tenantTopics, topics } = this.parts;
-    const name = topicNameOf(config, event.tenant);
+    const name = topicNameOf(config, tenant);
     // A tenant that was purged while its event waited has no topic that is watched.
-    const topic =
-      tenantTopics.get(name)?.topic ?? new Topic(name, topicOptionsOf(config), topics.cluster);
-    return { event, topic, key: event.orderingKey, value: encodeRecord(event) };
+    return tenantTopics.get(name)?.topic ?? new Topic(name, topicOptionsOf(config), topics.cluster);
   }
 
   /** The records that are kept from Kafka, although it might take them. */

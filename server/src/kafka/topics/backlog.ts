@@ -1,5 +1,7 @@
 import type { ReadState } from './read-state';
 
+const UNKNOWN_OFFSET_MS = 30_000;
+
 /** What the monitor has seen of one partition. */
 export interface PartitionBacklog {
   start: number;
@@ -56,9 +58,12 @@ export class Backlog {
 
   /** Those that wait and have used more than half of the topic's retention. */
   get ageing(): number {
-    return this.sum((partition, { start, youngFrom }) =>
-      Math.max(0, youngFrom - Math.max(start, this.position(partition))),
-    );
+    return this.sum((partition, { start, youngFrom, stuck }) => {
+      const position = this.position(partition);
+      // Just after a start the group's offset may not be known yet, and old records are no sign of harm.
+      if (position < 0 && Date.now() - (stuck?.since ?? Infinity) < UNKNOWN_OFFSET_MS) return 0;
+      return Math.max(0, youngFrom - Math.max(start, position));
+    });
   }
 
   /** Since when records have waited in a partition whose reading has not moved. */

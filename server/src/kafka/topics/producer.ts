@@ -22,6 +22,8 @@ interface Queue<Item extends Outgoing = Outgoing> {
   records: Item[];
   written: number;
   fault: Fault | undefined;
+  /** The broker that gave no answer at all to the last try. */
+  silentLeader?: number;
 }
 
 /** Fits a topic with Kafka's default limit. A larger record goes alone. */
@@ -29,6 +31,9 @@ const REQUEST_LIMIT = { count: 500, bytes: 1_000_000 };
 const RECORD_OVERHEAD = 32;
 /** The leader stops waiting for its replicas this much earlier, so that we learn which partition is slow. */
 const ANSWER_MARGIN_MS = 400;
+
+/** A send ends as a whole, so a topic that is slow to be created would keep the others' callers waiting. */
+const LOCATE_BESIDE_OTHERS_MS = 1000;
 
 /** Writes records to their topics, each partition's in order. A retry may write one twice. */
 export class Producer {
@@ -52,9 +57,10 @@ export class Producer {
     const byTopic = [...groupBy(records, ({ topic }) => topic)];
     const known = byTopic.filter(([topic]) => topic.isKnown);
     const unknown = byTopic.filter(([topic]) => !topic.isKnown);
+    const locateMs = known.length > 0 ? LOCATE_BESIDE_OTHERS_MS : Infinity;
     const results = await Promise.all([
       this.sendToKnown(known, deadline),
-      ...unknown.map(([topic, own]) => this.locateAndSend(topic, own, deadline)),
+      ...unknown.map(([topic, own]) => this.locateAndSend(topic, own, deadline, locateMs)),
     ]);
     const unsent = new Map<Item, Fault>();
     for (const { records: own, fault } of results.flat()) {
@@ -76,11 +82,13 @@ export class Producer {
     topic: Topic,
     records: Item[],
     deadline: number,
+    locateMs: number,
   ): Promise<Pick<Queue<Item>, 'records' | 'fault'>[]> {
     const held = topic.heldOff(WHOLE_TOPIC);
     if (held) return [{ records, fault: held }];
     try {
-      await within(deadline - performance.now() - ANSWER_MARGIN_MS, this.topics.locate(topic));
+      const left = deadline - performance.now() - ANSWER_MARGIN_MS;
+      await within(Math.min(left, locateMs), this.topics.locate(topic));
     } catch (error) {
       const fault = faultOf(error, 'Describe');
       if (!topic.unusable && topic.partitions.length === 0)
@@ -108,12 +116,12 @@ export class Producer {
     );
     const open = queues.filter(({ fault }) => !fault);
     await this.write(open, deadline, 0);
-    for (const { topic, partition, fault } of open) {
+    for (const { topic, partition, fault, silentLeader } of open) {
       if (!fault) topic.noteWritten(partition);
       else topic.noteWriteFailure(partition, fault);
       // The broker's other partitions would each make the publishers wait as long again.
-      if (fault && !fault.answer)
-        this.topics.cluster.unreachable.set(topic.leaderOf(partition), fault.cause);
+      if (fault && silentLeader !== undefined)
+        this.topics.cluster.unreachable.set(silentLeader, fault.cause);
     }
     return queues;
   }
@@ -140,7 +148,7 @@ export class Producer {
   }
 
   private async writeToLeader(leader: number, queues: Queue[], deadline: number): Promise<void> {
-    for (const queue of queues) queue.fault = undefined;
+    for (const queue of queues) queue.fault = queue.silentLeader = undefined;
     const waiting = queues.flatMap((queue) =>
       queue.records.slice(queue.written).map((record) => ({ queue, record })),
     );
@@ -159,7 +167,12 @@ export class Producer {
         const address = this.topics.cluster.brokers.get(leader) ?? String(leader);
         const silence = new Error(`Kafka is unavailable at ${address}: ${describeFailure(error)}`);
         const fault = faultOf(error instanceof KafkaAnswer ? error : silence, 'Write');
-        for (const queue of queues) if (queue.written < queue.records.length) queue.fault ??= fault;
+        for (const queue of queues.filter(
+          (one) => !one.fault && one.written < one.records.length,
+        )) {
+          queue.fault = fault;
+          if (!fault.answer) queue.silentLeader = leader;
+        }
         return;
       }
     }

@@ -21,6 +21,8 @@ const FETCH_WAIT_MS = 7000;
 const LONGEST_TRUSTED_BREAK_MS = 1000;
 const LONGEST_BACKOFF_MS = 2000;
 
+const withoutAborted = internal('consumer/filterAbortedMessages');
+
 export interface ReaderOptions {
   topic: Topic;
   topics: Topics;
@@ -153,7 +155,7 @@ export class Reader {
     if (verdict === 'unsure') return;
     const isNew = ({ offset }: FetchedRecord): boolean => Number(offset) >= position.next;
     const messages = fetched.messages.filter(isNew);
-    const kept = internal('consumer/filterAbortedMessages')({ ...fetched, messages });
+    const kept = withoutAborted({ ...fetched, messages });
     const records = kept.filter(({ isControlRecord }) => !isControlRecord);
     for (const run of chunks(records, STORE_LIMIT, ({ value }) => value?.length ?? 0)) {
       if (!(await this.store(position.partition, run))) return;
