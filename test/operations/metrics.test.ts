@@ -61,8 +61,11 @@ test('counts an open circuit, and has no more series for more tenants and types'
 });
 
 test('the manual lists every metric, and its alert rules use no other', async () => {
-  const manual = readFileSync(join(PROJECT_ROOT, 'docs/monitoring.md'), 'utf8');
-  const named = manual.match(/postrider_\w+/g)!.map((name) => name.replace(/_bucket$/, ''));
+  const namedIn = (file: string) =>
+    readFileSync(join(PROJECT_ROOT, file), 'utf8')
+      .match(/postrider_\w+/g)!
+      .map((name) => name.replace(/_bucket$/, ''));
   const served = [...(await exposition()).matchAll(/^# TYPE (\S+)/gm)].map(([, name]) => name);
-  expect(new Set(named)).toEqual(new Set(served));
+  expect(new Set(namedIn('docs/monitoring.md'))).toEqual(new Set(served));
+  expect(served).toEqual(expect.arrayContaining(namedIn('chart/alerts.yaml')));
 });
