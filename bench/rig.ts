@@ -1,11 +1,11 @@
-import { mkdtemp, readFile, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { startEmbeddedPostgres } from '../server/src/platform/embedded-postgres';
 import { createLogger } from '../server/src/platform/runtime/logger';
 import { FULL_SPEED, startBroker, type Broker } from '../test/support/kafka/broker';
+import { createScratchFolder } from '../test/support/scratch-folder';
 import { Child } from './child';
 import { now, type LoadOrder, type LoadReport, type SubscriberReport } from './processes/protocol';
 
@@ -25,7 +25,8 @@ export class Rig {
 
   static async start(): Promise<Rig> {
     const [load, subscriber] = await Promise.all([Child.fork('load'), Child.fork('subscriber')]);
-    const dataDir = await mkdtemp(join(tmpdir(), 'postrider-bench-'));
+    const folder = await createScratchFolder('bench');
+    const dataDir = folder.path;
     const logger = createLogger({ LOG_LEVEL: 'warn', LOG_FORMAT: 'pretty' });
     const binDir = process.env.POSTGRES_BIN_DIR;
     const postgres = await startEmbeddedPostgres({ dataDir, binDir, logger });
@@ -35,7 +36,7 @@ export class Rig {
 
     return new Rig({ load, subscriber, admin, postgresPid }, async () => {
       await postgres.stop();
-      await rm(dataDir, { recursive: true });
+      await folder.remove();
     });
   }
 
