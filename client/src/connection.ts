@@ -72,9 +72,9 @@ export class Connection {
   /** `tenantHeader` replaces the X-Okapi-Tenant that `options.tenant` would give. */
   constructor(
     options: ServiceOptions & { tenant?: string },
-    tenantHeader = okapiTenant(options.tenant),
+    tenantHeader = okapiTenant(given(options).tenant),
   ) {
-    const { url, token, apiKey, headers, retries, timeoutMs } = options;
+    const { url, token, apiKey, headers, retries, timeoutMs } = given(options);
     this.#url = checkedUrl(url, 'url');
     this.#headers = checkedHeaders({
       ...headers,
@@ -179,6 +179,11 @@ export class Connection {
     if (warning) onWarning?.(warning);
     return text;
   }
+}
+
+function given<Options>(options: Options | undefined): Options {
+  if (options) return options;
+  throw new PubSubError("A client needs options, such as { url: 'http://127.0.0.1:8081' }");
 }
 
 function okapiTenant(tenant: string | undefined): Record<string, string> {

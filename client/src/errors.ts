@@ -10,7 +10,7 @@ export interface Violation {
   message: string;
 }
 
-/** The service answered with an error. The message is the service's own. */
+/** The service answered with an error. The message is the service's own, at times with a remedy. */
 export class ResponseError extends PubSubError {
   override name = 'ResponseError';
 
@@ -68,6 +68,13 @@ export function isTransient(error: unknown): error is ConnectionError | Response
 export function reasonOf(error: unknown): string {
   if (!isRecord(error)) return String(error);
   if (error.cause) return reasonOf(error.cause);
+  const code = String(error.code);
+  if (/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/.test(code)) {
+    return 'it does not speak TLS, so begin the URL with http://';
+  }
+  if (/SELF_SIGNED|^UNABLE_TO_(VERIFY_LEAF|GET_ISSUER)/.test(code)) {
+    return "its certificate is from an unknown authority, so name that authority's PEM file in NODE_EXTRA_CA_CERTS";
+  }
   return (
     [error.message, error.code].find(
       (text): text is string => typeof text === 'string' && text !== '',

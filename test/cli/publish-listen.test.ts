@@ -136,12 +136,14 @@ test('lines are published as they come, and a broken one says where to go on', a
   publisher.child.stdin.write('\n[2]\n[3,\n[4]\n');
   const { code, stderr } = await publisher.exited;
   expect(code).toBe(1);
-  expect(stderr).toContain('Line 4 is not JSON. Published 2 events, up to line 3');
+  expect(stderr).toContain(
+    'Line 4 is not JSON at column 4: expected a value. Published 2 events, up to line 3',
+  );
   expect(await texts(2)).toEqual(['[1]', '[2]']);
 });
 
 test.each([
-  [['line', '@absent.json'], '', /^Cannot read absent.json: ENOENT.*\n$/],
+  [['line', '@absent.json'], '', /^Cannot read absent.json: there is no such file.*\n$/],
   [
     ['line', '-'],
     Buffer.from('café', 'latin1'),

@@ -1,4 +1,4 @@
-import { PubSubClient } from '../../client/src';
+import { Postrider, PubSubClient, Receiver } from '../../client/src';
 import { sharedService, uniqueType } from '../support';
 
 const service = sharedService();
@@ -38,4 +38,22 @@ test.each([
   expect(warn.mock.calls.map(([text]) => text)).toEqual(
     warnings.map((text) => expect.stringMatching(text)),
   );
+});
+
+test.each([
+  [
+    '/pubsub in the URL',
+    () => connect({ url: `${service.url}/pubsub` }).stats(),
+    'Leave /pubsub out',
+  ],
+  [
+    'https for http',
+    () => connect({ url: service.url.replace('http', 'https'), retries: 0 }).stats(),
+    'begin the URL with http://',
+  ],
+  ['a client without options', async () => new PubSubClient(), 'needs options'],
+  ['a Postrider without options', async () => new Postrider(), 'needs options'],
+  ['a receiver without options', async () => new Receiver(), 'secrets must be set'],
+])('%s is told what to do', async (_, call, remedy) => {
+  await expect(call()).rejects.toThrow(remedy);
 });

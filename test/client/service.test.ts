@@ -58,7 +58,8 @@ test("errors carry the service's status, message and violations", async () => {
   await expect(client.publish('other')).rejects.toMatchObject({
     name: 'ResponseError',
     status: 400,
-    message: 'mod-a-1.0.0 is not registered as PUBLISHER for event type other',
+    message:
+      "mod-a-1.0.0 is not registered as PUBLISHER for event type other. List the type among the module's publications, and register the module",
   });
   await expect(
     client.publishBatch([{ eventType: 'note' }, { eventType: 'note', id: '7' }]),

@@ -38,9 +38,9 @@ export class Verifier<Request> {
   readonly #subscriptions: SubscriptionDefinition[];
   readonly #onError: (error: unknown, request: Request) => void;
 
-  constructor({ secrets, descriptor, onError }: ReceiverOptions<Request>) {
+  constructor({ secrets, descriptor, onError }: Partial<ReceiverOptions<Request>> = {}) {
     // An unset variable must not turn the check off.
-    if (secrets !== false && !(secrets as SecretSource | undefined)) {
+    if (secrets !== false && !secrets) {
       throw new PubSubError('secrets must be set: a secret, a PubSubClient, or false for no check');
     }
     this.#check = secrets === false ? undefined : signatureCheck(secrets);
