@@ -1,4 +1,4 @@
-// Bundles the console and the API reference into dist/console, which the service serves.
+// Bundles the console, the portal and the API reference into dist/console, which the service serves.
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
@@ -7,7 +7,7 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 
 await build({
   absWorkingDir: join(root, 'server', 'console'),
-  entryPoints: ['console.tsx', 'docs.tsx', 'style.css', 'console.html', 'docs.html', 'icon.svg'],
+  entryPoints: ['console.tsx', 'portal.tsx', 'docs.tsx', 'style.css', 'console.html', 'portal.html', 'docs.html', 'icon.svg'],
   outdir: join(root, 'dist', 'console'),
   loader: { '.html': 'copy', '.svg': 'copy' },
   bundle: true,

@@ -9,8 +9,10 @@ interface DialogProps {
   /** The words on the button that goes ahead. */
   confirm: string;
   danger?: boolean;
-  /** The dialog closes when this resolves. If it rejects, the dialog stays and shows why. */
-  onConfirm: (value: FormValues) => Promise<void>;
+  /** If it rejects, the dialog shows why. If it gives a result, the dialog shows that. Else it closes. */
+  onConfirm: (value: FormValues) => Promise<VNode> | Promise<void>;
+  /** The form stays beside its result, and may be sent again. */
+  repeatable?: boolean;
   children: ComponentChildren;
 }
 
@@ -21,7 +23,7 @@ interface Props extends DialogProps {
 
 /** A button whose action is confirmed, or filled in, in a modal dialog. */
 export function DialogButton({ label, primary, ...dialog }: Props): VNode {
-  // The dialog keeps what it opened with: a refresh must not change it under the operator's hands.
+  // The dialog keeps what it opened with: a refresh must not change it under the user's hands.
   const [opened, setOpened] = useState<DialogProps>();
   return (
     <>
@@ -35,25 +37,44 @@ export function DialogButton({ label, primary, ...dialog }: Props): VNode {
 
 function Dialog(props: DialogProps & { onClose: () => void }): VNode {
   const dialog = useRef<HTMLDialogElement>(null);
+  const outcome = useRef<HTMLDivElement>(null);
   const id = useId();
   const { busy, error, run } = useAction();
+  const [result, setResult] = useState<VNode>();
+  const done = result !== undefined && !props.repeatable;
   useLayoutEffect(() => dialog.current?.showModal(), []);
+  useLayoutEffect(() => {
+    if (done) outcome.current?.querySelector('button')?.focus();
+    if (result ?? error) dialog.current?.scrollTo(0, dialog.current.scrollHeight);
+  }, [result, error]);
 
   const close = (): void => dialog.current?.close();
-  const submit = submitting((value) => run(() => props.onConfirm(value).then(close)));
+  const submit = submitting((value) =>
+    run(async () => {
+      setResult(undefined);
+      const given = await props.onConfirm(value);
+      if (given) setResult(given);
+      else close();
+    }),
+  );
   return (
     <dialog ref={dialog} aria-labelledby={id} onClose={props.onClose}>
       <form onSubmit={submit}>
         <h2 id={id}>{props.title}</h2>
-        {props.children}
+        {!done && props.children}
+        <div ref={outcome} class="result" aria-live="polite">
+          {result}
+        </div>
         <ErrorNote error={error} />
         <footer class="tools">
           <button type="button" onClick={close}>
-            Cancel
+            {done || props.repeatable ? 'Close' : 'Cancel'}
           </button>
-          <button class={props.danger ? 'danger' : 'primary'} aria-disabled={busy}>
-            {props.confirm}
-          </button>
+          {!done && (
+            <button class={props.danger ? 'danger' : 'primary'} aria-disabled={busy}>
+              {props.confirm}
+            </button>
+          )}
         </footer>
       </form>
     </dialog>

@@ -11,10 +11,10 @@ interface Props {
 }
 
 export function PageHead({ title, badge, lead, children }: Props): VNode {
-  const { tenant } = useSession();
+  const { site } = useSession();
   useEffect(() => {
-    document.title = `${title} · ${tenant} · Postrider`;
-  }, [title, tenant]);
+    document.title = `${title} · ${site}`;
+  }, [title, site]);
   return (
     <header class="page-head">
       <div>

@@ -3,17 +3,18 @@ import type { DeadLetterSelection } from '../../src/delivery/steering/schemas';
 import { DialogButton } from '../components/dialog-button';
 import { plural } from '../lib/format';
 import { useSession } from '../lib/session';
+import { SubscriptionName } from '../subscriptions/subscription-link';
 
 interface Props {
   selection: DeadLetterSelection;
   count: number;
-  moduleId: string;
+  subscription: { id: string; moduleId: string };
   /** They stand for all dead letters of a subscription. */
   all?: boolean;
 }
 
 /** Redrive and Discard, each confirmed. */
-export function DeadLetterActions({ selection, count, moduleId, all }: Props): VNode {
+export function DeadLetterActions({ selection, count, subscription, all }: Props): VNode {
   const { api, changed } = useSession();
   const letters = plural(count, 'dead letter');
   const them = count === 1 ? 'it' : 'them';
@@ -34,7 +35,7 @@ export function DeadLetterActions({ selection, count, moduleId, all }: Props): V
         onConfirm={act('redrive', 'Redrove')}
       >
         <p>
-          <strong>{moduleId}</strong> will be sent {them} again, with a full set of retries. Mend
+          <strong><SubscriptionName {...subscription} /></strong> will be sent {them} again, with a full set of retries. Mend
           the cause first.
         </p>
       </DialogButton>
@@ -46,7 +47,7 @@ export function DeadLetterActions({ selection, count, moduleId, all }: Props): V
         onConfirm={act('discard', 'Discarded')}
       >
         <p>
-          <strong>{moduleId}</strong> will not get {them}. The history keeps the attempts, and shows
+          <strong><SubscriptionName {...subscription} /></strong> will not get {them}. The history keeps the attempts, and shows
           the discard.
         </p>
       </DialogButton>

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import type { Stats } from '../../src/history/schemas';
+import { CountLink } from '../components/count-link';
 import { Table, type Column } from '../components/table';
-import { count } from '../lib/format';
 import { useSession } from '../lib/session';
 import { SubscriptionLink } from '../subscriptions/subscription-link';
 import { DeadLetterActions } from './actions';
@@ -16,12 +16,12 @@ const SUBSCRIPTION: Column<Group> = {
 const COLUMNS: Column<Group>[] = [
   { title: 'Cause', cell: (group) => <CauseLink {...group} /> },
   SUBSCRIPTION,
-  { title: 'Dead letters', kind: 'number', cell: (group) => count(group.count) },
+  { title: 'Dead letters', kind: 'number', cell: (group) => <CauseCount {...group} /> },
   {
     title: 'Actions',
     kind: 'actions',
-    cell: ({ subscriptionId, cause, ...group }) => (
-      <DeadLetterActions selection={{ subscriptionId, cause }} {...group} />
+    cell: ({ subscriptionId, cause, count, moduleId }) => (
+      <DeadLetterActions selection={{ subscriptionId, cause }} count={count} subscription={{ id: subscriptionId, moduleId }} />
     ),
   },
 ];
@@ -34,6 +34,11 @@ export function CauseTable(props: { groups: Group[]; ofOneSubscription?: boolean
       columns={COLUMNS.filter((column) => !(props.ofOneSubscription && column === SUBSCRIPTION))}
     />
   );
+}
+
+function CauseCount({ subscriptionId, cause, count }: Group): VNode {
+  const list = useSession().href('dead-letters', { query: { subscriptionId, cause } });
+  return <CountLink value={count} of="dead" href={list} />;
 }
 
 function CauseLink({ subscriptionId, cause }: Group): VNode {

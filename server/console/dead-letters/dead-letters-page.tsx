@@ -13,6 +13,7 @@ import { plural } from '../lib/format';
 import type { Place } from '../lib/place';
 import { useSession } from '../lib/session';
 import { useResource, type Polled } from '../lib/use-poll';
+import { SubscriptionName } from '../subscriptions/subscription-link';
 import { DeadLetterActions } from './actions';
 import { CauseTable } from './cause-table';
 
@@ -20,13 +21,13 @@ const COLUMNS: Column<DeadLetter>[] = [
   { title: 'Event', cell: (letter) => <EventLink {...letter} id={letter.eventId} /> },
   {
     title: 'Last error',
-    cell: ({ moduleId, attempts, lastError }) => (
+    cell: ({ subscriptionId, moduleId, attempts, lastError }) => (
       <>
         <span class="clipped" title={lastError}>
           {readFailure(lastError).reason}
         </span>
         <small class="muted">
-          {moduleId} · {plural(attempts, 'attempt')}
+          <SubscriptionName id={subscriptionId} moduleId={moduleId} /> · {plural(attempts, 'attempt')}
         </small>
       </>
     ),
@@ -35,8 +36,8 @@ const COLUMNS: Column<DeadLetter>[] = [
   {
     title: 'Actions',
     kind: 'actions',
-    cell: ({ id, moduleId }) => (
-      <DeadLetterActions selection={{ ids: [id] }} count={1} moduleId={moduleId} />
+    cell: ({ id, subscriptionId, moduleId }) => (
+      <DeadLetterActions selection={{ ids: [id] }} count={1} subscription={{ id: subscriptionId, moduleId }} />
     ),
   },
 ];

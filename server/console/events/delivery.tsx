@@ -4,23 +4,13 @@ import { Card } from '../components/card';
 import { Code } from '../components/code';
 import { Time } from '../components/time';
 import { DeadLetterActions } from '../dead-letters/actions';
+import { ResendButton } from '../deliveries/resend-button';
 import { readFailure } from '../lib/failure';
 import { count } from '../lib/format';
 import { useSession } from '../lib/session';
+import { NameLink } from '../subscriptions/subscription-link';
 import { useMorePages } from './more-pages';
 import { StatusBadge } from './status';
-
-const WAITS: Record<NonNullable<DeliveryTrace['waitingFor']>, string> = {
-  answer: 'Waiting for the subscriber to answer',
-  turn: 'Waiting for its turn',
-  retry: 'Waiting for the next retry',
-  'earlier-event': 'Waiting for an earlier event with the same ordering key',
-  circuit: 'Waiting for the circuit to close',
-  resume: 'Waiting for the subscription to be resumed',
-  pull: 'Waiting to be pulled',
-};
-
-const ACTIONS = { replayed: 'Replayed', redriven: 'Redriven', discarded: 'Discarded' };
 
 /** One subscriber's part of an event's timeline. */
 export function Delivery({
@@ -30,8 +20,8 @@ export function Delivery({
   eventId: string;
   delivery: DeliveryTrace;
 }): VNode {
-  const { href } = useSession();
-  const { id, moduleId, status, waitingFor, nextAttemptAt } = delivery;
+  const { words, link } = useSession();
+  const { id, subscriptionId, moduleId, status, waitingFor, nextAttemptAt } = delivery;
   const route = `/pubsub/events/${eventId}/deliveries/${id}/attempts`;
   const { pages, button } = useMorePages<Timeline>(route, delivery, 'Show earlier attempts');
   const attempts = pages.toReversed().flatMap((page) => page.attempts);
@@ -42,29 +32,29 @@ export function Delivery({
     <Card
       title={
         <>
-          <a href={href('subscriptions', { id: delivery.subscriptionId })}>{moduleId}</a>{' '}
+          <NameLink id={subscriptionId} moduleId={moduleId} />{' '}
           <StatusBadge status={status} />
         </>
       }
       tools={
-        status === 'dead' && (
-          <DeadLetterActions selection={{ ids: [id] }} count={1} moduleId={moduleId} />
-        )
+        status === 'dead' && !link ? (
+          <DeadLetterActions selection={{ ids: [id] }} count={1} subscription={{ id: subscriptionId, moduleId }} />
+        ) : <ResendButton subscriptionId={subscriptionId} eventId={eventId} delivery={delivery} />
       }
     >
       {delivery.callbackAddress && <code class="address muted">{delivery.callbackAddress}</code>}
       {attempts.length < delivery.attemptCount && (
         <p class="muted">
           {count(attempts.length)} of {count(delivery.attemptCount)} attempts.{' '}
-          {button ?? 'The others were probes that are not kept.'}
+          {button ?? 'The others are not kept.'}
         </p>
       )}
       <ol class="timeline">
         {steps.map((step) =>
           'action' in step ? (
             <li class="plain">
-              <strong>{ACTIONS[step.action]}</strong>{' '}
-              {step.reason && 'because it was older than the retention of dead letters '}
+              <strong>{words.actions[step.action]}</strong>{' '}
+              {step.reason && 'because it had failed too long ago to be kept '}
               <Time at={step.at} exact />
             </li>
           ) : (
@@ -73,7 +63,7 @@ export function Delivery({
         )}
         {waitingFor && (
           <li class="info">
-            <strong>{WAITS[waitingFor]}</strong> {nextAttemptAt && <Time at={nextAttemptAt} />}
+            <strong>{words.waits[waitingFor]}</strong> {nextAttemptAt && <Time at={nextAttemptAt} />}
           </li>
         )}
       </ol>
@@ -82,6 +72,7 @@ export function Delivery({
 }
 
 function AttemptStep({ attempt }: { attempt: Attempt }): VNode {
+  const { words } = useSession();
   const { number, statusCode, error, response } = attempt;
   const delivered = attempt.state === 'DELIVERED';
   const success = statusCode === undefined ? undefined : `HTTP ${statusCode}`;
@@ -89,7 +80,7 @@ function AttemptStep({ attempt }: { attempt: Attempt }): VNode {
     <li class={delivered ? 'good' : 'bad'}>
       <div>
         <strong>{delivered ? 'Delivered' : 'Failed'}</strong>{' '}
-        <span class="outcome">{error ? readFailure(error).reason : success}</span>{' '}
+        <span class="outcome">{error ? words.reword(readFailure(error).reason) : success}</span>{' '}
         <span class="muted">
           attempt {number} · {count(attempt.durationMs)} ms
         </span>

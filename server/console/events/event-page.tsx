@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { DeliveryTrace, Trace } from '../../src/history/schemas';
+import type { Trace } from '../../src/history/schemas';
 import { Card } from '../components/card';
 import { Facts } from '../components/facts';
 import { Empty, Loaded } from '../components/notes';
@@ -8,8 +8,7 @@ import { Time } from '../components/time';
 import { hasStatus } from '../lib/api';
 import { useSession } from '../lib/session';
 import { useResource } from '../lib/use-poll';
-import { Delivery } from './delivery';
-import { useMorePages } from './more-pages';
+import { Deliveries } from './deliveries';
 import { Payload } from './payload';
 import { StatusBadge } from './status';
 
@@ -50,20 +49,10 @@ export function EventPage({ id }: { id: string }): VNode {
   );
 }
 
-/** Dead deliveries rank above pending ones, and those above the finished. */
-function urgency({ status }: DeliveryTrace): number {
-  return ['pending', 'dead'].indexOf(status);
-}
-
 function Story({ trace }: { trace: Omit<Trace, 'sameId'> }): VNode {
   const { href } = useSession();
   const { eventMetadata: metadata, eventPayload } = trace.event;
   const { correlationId } = metadata;
-  const { pages, button } = useMorePages<Pick<Trace, 'deliveries' | 'nextCursor'>>(
-    `/pubsub/events/${trace.event.id}/deliveries`,
-    trace,
-    'Show more deliveries',
-  );
   const time = (at?: string): VNode | undefined => (at ? <Time at={at} exact /> : undefined);
   return (
     <div class="columns">
@@ -71,12 +60,7 @@ function Story({ trace }: { trace: Omit<Trace, 'sameId'> }): VNode {
         {trace.rejection && (
           <p class={trace.status === 'refused' ? 'note bad' : 'note warn'}>{trace.rejection}</p>
         )}
-        {pages
-          .flatMap(({ deliveries }) => deliveries.toSorted((a, b) => urgency(b) - urgency(a)))
-          .map((delivery) => (
-            <Delivery key={delivery.id} eventId={trace.event.id} delivery={delivery} />
-          ))}
-        {button}
+        <Deliveries trace={trace} />
         <Payload text={eventPayload} />
       </div>
       <Card title="Event">

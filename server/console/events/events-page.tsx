@@ -9,6 +9,7 @@ import { queryString } from '../lib/api';
 import type { Place } from '../lib/place';
 import { useSession } from '../lib/session';
 import { useResource } from '../lib/use-poll';
+import { NameLink } from '../subscriptions/subscription-link';
 import { EventLink } from './event-link';
 import { SearchForm } from './search-form';
 import { StatusBadge } from './status';
@@ -52,13 +53,12 @@ export function EventsPage({ place }: { place: Place }): VNode {
 }
 
 function Subscribers({ event }: { event: EventSummary }): VNode {
-  const { href } = useSession();
   return (
     <>
       {event.deliveries.map(({ subscriptionId, moduleId, status }) => (
         <div class="subscriber">
           <StatusBadge status={status} />{' '}
-          <a href={href('subscriptions', { id: subscriptionId })}>{moduleId}</a>
+          <NameLink id={subscriptionId} moduleId={moduleId} />
         </div>
       ))}
       {event.moreDeliveries && <span class="muted">and more</span>}

@@ -29,7 +29,7 @@ export function Payload({ text: stored }: { text: string | undefined }): VNode {
       <Card title="Payload">
         {stored === undefined ? (
           <Empty title="The payload is no longer kept">
-            Retention has removed it, so this event cannot be sent again.
+            So this event cannot be sent again.
           </Empty>
         ) : (
           <Empty title="No payload">The event was sent without one.</Empty>

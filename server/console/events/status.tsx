@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
-import type { DeliveryTrace, EventStatus } from '../../src/history/schemas';
+import type { EventStatus } from '../../src/history/schemas';
 import { Badge, type Tone } from '../components/badge';
-
-type Status = EventStatus | DeliveryTrace['status'];
+import { useSession } from '../lib/session';
+import type { Status } from '../lib/words';
 
 export const EVENT_STATUSES: EventStatus[] = [
   'delivered',
@@ -24,5 +24,5 @@ const TONES: Record<Status, Tone> = {
 };
 
 export function StatusBadge({ status }: { status: Status }): VNode {
-  return <Badge tone={TONES[status]}>{status}</Badge>;
+  return <Badge tone={TONES[status]}>{useSession().words.statuses[status] ?? status}</Badge>;
 }

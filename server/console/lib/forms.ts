@@ -26,3 +26,11 @@ export function toLocalInput(time: string | number | undefined): string {
 export function fromLocalInput(value: string): string | undefined {
   return value ? new Date(value).toISOString() : undefined;
 }
+
+export function readJson(subject: string, text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new Error(`${subject} must be JSON. ${String(error)}`, { cause: error });
+  }
+}

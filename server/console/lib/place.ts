@@ -1,7 +1,7 @@
 import { useEffect, useState } from 'preact/hooks';
 import { queryString, type Query } from './api';
 
-/** All that a link says: `#/{tenant}/{page}/{id}?{query}`. It never holds the key. */
+/** All that a link says: `#/{tenant}/{page}/{id}?{query}`. The portal has its token for the tenant. */
 export interface Place {
   tenant?: string;
   page: string;
@@ -9,11 +9,11 @@ export interface Place {
   query: Query;
 }
 
-export function parsePlace(hash: string): Place {
+export function parsePlace(hash: string, firstPage = 'overview'): Place {
   const [path = '', ...search] = hash.replace(/^#\/?/, '').split('?');
   const [tenant, page, id] = path.split('/').map((part) => decode(part) || undefined);
   const query = Object.fromEntries(new URLSearchParams(search.join('?')));
-  return { tenant: tenant?.toLowerCase(), page: page ?? 'overview', id, query };
+  return { tenant: tenant?.toLowerCase(), page: page ?? firstPage, id, query };
 }
 
 export function hrefOf({ tenant = '', page, id, query }: Place): string {
@@ -21,7 +21,7 @@ export function hrefOf({ tenant = '', page, id, query }: Place): string {
   return `#/${parts.map(encodeURIComponent).join('/')}${queryString(query)}`;
 }
 
-export function usePlace(): Place {
+export function useHash(): string {
   const [hash, setHash] = useState(location.hash);
   useEffect(() => {
     const follow = (): void => setHash(location.hash);
@@ -29,7 +29,7 @@ export function usePlace(): Place {
     addEventListener('hashchange', follow);
     return () => removeEventListener('hashchange', follow);
   }, []);
-  return parsePlace(hash);
+  return hash;
 }
 
 function decode(part: string): string {

@@ -1,17 +1,26 @@
 import { createContext } from 'preact';
 import { useContext } from 'preact/hooks';
+import type { CurrentLink } from '../../src/access/portal-routes';
 import type { Api, Query } from './api';
+import type { Words } from './words';
 
-/** What every page of the chosen tenant shares. */
+/** What all pages share, in the console and in the portal. */
 export interface Session {
+  /** Empty in the portal, where the link's token decides. */
   tenant: string;
+  /** What the portal's link allows. Absent in the console. */
+  link?: CurrentLink;
+  /** The end of each page's title. */
+  site: string;
+  words: Words;
   api: Api;
   usesKey: boolean;
-  /** Grows with each change that the operator makes, so that everything on show is read again. */
+  /** Grows with each change that the user makes, so that everything on show is read again. */
   revision: number;
-  /** Tells the operator that a change was made. */
+  /** Tells the user that a change was made. */
   changed: (message: string) => void;
   href: (page: string, target?: { id?: string; query?: Query }) => string;
+  subscriptionHref: (id: string, query?: Query) => string;
 }
 
 export const SessionContext = createContext<Session | undefined>(undefined);

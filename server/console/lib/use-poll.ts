@@ -17,7 +17,7 @@ const IN_USE = 'dialog[open], .moving a:is(:hover, :focus-visible)';
  * Loads again and again while the tab is visible. A new `subject` forgets the last answer; a new
  * `revision` keeps it and loads at once. The pause follows the answer, so slow loads never pile up.
  */
-export function usePoll<T>(subject: string, load: () => Promise<T>, revision = 0): Polled<T> {
+export function usePoll<T>(subject: string, load: () => Promise<T>, revision = 0, pauseMs = PAUSE_MS): Polled<T> {
   const [state, setState] = useState<Polled<T> & { subject?: string }>({});
   const latestLoad = useRef(load);
   latestLoad.current = load;
@@ -33,7 +33,7 @@ export function usePoll<T>(subject: string, load: () => Promise<T>, revision = 0
       );
       if (!wanted) return;
       setState((last) => ({ ...(last.subject === subject && last), subject, ...result }));
-      timer = window.setTimeout(pollWhenWatched, PAUSE_MS);
+      timer = window.setTimeout(pollWhenWatched, result.error ? PAUSE_MS : pauseMs);
     }
 
     function pollWhenWatched(): void {

@@ -4,8 +4,10 @@ import type { SubscriptionView } from '../../src/registry/schemas';
 import { readFailure } from '../lib/failure';
 import { plural } from '../lib/format';
 import { useSession } from '../lib/session';
+import type { Condition } from '../lib/words';
 import { PART_NAMES, type Vitals } from '../shell/vitals';
-import { isFailing } from '../subscriptions/health';
+import { conditionOf, isFailing } from '../subscriptions/health';
+import { nameOf, typesOf } from '../subscriptions/subscription-link';
 
 interface Trouble {
   headline: string;
@@ -14,6 +16,7 @@ interface Trouble {
 }
 
 const MOST_SHOWN = 5;
+const FAILURES: Partial<Record<Condition, string>> = { disabled: 'is disabled for', unpolled: 'does not pull' };
 
 /** Says in words what is wrong, or that nothing is. */
 export function Attention({ vitals }: { vitals: Vitals }): VNode | null {
@@ -40,7 +43,7 @@ export function Attention({ vitals }: { vitals: Vitals }): VNode | null {
   return (
     <ul class="attention" aria-label="Needs attention">
       {troubles.slice(0, MOST_SHOWN).map(({ headline, detail, link }: Trouble) => (
-        <li key={headline}>
+        <li key={link?.href ?? headline}>
           <div>
             <strong>{headline}</strong> <span class="clipped">{detail}</span>
           </div>
@@ -69,19 +72,20 @@ function partTroubles(readiness: Readiness): Trouble[] {
 }
 
 function subscriptionTrouble(subscription: SubscriptionView): Trouble {
-  const { moduleId, eventType, backlog, lastError, state, circuit } = subscription;
+  const { backlog, lastError, circuit } = subscription;
+  const [name, types] = [nameOf(subscription), typesOf(subscription)];
   if (isFailing(subscription)) {
-    const what = state === 'disabled' ? 'is disabled for' : 'is failing on';
+    const what = FAILURES[conditionOf(subscription)] ?? 'is failing on';
     const facts = [
       lastError && readFailure(lastError).reason,
       circuit === 'open' && 'circuit open',
       backlog.pending > 0 && `${plural(backlog.pending, 'event')} waiting`,
     ];
     const detail = facts.filter(Boolean).join(' · ');
-    return { headline: `${moduleId} ${what} ${eventType}`, detail };
+    return { headline: `${name} ${what} ${types}`, detail };
   }
   return {
-    headline: `${moduleId} has ${plural(backlog.dead, 'dead letter')} of ${eventType}`,
+    headline: `${name} has ${plural(backlog.dead, 'dead letter')} of ${types}`,
     detail: 'They stay until you redrive or discard them.',
   };
 }

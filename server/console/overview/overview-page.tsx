@@ -64,7 +64,7 @@ function Tiles({ stats, period }: { stats: Stats; period: string }): VNode {
       <Tile
         label={`Published in ${period}`}
         value={count(stats.totals.published)}
-        href={href('events')}
+        href={href('events', { query: { from: stats.series[0]?.at } })}
       />
       <Tile label="Waiting" value={count(pending)} href={waiting} />
       <Tile
@@ -76,7 +76,7 @@ function Tiles({ stats, period }: { stats: Stats; period: string }): VNode {
       <Tile
         label="Open circuits"
         value={count(stats.openCircuits)}
-        href={href('subscriptions')}
+        href={href('subscriptions', { query: { show: 'open' } })}
         tone={stats.openCircuits > 0 ? 'bad' : 'plain'}
       />
       <Tile

@@ -24,7 +24,7 @@ function typeName(source: JsonSchema, named: Named): string {
   if (schema.anyOf) return schema.anyOf.map((choice) => typeName(choice, named)).join(' | ');
   if (schema.items) return `list of ${typeName(schema.items, named)}`;
   if (schema.enum) return schema.enum.map((choice) => JSON.stringify(choice)).join(' | ');
-  const type = [schema.type ?? 'any'].flat().join(' | ');
+  const type = [schema.type ?? schema.$ref?.split('/').at(-1) ?? 'any'].flat().join(' | ');
   return schema.title ?? (schema.format ? `${type} (${schema.format})` : type);
 }
 

@@ -7,7 +7,9 @@ import { Table, type Column } from '../components/table';
 import { useSession } from '../lib/session';
 import { useResource } from '../lib/use-poll';
 import { FirstSteps } from '../subscriptions/first-steps';
+import { NameLink } from '../subscriptions/subscription-link';
 import { TestEventButton, type EventType } from './test-event-button';
+import { TypeEditor } from './type-editor';
 
 const COLUMNS: Column<EventType>[] = [
   { title: 'Event type', cell: (type) => <TypeName type={type} /> },
@@ -28,11 +30,11 @@ const COLUMNS: Column<EventType>[] = [
   { title: 'Actions', kind: 'actions', cell: (type) => <TestEventButton type={type} /> },
 ];
 
-export function RegistryPage(): VNode {
+export function RegistryPage({ admin }: { admin: boolean }): VNode {
   const topology = useResource<Topology>('/pubsub/topology');
   return (
     <>
-      <PageHead title="Registry" lead="Who publishes and who receives each event type." />
+      <PageHead title="Registry" lead="Who publishes and who receives each event type.">{admin && <TypeEditor />}</PageHead>
       <Loaded from={topology}>
         {({ eventTypes }) =>
           eventTypes.length > 0 ? (
@@ -62,7 +64,7 @@ function TypeName({ type: { descriptor, hasSchema } }: { type: EventType }): VNo
   const { eventType, description } = descriptor;
   return (
     <>
-      <a href={href('events', { query: { eventType } })}>
+      <a href={href('registry', { id: eventType })}>
         <strong>{eventType}</strong>
       </a>{' '}
       {hasSchema && <Badge tone="info">schema</Badge>}
@@ -74,13 +76,12 @@ function TypeName({ type: { descriptor, hasSchema } }: { type: EventType }): VNo
 }
 
 function Subscribers({ type: { subscribers } }: { type: EventType }): VNode {
-  const { href } = useSession();
   if (subscribers.length === 0) return <Badge tone="warn">no subscriber</Badge>;
   return (
     <ul>
       {subscribers.map(({ subscriptionId: id, moduleId }) => (
         <li key={id}>
-          <a href={href('subscriptions', { id })}>{moduleId}</a>
+          <NameLink id={id} moduleId={moduleId} />
         </li>
       ))}
     </ul>

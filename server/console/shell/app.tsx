@@ -3,9 +3,10 @@ import { useEffect, useState } from 'preact/hooks';
 import { Brand } from '../components/brand';
 import { Loaded } from '../components/notes';
 import { Api, hasStatus } from '../lib/api';
-import { hrefOf, usePlace } from '../lib/place';
+import { hrefOf, parsePlace, useHash } from '../lib/place';
 import { usePoll } from '../lib/use-poll';
 import { SignIn } from './sign-in';
+import { MOST_TO_PICK_FROM, type TenantChoice } from './tenant-picker';
 import { Workspace } from './workspace';
 
 const KEY_ITEM = 'postrider.key';
@@ -13,13 +14,14 @@ const KEY_ITEM = 'postrider.key';
 interface Admission {
   admitted: boolean;
   /** Absent for a tenant's key, which may not list the tenants. */
-  tenants?: string[];
+  choice?: TenantChoice;
 }
 
 async function askAdmission(key: string | undefined): Promise<Admission> {
   try {
-    const { tenants } = await new Api({ key }).get<{ tenants: string[] }>('/admin/tenants');
-    return { admitted: true, tenants };
+    const limit = String(MOST_TO_PICK_FROM);
+    const choice = await new Api({ key }).get<TenantChoice>('/admin/tenants', { limit });
+    return { admitted: true, choice };
   } catch (error) {
     if (hasStatus(error, 401)) return { admitted: false };
     if (hasStatus(error, 403) && key) return { admitted: true };
@@ -33,11 +35,12 @@ function defaultTenant(tenants: string[] = []): string {
 
 /** Settles who is looking, and at which tenant. */
 export function App(): VNode {
-  const place = usePlace();
+  const place = parsePlace(useHash());
   // sessionStorage ends with the tab, and unlike a cookie it is never sent by itself.
   const [key, setKey] = useState(sessionStorage.getItem(KEY_ITEM) ?? undefined);
   const admission = usePoll(key ?? '', () => askAdmission(key));
-  const { admitted, tenants } = admission.data ?? {};
+  const { admitted, choice } = admission.data ?? {};
+  const tenants = choice?.tenants;
   const tenant = place.tenant ?? defaultTenant(tenants);
 
   // A link should name its tenant, but an empty service has none yet: it follows the first to come.
@@ -56,7 +59,7 @@ export function App(): VNode {
     return (
       <Workspace
         place={{ ...place, tenant }}
-        tenants={tenants}
+        choice={choice}
         apiKey={key}
         onSignOut={changeKey}
       />

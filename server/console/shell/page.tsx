@@ -3,15 +3,25 @@ import { Empty } from '../components/notes';
 import { DeadLettersPage } from '../dead-letters/dead-letters-page';
 import { EventPage } from '../events/event-page';
 import { EventsPage } from '../events/events-page';
+import { KeysPage } from '../keys/keys-page';
 import type { Place } from '../lib/place';
 import { useSession } from '../lib/session';
 import { OverviewPage } from '../overview/overview-page';
 import { RegistryPage } from '../registry/registry-page';
+import { TypePage } from '../registry/type-page';
 import { SubscriptionPage } from '../subscriptions/subscription-page';
 import { SubscriptionsPage } from '../subscriptions/subscriptions-page';
+import { TenantsPage } from '../tenants/tenants-page';
 import type { Vitals } from './vitals';
 
-export function Page({ place, vitals }: { place: Place; vitals: Vitals }): VNode {
+interface Props {
+  place: Place;
+  vitals: Vitals;
+  /** The caller may see all tenants, and change what they share. */
+  admin: boolean;
+}
+
+export function Page({ place, vitals, admin }: Props): VNode {
   const { href } = useSession();
   const { page, id } = place;
   switch (page) {
@@ -20,12 +30,16 @@ export function Page({ place, vitals }: { place: Place; vitals: Vitals }): VNode
     case 'events':
       return id ? <EventPage id={id} /> : <EventsPage place={place} />;
     case 'subscriptions':
-      if (id) return <SubscriptionPage id={id} stats={vitals.stats} />;
-      return <SubscriptionsPage subscriptions={vitals.subscriptions} />;
+      if (id) return <SubscriptionPage id={id} place={place} stats={vitals.stats} />;
+      return <SubscriptionsPage place={place} subscriptions={vitals.subscriptions} />;
     case 'dead-letters':
       return <DeadLettersPage place={place} stats={vitals.stats} />;
     case 'registry':
-      return <RegistryPage />;
+      return id ? <TypePage name={id} admin={admin} /> : <RegistryPage admin={admin} />;
+    case 'keys':
+      return <KeysPage place={place} admin={admin} />;
+    case 'tenants':
+      return <TenantsPage place={place} />;
     default:
       return (
         <Empty title="There is no such page">

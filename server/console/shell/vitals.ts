@@ -25,7 +25,7 @@ export function useVitals({ api, tenant, revision }: Session, period = DEFAULT_P
   return {
     readiness: usePoll('', () => readReadiness(api)),
     stats: usePoll(`${tenant} ${period}`, readStats, revision),
-    subscriptions: usePoll(tenant, () => readSubscriptions(api), revision),
+    subscriptions: usePoll(tenant, () => api.all('/pubsub/subscriptions', 'subscriptions'), revision),
   };
 }
 
@@ -39,14 +39,4 @@ async function readReadiness(api: Api): Promise<Readiness> {
 
 function isReadiness(body: unknown): body is Readiness {
   return typeof body === 'object' && body !== null && PART_NAMES.every(([part]) => part in body);
-}
-
-async function readSubscriptions(api: Api, cursor?: string): Promise<SubscriptionView[]> {
-  const { subscriptions, nextCursor } = await api.get<{
-    subscriptions: SubscriptionView[];
-    nextCursor?: string;
-  }>('/pubsub/subscriptions', { limit: '1000', cursor });
-  return nextCursor
-    ? subscriptions.concat(await readSubscriptions(api, nextCursor))
-    : subscriptions;
 }

@@ -1,53 +1,40 @@
 import type { VNode } from 'preact';
-import { useEffect, useRef, useState } from 'preact/hooks';
 import { Api } from '../lib/api';
 import { hrefOf, type Place } from '../lib/place';
 import { SessionContext, type Session } from '../lib/session';
+import { useChanges } from '../lib/use-changes';
+import { useMain } from '../lib/use-main';
+import { KnownSubscriptions } from '../subscriptions/subscription-link';
+import { OPERATOR_WORDS } from './operator-words';
 import { Page } from './page';
 import { Sidebar } from './sidebar';
+import type { TenantChoice } from './tenant-picker';
 import { useVitals } from './vitals';
 
 interface Props {
   place: Place & { tenant: string };
-  tenants: string[] | undefined;
+  /** Absent for a key that may not list the tenants. */
+  choice: TenantChoice | undefined;
   apiKey: string | undefined;
   onSignOut: () => void;
 }
 
-const TOAST_MS = 8000;
-
 /** The frame around every page: the sidebar, and the line that reports a change. */
-export function Workspace({ place, tenants, apiKey, onSignOut }: Props): VNode {
+export function Workspace({ place, choice, apiKey, onSignOut }: Props): VNode {
   const { tenant } = place;
-  const [revision, setRevision] = useState(0);
-  const [toast, setToast] = useState<string>();
+  const { toast, ...changes } = useChanges();
   const session: Session = {
+    ...changes,
     tenant,
+    site: `${tenant} · Postrider`,
+    words: OPERATOR_WORDS,
     api: new Api({ tenant, key: apiKey }),
     usesKey: apiKey !== undefined,
-    revision,
-    changed(message) {
-      setToast(message);
-      setRevision((last) => last + 1);
-    },
     href: (page, { id, query = {} } = {}) => hrefOf({ tenant, page, id, query }),
+    subscriptionHref: (id, query) => session.href('subscriptions', { id, query }),
   };
   const vitals = useVitals(session, place.page === 'overview' ? place.query.period : undefined);
-
-  useEffect(() => {
-    const timer = setTimeout(() => setToast(undefined), TOAST_MS);
-    return () => clearTimeout(timer);
-  }, [revision]);
-
-  // No document is loaded, so the keyboard and a screen reader must be taken to the new page.
-  const main = useRef<HTMLElement>(null);
-  const screen = [place.page, place.id].join('/');
-  const shown = useRef(screen);
-  useEffect(() => {
-    if (shown.current !== screen) main.current?.focus({ preventScroll: true });
-    shown.current = screen;
-  }, [screen]);
-  useEffect(() => scrollTo(0, 0), [screen, place.query.cursor]);
+  const main = useMain(place);
 
   return (
     <SessionContext.Provider value={session}>
@@ -55,12 +42,19 @@ export function Workspace({ place, tenants, apiKey, onSignOut }: Props): VNode {
         <button class="skip" onClick={() => main.current?.focus()}>
           Skip to the page
         </button>
-        <Sidebar page={place.page} tenants={tenants} vitals={vitals} onSignOut={onSignOut} />
+        <Sidebar page={place.page} choice={choice} vitals={vitals} onSignOut={onSignOut} />
         <main ref={main} tabIndex={-1}>
-          <Page key={`${tenant}/${screen}`} place={place} vitals={vitals} />
+          <KnownSubscriptions.Provider value={vitals.subscriptions.data ?? []}>
+            <Page
+              key={[tenant, place.page, place.id].join('/')}
+              place={place}
+              vitals={vitals}
+              admin={choice !== undefined}
+            />
+          </KnownSubscriptions.Provider>
         </main>
       </div>
-      <div role="status">{toast && <p class="toast">{toast}</p>}</div>
+      {toast}
     </SessionContext.Provider>
   );
 }

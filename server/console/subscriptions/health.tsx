@@ -1,40 +1,32 @@
 import type { VNode } from 'preact';
 import type { SubscriptionView } from '../../src/registry/schemas';
 import { Badge, type Tone } from '../components/badge';
+import { useSession } from '../lib/session';
+import type { Condition } from '../lib/words';
 
-interface Health {
-  label: string;
-  tone: Tone;
-  /** What it means for the events. */
-  advice?: string;
+const UNPOLLED_MS = 5 * 60_000;
+
+export function conditionOf(subscription: SubscriptionView): Condition {
+  const { state, circuit, lastError, mode, lastPolledAt } = subscription;
+  if (state !== 'active') return state;
+  const polled = lastPolledAt !== undefined && Date.now() - Date.parse(lastPolledAt) < UNPOLLED_MS;
+  if (mode === 'pull' && !polled) return 'unpolled';
+  if (circuit === 'open') return 'down';
+  return lastError === undefined ? 'healthy' : 'failing';
 }
 
-export function healthOf({ state, circuit, lastError }: SubscriptionView): Health {
-  if (state === 'disabled') {
-    const advice = 'Nothing is sent. Events are kept for it until you resume it.';
-    return { label: 'disabled', tone: 'bad', advice };
-  }
-  if (state === 'paused') {
-    const advice = 'Events are kept for it, and are sent when you resume it.';
-    return { label: 'paused', tone: 'warn', advice };
-  }
-  if (circuit === 'open') {
-    const advice =
-      'Its events wait without using up their retries, and follow by themselves once a probe succeeds.';
-    return { label: 'circuit open', tone: 'bad', advice };
-  }
-  if (lastError !== undefined) {
-    const advice = 'Its latest attempt failed. A delivery out of retries becomes a dead letter.';
-    return { label: 'failing', tone: 'bad', advice };
-  }
-  return { label: 'healthy', tone: 'good' };
+export function toneOf(subscription: SubscriptionView): Tone {
+  const condition = conditionOf(subscription);
+  if (condition === 'unpolled') return subscription.backlog.pending > 0 ? 'bad' : 'warn';
+  if (condition === 'paused') return 'warn';
+  return condition === 'healthy' ? 'good' : 'bad';
 }
 
 export function isFailing(subscription: SubscriptionView): boolean {
-  return healthOf(subscription).tone === 'bad';
+  return toneOf(subscription) === 'bad';
 }
 
 export function HealthBadge({ subscription }: { subscription: SubscriptionView }): VNode {
-  const { label, tone } = healthOf(subscription);
-  return <Badge tone={tone}>{label}</Badge>;
+  const { label } = useSession().words.conditions[conditionOf(subscription)];
+  return <Badge tone={toneOf(subscription)}>{label}</Badge>;
 }

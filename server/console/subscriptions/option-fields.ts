@@ -1,5 +1,5 @@
 import type { SubscriptionPatch, SubscriptionView } from '../../src/registry/schemas';
-import type { FormValues } from '../lib/forms';
+import { readJson, type FormValues } from '../lib/forms';
 
 /** One option as a line of text. The service checks the values, and its message is shown. */
 interface OptionField {
@@ -59,6 +59,12 @@ export const OPTION_FIELDS: OptionField[] = [
     read: readNumber,
   },
   {
+    name: 'disableAfter',
+    label: 'Disable after',
+    hint: 'The time without a success, such as 5d',
+    show: ({ disableAfter }) => disableAfter,
+  },
+  {
     name: 'filter',
     label: 'Filter',
     hint: 'Such as {"country":["BR","US"],"total":[{"gte":100}]}',
@@ -94,12 +100,4 @@ export function patchOf(subscription: SubscriptionView, value: FormValues): obje
 // NaN would be sent as null, which resets the option.
 function readNumber(text: string): number | string {
   return Number.isFinite(Number(text)) ? Number(text) : text;
-}
-
-function readJson(subject: string, text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    throw new Error(`${subject} must be JSON. ${String(error)}`, { cause: error });
-  }
 }

@@ -4,6 +4,7 @@ import { Card } from '../components/card';
 import { DialogButton } from '../components/dialog-button';
 import { Facts } from '../components/facts';
 import { Field } from '../components/field';
+import { Time } from '../components/time';
 import type { FormValues } from '../lib/forms';
 import { useSession } from '../lib/session';
 import { OPTION_FIELDS, patchOf } from './option-fields';
@@ -40,7 +41,7 @@ export function Options({ subscription }: { subscription: SubscriptionView }): V
   const facts = OPTION_FIELDS.map(({ label, show }) => [label, show(subscription) ?? '–'] as const);
   return (
     <Card title="Options" tools={edit}>
-      <Facts of={{ ...Object.fromEntries(facts), Id: <code>{subscription.id}</code> }} />
+      <Facts of={{ ...Object.fromEntries(facts), 'Last polled': subscription.lastPolledAt && <Time at={subscription.lastPolledAt} />, Id: <code>{subscription.id}</code> }} />
     </Card>
   );
 }

@@ -3,16 +3,17 @@ import type { SubscriptionView } from '../../src/registry/schemas';
 import { ErrorNote } from '../components/notes';
 import { useSession } from '../lib/session';
 import { useAction } from '../lib/use-action';
+import { nameOf } from './subscription-link';
 
 export function PauseButton({ subscription }: { subscription: SubscriptionView }): VNode {
   const { api, changed } = useSession();
   const { busy, error, run } = useAction();
-  const { id, moduleId, eventType, state } = subscription;
+  const { id, state } = subscription;
   const active = state === 'active';
 
   const toggle = async (): Promise<void> => {
     await api.send('PATCH', `/pubsub/subscriptions/${id}`, { state: active ? 'paused' : 'active' });
-    changed(`${active ? 'Paused' : 'Resumed'} ${eventType} for ${moduleId}.`);
+    changed(`${active ? 'Paused' : 'Resumed'} ${nameOf(subscription)}.`);
   };
 
   return (

@@ -6,6 +6,7 @@ import { Field } from '../components/field';
 import { plural } from '../lib/format';
 import { fromLocalInput, type FormValues } from '../lib/forms';
 import { useSession } from '../lib/session';
+import { nameOf } from './subscription-link';
 
 export function ReplayButton({ subscription }: { subscription: SubscriptionView }): VNode {
   const { api, changed } = useSession();
@@ -17,7 +18,7 @@ export function ReplayButton({ subscription }: { subscription: SubscriptionView 
   return (
     <DialogButton label="Replay" title="Replay stored events" confirm="Replay" onConfirm={replay}>
       <p>
-        <strong>{subscription.moduleId}</strong> will be sent them again, also those that it has
+        <strong>{nameOf(subscription)}</strong> will be sent them again, also those that it has
         already had, and those from before it subscribed.
       </p>
       <div class="fields">

@@ -4,19 +4,31 @@ import type { SubscriptionView } from '../../src/registry/schemas';
 import { Card } from '../components/card';
 import { ErrorNote, Loaded } from '../components/notes';
 import { PageHead } from '../components/page-head';
-import { Tile } from '../components/tile';
 import { DeadLetterActions } from '../dead-letters/actions';
 import { CauseTable } from '../dead-letters/cause-table';
-import { age, count } from '../lib/format';
+import type { Place } from '../lib/place';
 import { useSession } from '../lib/session';
 import { useResource, type Polled } from '../lib/use-poll';
+import { BacklogTiles } from './backlog-tiles';
+import { DeleteButton } from './delete-button';
 import { Diagnosis } from './diagnosis';
+import { EditButton } from './editor';
 import { HealthBadge } from './health';
 import { Options } from './options';
 import { PauseButton } from './pause-button';
 import { ReplayButton } from './replay-button';
+import { nameOf, typesOf } from './subscription-link';
+import { SubscriptionTabs } from './subscription-tabs';
+import { TestButton } from './test-button';
 
-export function SubscriptionPage({ id, stats }: { id: string; stats: Polled<Stats> }): VNode {
+interface Props {
+  id: string;
+  place: Place;
+  stats: Polled<Stats>;
+}
+
+export function SubscriptionPage({ id, place, stats }: Props): VNode {
+  const { href } = useSession();
   const found = useResource<SubscriptionView>(`/pubsub/subscriptions/${encodeURIComponent(id)}`);
   const groups = stats.data?.deadLettersByCause.filter((group) => group.subscriptionId === id);
   return (
@@ -24,19 +36,22 @@ export function SubscriptionPage({ id, stats }: { id: string; stats: Polled<Stat
       {(subscription) => (
         <>
           <PageHead
-            title={subscription.moduleId}
+            title={nameOf(subscription)}
             badge={<HealthBadge subscription={subscription} />}
             lead={
               <>
-                receives <code>{subscription.eventType}</code>
+                receives <code>{typesOf(subscription)}</code>
               </>
             }
           >
+            <TestButton subscription={subscription} />
+            {!subscription.moduleId && <EditButton subscription={subscription} />}
             <PauseButton subscription={subscription} />
             <ReplayButton subscription={subscription} />
+            <DeleteButton subscription={subscription} next={href('subscriptions')} />
           </PageHead>
           <Diagnosis subscription={subscription} />
-          <Tiles subscription={subscription} />
+          <BacklogTiles subscription={subscription} />
           {subscription.backlog.dead > 0 && (
             <Card
               title="Dead letters by cause"
@@ -44,7 +59,7 @@ export function SubscriptionPage({ id, stats }: { id: string; stats: Polled<Stat
                 <DeadLetterActions
                   selection={{ subscriptionId: subscription.id }}
                   count={subscription.backlog.dead}
-                  moduleId={subscription.moduleId}
+                  subscription={subscription}
                   all
                 />
               }
@@ -53,29 +68,13 @@ export function SubscriptionPage({ id, stats }: { id: string; stats: Polled<Stat
               {groups && <CauseTable groups={groups} ofOneSubscription />}
             </Card>
           )}
-          <Options subscription={subscription} />
+          <SubscriptionTabs
+            subscription={subscription}
+            place={place}
+            settings={<Options subscription={subscription} />}
+          />
         </>
       )}
     </Loaded>
-  );
-}
-
-function Tiles({ subscription }: { subscription: SubscriptionView }): VNode {
-  const { href } = useSession();
-  const { id, eventType, backlog } = subscription;
-  const query = { status: 'pending', eventType: eventType.endsWith('*') ? undefined : eventType };
-  const waiting = href('events', { query });
-  const oldest = backlog.oldestPendingAt ? age(backlog.oldestPendingAt) : 'none';
-  return (
-    <div class="tiles">
-      <Tile label="Waiting" value={count(backlog.pending)} href={waiting} />
-      <Tile label="Oldest waiting" value={oldest} href={waiting} />
-      <Tile
-        label="Dead letters"
-        value={count(backlog.dead)}
-        href={href('dead-letters', { query: { subscriptionId: id } })}
-        tone={backlog.dead > 0 ? 'bad' : 'plain'}
-      />
-    </div>
   );
 }

@@ -1,0 +1,28 @@
+import type { VNode } from 'preact';
+import type { DeliveryTrace, Trace } from '../../src/history/schemas';
+import { Delivery } from './delivery';
+import { useMorePages } from './more-pages';
+
+/** Dead deliveries rank above pending ones, and those above the finished. */
+function urgency({ status }: DeliveryTrace): number {
+  return ['pending', 'dead'].indexOf(status);
+}
+
+/** An event's deliveries, each with its attempts. */
+export function Deliveries({ trace }: { trace: Omit<Trace, 'sameId'> }): VNode {
+  const { pages, button } = useMorePages<Pick<Trace, 'deliveries' | 'nextCursor'>>(
+    `/pubsub/events/${trace.event.id}/deliveries`,
+    trace,
+    'Show more deliveries',
+  );
+  return (
+    <>
+      {pages
+        .flatMap(({ deliveries }) => deliveries.toSorted((a, b) => urgency(b) - urgency(a)))
+        .map((delivery) => (
+          <Delivery key={delivery.id} eventId={trace.event.id} delivery={delivery} />
+        ))}
+      {button}
+    </>
+  );
+}

@@ -1,0 +1,85 @@
+import type { VNode } from 'preact';
+import type { KeyView } from '../../src/access/schemas';
+import { Badge } from '../components/badge';
+import { DialogButton } from '../components/dialog-button';
+import { Empty, Loaded } from '../components/notes';
+import { PageHead } from '../components/page-head';
+import { Pager } from '../components/pager';
+import { Table, type Column } from '../components/table';
+import { Time } from '../components/time';
+import type { Place } from '../lib/place';
+import { useSession } from '../lib/session';
+import { useResource } from '../lib/use-poll';
+import { NewKeyButton } from './new-key-button';
+
+const COLUMNS: Column<KeyView>[] = [
+  {
+    title: 'Key',
+    cell: ({ name, id }) => (
+      <span class="two-lines">
+        <strong>{name}</strong> <code>{id}</code>
+      </span>
+    ),
+  },
+  {
+    title: 'Role',
+    cell: ({ role, permissions, allTenants, moduleId }) => (
+      <>
+        {role ?? <code>{permissions.join(' ')}</code>} {moduleId && `for ${moduleId} `}
+        {allTenants && <Badge tone="warn">all tenants</Badge>}
+      </>
+    ),
+  },
+  { title: 'Created', cell: ({ createdAt }) => <Time at={createdAt} /> },
+  {
+    title: 'Expires',
+    cell({ expiresAt }) {
+      if (!expiresAt) return <span class="muted">never</span>;
+      return Date.parse(expiresAt) > Date.now() ? <Time at={expiresAt} /> : <Badge tone="bad">expired</Badge>;
+    },
+  },
+  { title: 'Actions', kind: 'actions', cell: (key) => <RevokeButton apiKey={key} /> },
+];
+
+export function KeysPage({ place, admin }: { place: Place; admin: boolean }): VNode {
+  const { usesKey } = useSession();
+  const found = useResource<{ keys: KeyView[]; nextCursor?: string }>('/pubsub/keys', {
+    cursor: place.query.cursor,
+  });
+  return (
+    <>
+      <PageHead title="Keys" lead="What programs may do in this tenant.">
+        <NewKeyButton admin={admin} />
+      </PageHead>
+      {!usesKey && <p class="note warn">This port asks for no key. Keys count under AUTH=keys, and on the operators' port.</p>}
+      <Loaded from={found}>
+        {({ keys, nextCursor }) => (
+          <div class="card">
+            {keys.length > 0 ? (
+              <Table rows={keys} columns={COLUMNS} keyOf={({ id }) => id} />
+            ) : (
+              <Empty title="No keys">Give each program a key of its own, so that you can revoke it alone.</Empty>
+            )}
+            <Pager place={place} next={nextCursor} />
+          </div>
+        )}
+      </Loaded>
+    </>
+  );
+}
+
+function RevokeButton({ apiKey: { id, name, allTenants } }: { apiKey: KeyView }): VNode {
+  const { api, changed } = useSession();
+  const revoke = async (): Promise<void> => {
+    await api.send('DELETE', `/pubsub/keys/${id}`);
+    changed(`Revoked ${name}.`);
+  };
+  return (
+    <DialogButton label="Revoke" title="Revoke this key?" confirm="Revoke" danger onConfirm={revoke}>
+      <p>
+        <strong>{name}</strong> and its tokens stop working{allTenants && ' in all tenants'}. This
+        cannot be undone.
+      </p>
+    </DialogButton>
+  );
+}

@@ -1,0 +1,70 @@
+import type { Words } from '../lib/words';
+
+/** The service writes for its operators. A customer can change none of their settings. */
+const REWORDINGS: [RegExp, string][] = [
+  [/, which callbacks may reach only if .*? lists it/, ', and webhooks go to public addresses only'],
+  [/\. (If the way out is a proxy|A proxy wants).*? CALLBACK_PROXY/, ''],
+  [/the proxy of CALLBACK_PROXY .*/, 'our proxy could not pass the request on'],
+  [
+    /is from no authority that .* intermediate certificates/,
+    'is not from a public authority, or the server does not send its intermediate certificates',
+  ],
+  [/: check this machine's clock/, ''],
+  [/this machine has no socket or address to connect from/, 'we could not open a connection'],
+  [/subscribe with the final address/, 'use the final URL'],
+  [/^Not delivered: .* disableAfter$/, 'Not sent, because the endpoint was disabled'],
+  [/^This tenant has no (subscription|event) with id .*/, 'This $1 does not exist, or no longer'],
+  [/^callbackAddress must be a path .*/, 'The URL must begin with https:// or http://'],
+  [/^callbackAddress (?=must)/, 'The URL '],
+  [/^callbackAddress /, 'This URL cannot be used: '],
+  [/^eventTypes\[\d+\] /, 'Each event type '],
+  [/^headers\.(\S+)/, 'The header $1'],
+  [/^(description|filter|payload)\b/, 'The $1'],
+  [/Postrider sets it/, 'it is set for you'],
+  [/\b([Aa]) subscription\b/g, '$1n endpoint'],
+  [/\bsubscription\b/g, 'endpoint'],
+];
+
+export const CUSTOMER_WORDS: Words = {
+  subscription: 'endpoint',
+  statuses: { dead: 'failed', discarded: 'given up', closed: 'not sent' },
+  waits: {
+    answer: 'Waiting for the answer',
+    turn: 'About to be sent',
+    retry: 'Will be tried again',
+    'earlier-event': 'Waiting for an earlier event to arrive first',
+    circuit: 'Waiting for the endpoint to answer again',
+    resume: 'Waiting for the endpoint to be resumed',
+    pull: 'Waiting to be fetched',
+  },
+  actions: { replayed: 'Resent', redriven: 'Resent', discarded: 'Given up' },
+  conditions: {
+    disabled: {
+      label: 'disabled',
+      advice:
+        'This endpoint was disabled because it kept failing, or said that it is gone. Correct its URL or resume it, then resend what it missed.',
+    },
+    paused: {
+      label: 'paused',
+      advice: 'This endpoint is paused. Its events are kept, and are sent when it is resumed.',
+    },
+    down: {
+      label: 'failing',
+      advice:
+        'This endpoint keeps failing. Its events are kept, and are sent as soon as it answers again.',
+    },
+    failing: {
+      label: 'failing',
+      advice: 'The latest attempt failed. If the URL is wrong, correct it: what waits is then sent at once.',
+    },
+    unpolled: {
+      label: 'not fetched',
+      advice: 'Nobody has fetched events from this endpoint lately. They are kept until then.',
+    },
+    healthy: { label: 'active' },
+  },
+  reword(message) {
+    const text = REWORDINGS.reduce((said, [from, to]) => said.replace(from, to), message);
+    return text.replace(/^(the|timeout)\b/, (word) => word.charAt(0).toUpperCase() + word.slice(1));
+  },
+};

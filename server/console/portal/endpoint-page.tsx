@@ -1,0 +1,82 @@
+import type { VNode } from 'preact';
+import type { SubscriptionView } from '../../src/registry/schemas';
+import { Card } from '../components/card';
+import { Facts } from '../components/facts';
+import { Empty, Loaded } from '../components/notes';
+import { PageHead } from '../components/page-head';
+import { hasStatus } from '../lib/api';
+import { plural } from '../lib/format';
+import type { Place } from '../lib/place';
+import { useSession } from '../lib/session';
+import { useResource } from '../lib/use-poll';
+import { DeleteButton } from '../subscriptions/delete-button';
+import { Diagnosis } from '../subscriptions/diagnosis';
+import { EditButton } from '../subscriptions/editor';
+import { conditionOf, HealthBadge } from '../subscriptions/health';
+import { PauseButton } from '../subscriptions/pause-button';
+import { nameOf } from '../subscriptions/subscription-link';
+import { SubscriptionTabs } from '../subscriptions/subscription-tabs';
+import { TestButton } from '../subscriptions/test-button';
+
+export function EndpointPage({ id, place }: { id: string; place: Place }): VNode {
+  const { href } = useSession();
+  const found = useResource<SubscriptionView>(`/pubsub/subscriptions/${encodeURIComponent(id)}`);
+  if (hasStatus(found.error, 404)) {
+    return (
+      <Empty title="There is no such endpoint">
+        It may have been deleted. See <a href={href('endpoints')}>your endpoints</a>.
+      </Empty>
+    );
+  }
+  return <Loaded from={found}>{(endpoint) => <Endpoint endpoint={endpoint} place={place} />}</Loaded>;
+}
+
+function Endpoint({ endpoint, place }: { endpoint: SubscriptionView; place: Place }): VNode {
+  const { link, href } = useSession();
+  const { dead } = endpoint.backlog;
+  return (
+    <>
+      <PageHead
+        title={nameOf(endpoint)}
+        badge={<HealthBadge subscription={endpoint} />}
+        lead={<code>{endpoint.callbackAddress}</code>}
+      >
+        {!link?.readOnly && (
+          <>
+            <TestButton subscription={endpoint} />
+            <EditButton subscription={endpoint} />
+            <PauseButton subscription={endpoint} />
+            <DeleteButton subscription={endpoint} next={href('endpoints')} />
+          </>
+        )}
+      </PageHead>
+      <Diagnosis subscription={endpoint} />
+      {dead > 0 && conditionOf(endpoint) === 'healthy' && (
+        <p class="note warn">
+          <strong>{plural(dead, 'event')} failed earlier.</strong> Failed events are not tried again
+          until you resend them.
+        </p>
+      )}
+      <SubscriptionTabs subscription={endpoint} place={place} settings={<Settings endpoint={endpoint} />} />
+    </>
+  );
+}
+
+function Settings({ endpoint }: { endpoint: SubscriptionView }): VNode {
+  const { eventTypes, headers, filter, retrySchedule, disableAfter } = endpoint;
+  return (
+    <Card title="Settings">
+      <Facts
+        of={{
+          'Event types': eventTypes.includes('*') ? 'All' : eventTypes.join(', '),
+          Headers: headers ? Object.keys(headers).join(', ') : 'None of your own',
+          Filter: filter ? <code>{JSON.stringify(filter)}</code> : 'None',
+          'Time to answer': endpoint.timeout,
+          'Waits between attempts': retrySchedule.join(', ') || 'There is one attempt only',
+          'Disabled after': disableAfter && `${disableAfter} without a success`,
+          Id: <code>{endpoint.id}</code>,
+        }}
+      />
+    </Card>
+  );
+}

@@ -1,0 +1,85 @@
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import type { TestResult } from '../../src/delivery/steering/test-sends';
+import { matchesAnyEventType } from '../../src/registry/event-type-patterns';
+import type { RegisteredType, SubscriptionView } from '../../src/registry/schemas';
+import { useCatalogue } from '../catalogue/use-catalogue';
+import { Code } from '../components/code';
+import { DialogButton } from '../components/dialog-button';
+import { Field } from '../components/field';
+import { Loaded } from '../components/notes';
+import { readFailure } from '../lib/failure';
+import { count } from '../lib/format';
+import type { FormValues } from '../lib/forms';
+import { useSession } from '../lib/session';
+
+export function TestButton({ subscription }: { subscription: SubscriptionView }): VNode | null {
+  const { api } = useSession();
+  if (subscription.mode !== 'push') return null;
+  const send = async (value: FormValues): Promise<VNode> => {
+    const result = await api.send<TestResult>('POST', `/pubsub/subscriptions/${subscription.id}/test`, {
+      eventType: value('eventType') || undefined,
+      payload: value('payload').replaceAll('\r\n', '\n') || undefined,
+    });
+    return <Answer result={result} />;
+  };
+  return (
+    <DialogButton label="Send a test" title="Send a test" confirm="Send" repeatable onConfirm={send}>
+      <p class="muted">
+        One signed request goes to <code>{subscription.callbackAddress}</code> now. It looks like a
+        real event, but is not retried and not listed.
+      </p>
+      <TestFields eventTypes={subscription.eventTypes} />
+    </DialogButton>
+  );
+}
+
+function TestFields({ eventTypes }: { eventTypes: string[] }): VNode {
+  return (
+    <Loaded from={useCatalogue()}>
+      {(all) => (
+        <Sample types={all.filter(({ eventType }) => matchesAnyEventType(eventTypes, eventType))} />
+      )}
+    </Loaded>
+  );
+}
+
+function Sample({ types }: { types: RegisteredType[] }): VNode {
+  const [chosen, setChosen] = useState(types[0]);
+  return (
+    <>
+      {chosen && (
+        <Field label="Event type">
+          <select name="eventType" onChange={(event) => setChosen(types[event.currentTarget.selectedIndex])}>
+            {types.map(({ eventType }) => (
+              <option key={eventType}>{eventType}</option>
+            ))}
+          </select>
+        </Field>
+      )}
+      <Field label="Payload">
+        <textarea
+          key={chosen?.eventType}
+          name="payload"
+          rows={7}
+          spellcheck={false}
+          defaultValue={JSON.stringify(chosen?.examples[0] ?? {}, null, 2)}
+        />
+      </Field>
+    </>
+  );
+}
+
+function Answer({ result }: { result: TestResult }): VNode {
+  const { words } = useSession();
+  const { delivered, statusCode, durationMs, response, error = '' } = result;
+  return (
+    <div class={`note diagnosis ${delivered ? 'good' : 'bad'}`}>
+      <strong>
+        {delivered ? 'The test arrived' : 'The test failed'} after {count(durationMs)} ms
+      </strong>
+      <p>{delivered ? `HTTP ${statusCode ?? ''}` : words.reword(readFailure(error).reason)}</p>
+      {response && <Code label="Answer">{response}</Code>}
+    </div>
+  );
+}

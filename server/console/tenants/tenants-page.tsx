@@ -1,0 +1,95 @@
+import type { VNode } from 'preact';
+import type { TenantSummary } from '../../src/operations/tenant-list';
+import { CountLink } from '../components/count-link';
+import { Empty, Loaded } from '../components/notes';
+import { PageHead } from '../components/page-head';
+import { Pager } from '../components/pager';
+import { Table, type Column } from '../components/table';
+import type { Query } from '../lib/api';
+import { age } from '../lib/format';
+import { submitting } from '../lib/forms';
+import { hrefOf, type Place } from '../lib/place';
+import { useResource } from '../lib/use-poll';
+
+function counted(
+  title: string,
+  valueOf: (tenant: TenantSummary) => number,
+  { page, query = {}, alarming }: { page: string; query?: Query; alarming?: boolean },
+): Column<TenantSummary> {
+  const cell = (tenant: TenantSummary): VNode => (
+    <CountLink
+      value={valueOf(tenant)}
+      of={title.toLowerCase()}
+      href={hrefOf({ tenant: tenant.id, page, query })}
+      alarming={alarming}
+    />
+  );
+  return { title, kind: 'number', cell };
+}
+
+const COLUMNS: Column<TenantSummary>[] = [
+  {
+    title: 'Tenant',
+    cell: ({ id }) => (
+      <a href={hrefOf({ tenant: id, page: 'overview', query: {} })}>
+        <strong>{id}</strong>
+      </a>
+    ),
+  },
+  counted('Subscriptions', (tenant) => tenant.subscriptions, { page: 'subscriptions' }),
+  counted('Open circuits', (tenant) => tenant.openCircuits, { page: 'subscriptions', query: { show: 'open' }, alarming: true }),
+  counted('Disabled', (tenant) => tenant.disabledSubscriptions, { page: 'subscriptions', query: { show: 'disabled' }, alarming: true }),
+  counted('Dead letters', ({ backlog }) => backlog.dead, { page: 'dead-letters', alarming: true }),
+  counted('Waiting', ({ backlog }) => backlog.pending, { page: 'events', query: { status: 'pending' } }),
+  {
+    title: 'Oldest',
+    kind: 'number',
+    cell: ({ backlog: { oldestPendingAt } }) =>
+      oldestPendingAt ? age(oldestPendingAt) : <span class="muted">–</span>,
+  },
+];
+
+export function TenantsPage({ place }: { place: Place }): VNode {
+  const { search, cursor } = place.query;
+  const found = useResource<{ summaries?: TenantSummary[]; nextCursor?: string }>('/admin/tenants', {
+    search,
+    cursor,
+    order: 'trouble',
+    limit: '50',
+  });
+  const find = submitting((value) =>
+    location.assign(hrefOf({ ...place, query: { search: value('search').trim() } })),
+  );
+  return (
+    <>
+      <PageHead title="All tenants" lead="Those in trouble come first.">
+        <form role="search" onSubmit={find}>
+          <input
+            key={search}
+            name="search"
+            type="search"
+            aria-label="Search tenants"
+            placeholder="Search tenants"
+            defaultValue={search}
+          />
+        </form>
+      </PageHead>
+      <Loaded from={found}>
+        {({ summaries, nextCursor }) => (
+          <div class="card moving">
+            {!summaries ? (
+              <Empty title="No figures">They cannot be read while PostgreSQL is down.</Empty>
+            ) : summaries.length > 0 ? (
+              <Table rows={summaries} columns={COLUMNS} keyOf={({ id }) => id} />
+            ) : (
+              <Empty title={search ? 'No tenant matches' : 'No tenants yet'}>
+                A tenant begins with its first subscription.
+              </Empty>
+            )}
+            <Pager place={place} next={nextCursor} />
+          </div>
+        )}
+      </Loaded>
+    </>
+  );
+}
