@@ -31,7 +31,7 @@ describe('every route under AUTH=keys', () => {
 
   test('is guarded, but for those that hold no data', () => {
     const open = named.filter((route) => !guarded.includes(route));
-    const harmless = /^GET \/(admin\/health|admin\/ready|openapi\.json|(docs|console)(\/.*)?)?$/;
+    const harmless = /^GET \/(admin\/health|admin\/ready|openapi\.json|(docs|console|portal)(\/.*)?)?$/;
     // The token route checks the key that it is given by itself.
     const others = open.map(({ title }) => title).filter((title) => !harmless.test(title));
     expect(others).toEqual(['POST /oauth/token']);
@@ -123,6 +123,8 @@ describe("one tenant's ids, used by another that has the same modules and event 
     const countOf = (path: string, body: object) => bodyOf(other.post(path).send(body));
     expect(await countOf(`${own}/replay`, { eventIds: [ids.event] })).toEqual({ count: 0 });
     expect(await countOf(`${own}/replay`, { from: '2000-01-01' })).toEqual({ count: 0 });
+    const missed = { eventIds: [ids.event], onlyMissed: true };
+    expect(await countOf(`${own}/replay`, missed)).toEqual({ count: 0 });
     for (const path of ['/pubsub/dead-letters/redrive', '/pubsub/dead-letters/discard']) {
       expect(await countOf(path, { ids: [ids.deadLetter] })).toEqual({ count: 0 });
       await other.post(path).send({ subscriptionId: ids.subscription }).expect(404);

@@ -2,8 +2,8 @@ import { execFile } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
-import { chromium, type Browser, type BrowserContextOptions, type Page } from 'playwright-core';
-import { PROJECT_ROOT } from '../support';
+import { chromium, type Browser, type BrowserContextOptions, type Frame, type Locator, type Page } from 'playwright-core';
+import { eventually, PROJECT_ROOT } from '../support';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
 const MISSING = 'needs Chromium on PATH (apt install chromium), or its path in CHROMIUM_PATH';
@@ -26,7 +26,8 @@ const executablePath =
     .flatMap((folder) => NAMES.map((name) => join(folder, name)))
     .find((path) => existsSync(path));
 
-export type Open = (url: string, options?: BrowserContextOptions) => Promise<Page>;
+/** `embeds` is another origin that the page is meant to load. */
+export type Open = (url: string, options?: BrowserContextOptions & { embeds?: string }) => Promise<Page>;
 
 /** Any script error, breach of the content security policy or outside request fails its test. */
 export function describeBrowser(name: string, suite: (open: Open) => void): void {
@@ -47,7 +48,8 @@ export function describeBrowser(name: string, suite: (open: Open) => void): void
     });
     afterAll(() => browser?.close());
 
-    suite(async (url, options) => {
+    suite(async (url, { embeds = url, ...options } = {}) =>
+ {
       const context = await browser.newContext({ timezoneId: 'Europe/Prague', ...options });
       const page = await context.newPage();
       page.on('pageerror', (error) => faults.push(error.message));
@@ -55,7 +57,8 @@ export function describeBrowser(name: string, suite: (open: Open) => void): void
         if (/Content Security Policy|Trusted/.test(message.text())) faults.push(message.text());
       });
       page.on('request', (request) => {
-        if (new URL(request.url()).origin !== new URL(url).origin) faults.push(request.url());
+        const origins = [url, embeds].map((allowed) => new URL(allowed).origin);
+        if (!origins.includes(new URL(request.url()).origin)) faults.push(request.url());
       });
       await page.goto(url);
       return page;
@@ -63,15 +66,28 @@ export function describeBrowser(name: string, suite: (open: Open) => void): void
   });
 }
 
-export const see = (page: Page, text: string | RegExp) => page.getByText(text).first().waitFor();
+type View = Page | Frame;
 
-export const follow = (page: Page, name: string | RegExp) =>
+export const see = (page: View, text: string | RegExp) => page.getByText(text).first().waitFor();
+
+export const follow = (page: View, name: string | RegExp) =>
   page.getByRole('link', { name }).first().click();
 
-export const press = (page: Page, name: string) =>
+export const press = (page: View, name: string) =>
   page.getByRole('button', { name, exact: true }).first().click();
 
-export const confirm = (page: Page, name: string) =>
+export const confirm = (page: View, name: string) =>
   page.getByRole('dialog').getByRole('button', { name, exact: true }).click();
 
-export const row = (page: Page, text: string) => page.getByRole('row').filter({ hasText: text });
+export const row = (page: View, text: string) => page.getByRole('row').filter({ hasText: text });
+
+export const textOf = (page: View, name: string) => page.getByRole('group', { name, exact: true }).innerText();
+
+/** Presses Tab until the element has the focus. */
+export async function tabTo(page: Page, target: Locator) {
+  await target.waitFor();
+  await eventually(async () => {
+    await page.keyboard.press('Tab');
+    expect(await target.and(page.locator(':focus')).count()).toBe(1);
+  });
+}

@@ -36,9 +36,10 @@ describeBrowser('the console', (open) => {
     const page = await open(linkTo(tenant));
     await see(page, 'mod-billing-1.0.0 is failing on ORDER');
     await follow(page, 'Investigate');
-    await page.getByText('HTTP 500 Internal Server Error', { exact: true }).waitFor();
+    await page.getByText('HTTP 500 Internal Server Error', { exact: true }).first().waitFor();
     expect(await page.getByRole('group', { name: 'Latest answer' }).innerText()).toBe(failure.body);
     await follow(page, /^HTTP 500$/);
+    await see(page, 'One by one');
     await follow(page, ids[0]);
     expect(await page.getByRole('group', { name: 'Answer to attempt 1' }).innerText()).toBe(
       failure.body,
@@ -156,6 +157,7 @@ describeBrowser('the console', (open) => {
     await bodyOf(tenant.patch(path).send(options));
 
     const page = await open(linkTo(tenant, `subscriptions/${subscription.id}`));
+    await follow(page, 'Settings');
     await press(page, 'Edit options');
     await page.getByLabel('Timeout').fill('soon');
     await confirm(page, 'Save');
@@ -251,13 +253,17 @@ describeBrowser('the console', (open) => {
       events: id,
       [`events/${id}`]: 'Failed',
       subscriptions: 'Pause',
-      [`subscriptions/${subscription.id}`]: 'Edit options',
+      [`subscriptions/${subscription.id}`]: 'Resend missed events',
+      [`subscriptions/${subscription.id}?tab=settings`]: 'Edit options',
       'dead-letters': 'One by one',
       registry: 'Send test event',
+      'registry/ORDER': 'has no schema',
+      keys: 'No keys',
+      tenants: 'Open circuits',
     };
     for (const [path, text] of Object.entries(lastToLoad)) {
       await page.goto(linkTo(tenant, path));
-      await see(page, text);
+      await page.getByRole('main').getByText(text).first().waitFor({ state: 'attached' });
       expect([path, await page.evaluate('document.documentElement.scrollWidth')]).toEqual([
         path,
         400,

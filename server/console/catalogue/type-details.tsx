@@ -1,18 +1,22 @@
 import type { VNode } from 'preact';
+import type { JsonSchema } from '../../src/http/openapi-schemas';
 import type { RegisteredType } from '../../src/registry/schemas';
 import { Code } from '../components/code';
 import { Properties } from '../reference/schema';
 
 const print = (value: unknown): string => JSON.stringify(value, null, 2);
 
+// The service has checked it against the meta-schema, which also allows true and false.
+const isSchema = (value: unknown): value is JsonSchema => typeof value === 'object' && value !== null;
+
 /** What an event of the type holds: its fields, examples and schema. */
 export function TypeDetails({ type: { eventType, schema, examples } }: { type: RegisteredType }): VNode {
-  if (typeof schema !== 'object' || schema === null) {
+  if (!isSchema(schema)) {
     return <p class="muted">This type has no schema that describes its payload.</p>;
   }
   return (
     <div class="type-details">
-      {'properties' in schema && (
+      {schema.properties && (
         <div>
           <h3>Fields</h3>
           <Properties of={schema} />

@@ -3,7 +3,7 @@ import { useEffect, useRef } from 'preact/hooks';
 import type { Place } from './place';
 
 /** For the `main` element. No document is loaded, so the keyboard must be taken to each new page. */
-export function useMain({ page, id, query }: Place): RefObject<HTMLElement> {
+export function useMain({ page, id, query }: Place): RefObject<HTMLElement | null> {
   const main = useRef<HTMLElement>(null);
   const screen = [page, id].join('/');
   const shown = useRef(screen);

@@ -5,6 +5,7 @@ import { describeApi } from '../http/openapi';
 import { Reply, routesOf, type DescribedRoute } from '../http/route';
 import { ANSWER_EXAMPLES } from './api-examples';
 import { ASSETS, pageFile } from './pages';
+import { portalPageRoutes } from './portal-page-routes';
 import { Readiness, readinessOf } from './readiness';
 import { scrape, type ScrapeParts } from './scrape';
 import { tenantListRoute } from './tenant-list';
@@ -88,4 +89,5 @@ export const operationRoutes = [
     answer: textOf('*/*'),
     handle: ({ params }) => pageFile(params.asset),
   }),
+  ...portalPageRoutes,
 ];

@@ -33,6 +33,11 @@ const ACTIONS = {
     returning subscription_pk as pk`,
 };
 
+/** Redrives the dead letters of these keys, and gives the number of those that were still there. */
+export async function redrive(database: Database, pks: number[]): Promise<number> {
+  return pks.length > 0 ? (await database.query(ACTIONS.redrive, [pks])).length : 0;
+}
+
 /** Newest first. A search by type looks at SEARCH_LIMIT of them, so its page may be short. */
 export async function listDeadLetters(
   database: Database,

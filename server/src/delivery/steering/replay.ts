@@ -6,6 +6,9 @@ import { matchesAnyEventType } from '../../registry/event-type-patterns';
 import { matchesFilter, parsePayload } from '../../registry/filter';
 import type { Subscription } from '../../registry/tenant';
 import { requeue } from '../queue/requeue';
+import { retryEventsNow } from '../queue/retry-now';
+import { redrive } from './dead-letters';
+import { earliestMissed, findMissed, type MissedEvent } from './missed-events';
 import type { ReplayRequest } from './schemas';
 
 interface Candidate {
@@ -26,9 +29,11 @@ const REPLAY = `
     from (select event_pk from payloads where event_pk = any($pks) order by event_pk for key share) as kept
   ), ${requeue('stored', 'replayed')}`;
 
+const LOCK_GAPS = "select pg_advisory_xact_lock(hashtext('postrider.gaps'), $1::integer)";
+
 /**
  * Gives the subscription a new delivery of each stored event that is chosen and that it would get
- * today, a batch at a time. Gives their number.
+ * today, a batch at a time. With `onlyMissed`, it sends only those that it lacks. Gives their number.
  */
 export async function replay(
   database: Database,
@@ -52,9 +57,18 @@ export async function replay(
     .whereRaw(...selection(request))
     .orderBy(['created_at', 'pk'])
     .limit(BATCH);
-  // The index by type gives one type in order of time. Several are picked out by `matching`.
-  if (subscription.eventTypes.length === 1 && !subscription.eventType.endsWith('*'))
+  if (request.onlyMissed) {
+    if (!subscription.collecting) {
+      throw new Refusal(409, 'The subscription is disabled: resume it, and then send what it missed');
+    }
+    const earliest = await earliestMissed(database, subscription);
+    if (!earliest) return 0;
+    void chosen.where('created_at', '>=', earliest);
+  } else if (subscription.eventTypes.length === 1 && !subscription.eventType.endsWith('*')) {
+    // The index by type gives one type in order of time. Several are picked out by `matching`.
     void chosen.where('event_type', subscription.eventType);
+  }
+  const send = request.onlyMissed ? sendMissed : sendAll;
 
   let count = 0;
   let last: Candidate | undefined;
@@ -62,11 +76,40 @@ export async function replay(
     const page = chosen.clone();
     if (last) void page.whereRaw('(created_at, pk) > (?, ?)', [last.createdAt, last.pk]);
     const candidates = await database.select<Candidate>(page);
-    const pks = await matching(database, subscription, candidates);
-    count += (await database.query(REPLAY, { pks, subscriptionPk: subscription.pk })).length;
+    count += await send(database, subscription, candidates);
     last = candidates[BATCH - 1];
   } while (last);
   return count;
+}
+
+async function sendAll(database: Database, subscription: Subscription, candidates: Candidate[]): Promise<number> {
+  const pks = await matching(database, subscription, candidates);
+  return (await database.query(REPLAY, { pks, subscriptionPk: subscription.pk })).length;
+}
+
+/** Each event keeps the delivery that it has. Only one from a gap gets a new one. */
+async function sendMissed(database: Database, subscription: Subscription, candidates: Candidate[]): Promise<number> {
+  const missed = await findMissed(database, subscription.pk, candidates.map(({ pk }) => pk));
+  const waiting = missed.filter((event) => event.waiting).map(({ pk }) => pk);
+  await retryEventsNow(database, subscription.pk, waiting);
+  const redriven = await redrive(database, missed.flatMap(({ deadLetterPk }) => deadLetterPk ?? []));
+  const inGap = new Set(gapOf(missed));
+  const wanted = await matching(database, subscription, candidates.filter(({ pk }) => inGap.has(pk)));
+  return waiting.length + redriven + (await fillGap(database, subscription.pk, wanted));
+}
+
+/** Looks again under a lock, so that two requests at once do not both give an event a delivery. */
+async function fillGap(database: Database, subscriptionPk: number, wanted: number[]): Promise<number> {
+  if (wanted.length === 0) return 0;
+  return database.transaction(async (transaction) => {
+    await transaction.query(LOCK_GAPS, [subscriptionPk]);
+    const pks = gapOf(await findMissed(transaction, subscriptionPk, wanted));
+    return (await transaction.query(REPLAY, { pks, subscriptionPk })).length;
+  });
+}
+
+function gapOf(missed: MissedEvent[]): number[] {
+  return missed.filter(({ inGap }) => inGap).map(({ pk }) => pk);
 }
 
 function selection({ eventIds, from, to }: ReplayRequest): [string, (string[] | Date)[]] {

@@ -21,6 +21,7 @@ import type { Subscription } from '../../registry/tenant';
 import type { StoredSubscription } from '../../registry/subscription-rows';
 import { closeBacklog } from '../queue/close-backlog';
 import type { Dispatcher } from '../push/dispatcher';
+import { followNewAddress } from './new-address';
 import { replay } from './replay';
 import { ReplayRequest } from './schemas';
 import {
@@ -117,16 +118,18 @@ export const subscriptionRoutes = [
     answer: SubscriptionView,
     async handle(request, services) {
       const { body, caller, params } = request;
-      const { registry } = services;
+      const { database, registry, dispatcher } = services;
+      const before = await findSubscription(request, registry, params.id);
       if (caller.portal) {
-        const old = await findSubscription(request, registry, params.id);
-        checkPortalChange(caller.portal, await registry.findCatalogue(), body, old);
+        checkPortalChange(caller.portal, await registry.findCatalogue(), body, before);
       }
       const eventTypes = body.eventTypes && (await checkEventTypes(registry, body.eventTypes));
       await changeOne(request, registry, (change, old) =>
         patchSubscription(change, old, { ...body, eventTypes }, services),
       );
-      return view(request, services);
+      const after = await findSubscription(request, registry, params.id);
+      if (await followNewAddress(database, before, after)) dispatcher.wake(after.pk);
+      return show(database, after);
     },
   }),
   route({
@@ -148,12 +151,13 @@ export const subscriptionRoutes = [
     ...ONE_SUBSCRIPTION,
     method: 'POST',
     path: '/pubsub/subscriptions/{id}/replay',
-    summary: 'Deliver stored events again, by id or by time',
+    summary: 'Deliver stored events again, by id or by time: all, or those that it missed',
     permission: 'pubsub.subscriptions.replay.post',
     body: ReplayRequest,
     example: { from: '2026-01-05T08:00:00Z', to: '2026-01-05T12:00:00Z' },
     status: 200,
     answer: CountAnswer,
+    refusals: { ...ONE_SUBSCRIPTION.refusals, 409: 'With onlyMissed: disableAfter has disabled it' },
     async handle(request, { database, registry, dispatcher }) {
       const subscription = await findSubscription(request, registry, request.params.id);
       const count = await replay(database, subscription, request.body);
