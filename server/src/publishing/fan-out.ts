@@ -1,7 +1,6 @@
 import type { CountDeliveries } from '../event/event-batcher';
 import type { AcceptedEvent } from '../event/transport';
 import { Refusal } from '../platform/errors';
-import { matchesFilter, parsePayload } from '../registry/filter';
 import type { Registry } from '../registry/registry';
 import type { Subscription, Tenant } from '../registry/tenant';
 
@@ -9,7 +8,7 @@ import type { Subscription, Tenant } from '../registry/tenant';
 const MOST_DELIVERIES_PER_REQUEST = 100_000;
 
 // An event's deliveries are counted before they are stored, and its filters should run only once.
-const filtered = new WeakMap<AcceptedEvent, { tenant: Tenant; matching: Subscription[] }>();
+const counted = new WeakMap<AcceptedEvent, { tenant: Tenant; recipients: readonly Subscription[] }>();
 
 /** The subscriptions that get a delivery of the event. */
 export function fanOut(tenant: Tenant, event: AcceptedEvent): readonly Subscription[] {
@@ -18,17 +17,16 @@ export function fanOut(tenant: Tenant, event: AcceptedEvent): readonly Subscript
   if (addressee !== undefined)
     return tenant.subscriptions.filter(({ pk, collecting }) => pk === addressee && collecting);
 
-  const candidates = tenant.subscribersOf(event.eventType);
-  if (candidates.every(({ filter, collecting }) => collecting && !filter)) return candidates;
-  const known = filtered.get(event);
-  if (known?.tenant === tenant) return known.matching;
+  const known = counted.get(event);
+  return known?.tenant === tenant
+    ? known.recipients
+    : tenant.recipientsOf(event.eventType, event.payload);
+}
 
-  const payload = candidates.some(({ filter }) => filter) ? parsePayload(event.payload) : undefined;
-  const matching = candidates.filter(
-    ({ filter, collecting }) => collecting && (!filter || matchesFilter(filter, payload)),
-  );
-  filtered.set(event, { tenant, matching });
-  return matching;
+function countDeliveries(tenant: Tenant, event: AcceptedEvent): number {
+  const recipients = fanOut(tenant, event);
+  counted.set(event, { tenant, recipients });
+  return recipients.length;
 }
 
 /** Where a type has few subscriptions it counts them all, and leaves their filters to ingest. */
@@ -36,7 +34,7 @@ export function deliveryCounter(registry: Registry): CountDeliveries {
   return (event) => {
     const tenant = registry.cached(event.tenant);
     const most = tenant?.subscribersOf(event.eventType).length ?? 0;
-    return tenant && most > 20 ? fanOut(tenant, event).length : most;
+    return tenant && most > 20 ? countDeliveries(tenant, event) : most;
   };
 }
 
@@ -45,7 +43,7 @@ export function checkFanOut(tenant: Tenant, events: readonly AcceptedEvent[]): v
   if (events.length * tenant.subscriptions.length <= MOST_DELIVERIES_PER_REQUEST) return;
   let deliveries = 0;
   for (const [index, event] of events.entries()) {
-    deliveries += fanOut(tenant, event).length;
+    deliveries += countDeliveries(tenant, event);
     if (deliveries <= MOST_DELIVERIES_PER_REQUEST || index === 0) continue;
     throw new Refusal(
       413,

@@ -1,6 +1,7 @@
 import type { SettingValues } from '../platform/config/settings';
 import { resolveCallback, type Target } from './callback';
 import { matchesAnyEventType } from './event-type-patterns';
+import { FilterIndex } from './filter-index';
 import type { Publisher } from './publishers';
 import type { StoredSubscription } from './subscription-rows';
 
@@ -32,6 +33,13 @@ export interface TenantUpdate {
   whole: boolean;
 }
 
+/** So few subscriptions are quicker to look through than an index of them is to keep. */
+const FEW = 20;
+
+function takesAll({ filter, collecting }: Subscription): boolean {
+  return collecting && !filter;
+}
+
 /** One revision of a tenant's registry. It never changes; a change makes a new one. */
 export class Tenant {
   readonly pk: number;
@@ -43,9 +51,10 @@ export class Tenant {
   /** In the order in which they were created. */
   readonly subscriptions: readonly Subscription[];
 
-  // Both are made when first needed, since most of many tenants are idle.
+  // These are made when first needed, since most of many tenants are idle.
   private rights: ReadonlySet<string> | undefined;
   private subscribers: Map<string, Subscription[]> | undefined;
+  private indexes: WeakMap<readonly Subscription[], FilterIndex<Subscription>> | undefined;
 
   /** It takes over the subscriptions of the previous revision that the update leaves as they are. */
   constructor(update: TenantUpdate, previous: Tenant | undefined, defaults: DeliveryDefaults) {
@@ -84,6 +93,19 @@ export class Tenant {
       }
     }
     return matching;
+  }
+
+  /** The subscriptions that get a delivery of an event. */
+  recipientsOf(eventType: string, payload: Buffer): readonly Subscription[] {
+    const subscribers = this.subscribersOf(eventType);
+    if (subscribers.length <= FEW && subscribers.every(takesAll)) return subscribers;
+    this.indexes ??= new WeakMap();
+    let index = this.indexes.get(subscribers);
+    if (!index) {
+      index = new FilterIndex(subscribers.filter(({ collecting }) => collecting));
+      this.indexes.set(subscribers, index);
+    }
+    return index.matching(payload);
   }
 
   private complete(stored: StoredSubscription, defaults: DeliveryDefaults): Subscription {
