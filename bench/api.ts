@@ -1,3 +1,4 @@
+import { Semaphore } from '../server/src/platform/runtime/semaphore';
 import { PUBLISHER } from './processes/protocol';
 
 /** The few calls that set Postrider up for a measure. */
@@ -25,6 +26,12 @@ export class Api {
     });
   }
 
+  /** A subscription without a module. */
+  async addSubscription(callbackAddress: string, options: object = {}): Promise<void> {
+    const subscription = { callbackAddress, eventTypes: ['EVENT'], ...options };
+    await this.call('POST', '/pubsub/subscriptions', subscription);
+  }
+
   async subscribe(
     moduleId: string,
     callbackAddress: string,
@@ -36,6 +43,15 @@ export class Api {
       subscriptionDefinitions,
     });
   }
+}
+
+/** Does the work for each item, a few at a time. */
+export async function forEachOf<Item>(
+  items: Item[],
+  work: (item: Item, index: number) => Promise<void>,
+): Promise<void> {
+  const turns = new Semaphore(4);
+  await Promise.all(items.map((item, index) => turns.run(() => work(item, index))));
 }
 
 export function numbered(prefix: string, count: number): string[] {

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { PACKAGE_ROOT } from '../server/src/platform/package-info';
 
-const MAIN = join(PACKAGE_ROOT, 'dist/server/src/cli/main.js');
+const MAIN = 'dist/server/src/cli/main.js';
 
 const running = new Set<ChildProcess>();
 process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
@@ -31,8 +31,8 @@ export class Child {
   }
 
   /** `postrider serve`, as built, with these settings and no others. */
-  static async postrider(env: Record<string, string>): Promise<Child> {
-    const serving = spawn(process.execPath, [MAIN, 'serve'], {
+  static async postrider(env: Record<string, string>, checkout = PACKAGE_ROOT): Promise<Child> {
+    const serving = spawn(process.execPath, [join(checkout, MAIN), 'serve'], {
       env: { PORT: '0', NODE_OPTIONS: process.env.NODE_OPTIONS, ...env },
       stdio: ['ignore', 'pipe', 'inherit'],
     });
@@ -50,7 +50,9 @@ export class Child {
 
   /** Another command of the built `postrider`. */
   static command(...args: string[]): Child {
-    return new Child(spawn(process.execPath, [MAIN, ...args], { env: {}, stdio: 'ignore' }));
+    return new Child(
+      spawn(process.execPath, [join(PACKAGE_ROOT, MAIN), ...args], { env: {}, stdio: 'ignore' }),
+    );
   }
 
   /** Has `stop` end another process too, ahead of this one. */

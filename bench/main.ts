@@ -1,10 +1,16 @@
 import { cpus, totalmem } from 'node:os';
 import { Argument, Command, InvalidArgumentError } from 'commander';
+import { disk } from './measures/disk';
+import { filters } from './measures/filters';
 import { idle } from './measures/idle';
 import { kafkaTenants } from './measures/kafka-tenants';
 import { latency } from './measures/latency';
+import { manyTenants } from './measures/many-tenants';
 import { million } from './measures/million';
+import { options } from './measures/options';
 import { outbox } from './measures/outbox';
+import { queues } from './measures/queues';
+import { retention } from './measures/retention';
 import { tenants } from './measures/tenants';
 import { throughput } from './measures/throughput';
 import { printFindings, reaches, type Finding } from './report';
@@ -14,8 +20,14 @@ import { watchStolenTime } from './usage';
 
 const MEASURES: Record<string, (rig: Rig, plan: Plan) => Promise<Finding[]>> = {
   throughput,
+  queues,
+  options,
+  filters,
   latency,
   tenants,
+  'many-tenants': manyTenants,
+  retention,
+  disk,
   million,
   outbox,
   idle,
@@ -60,5 +72,6 @@ void new Command('npm run bench --')
   .addArgument(new Argument('[measures...]', 'all if none is named').choices(Object.keys(MEASURES)))
   .option('--rounds <n>', 'turns that each sender takes', upTo(9), 5)
   .option('--seconds <n>', 'seconds of publishing in a turn', upTo(60), 8)
+  .option('--against <folder>', 'another built checkout, which takes turns in "throughput"')
   .action(run)
   .parseAsync();

@@ -2,10 +2,14 @@
 export interface Finding {
   measure: string;
   value: number;
-  unit: '×' | ' ms' | ' MB' | '%';
-  /** A ratio should be at least this; anything else at most. */
+  unit: '×' | '× the cost' | ' ms' | ' KB' | ' MB' | '%';
+  /** A ratio of rates should be at least this; anything else at most. */
   must: number;
   aim: number;
+}
+
+export function ratio(measure: string, value: number, must: number, aim: number): Finding {
+  return { measure, value, unit: '×', must, aim };
 }
 
 export function percentile(values: number[], fraction: number): number {

@@ -13,6 +13,10 @@ export type Load = Pick<LoadOrder, 'url'> & Partial<LoadOrder>;
 
 const STALL_MS = 60_000;
 
+function databaseName(url: string): string {
+  return new URL(url).pathname.slice(1);
+}
+
 /** What all measures share: one PostgreSQL, one broker, the load generator and the subscriber. */
 export class Rig {
   private broker: Broker | undefined;
@@ -54,15 +58,25 @@ export class Rig {
     return { KAFKA_BROKERS: this.broker.brokers.join(), ENV: `bench${++this.databases}` };
   }
 
-  /** Lends a new, empty database. */
-  async withDatabase<T>(work: (url: string) => Promise<T>): Promise<T> {
+  /** Lends a new database: an empty one, or a copy of one that nobody is connected to. */
+  async withDatabase<T>(work: (url: string) => Promise<T>, copyOf?: string): Promise<T> {
     const { admin } = this.parts;
     const name = `bench${++this.databases}`;
-    await admin.query(`create database ${name}`);
+    const template = copyOf ? `template ${databaseName(copyOf)}` : '';
+    await admin.query(`create database ${name} ${template}`);
     const login = `${admin.user ?? ''}:${encodeURIComponent(admin.password ?? '')}`;
     const result = await work(`postgres://${login}@${admin.host}:${admin.port}/${name}`);
     await admin.query(`drop database ${name} with (force)`);
     return result;
+  }
+
+  /** The bytes of a database's tables and indexes. */
+  async sizeOf(databaseUrl: string): Promise<number> {
+    const { rows } = await this.parts.admin.query<{ bytes: string }>(
+      'select pg_database_size($1) as bytes',
+      [databaseName(databaseUrl)],
+    );
+    return Number(rows[0]?.bytes);
   }
 
   async publish(load: Load): Promise<LoadReport> {

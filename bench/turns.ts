@@ -7,6 +7,8 @@ import { cpuMs, peakMegabytes } from './usage';
 export interface Plan {
   rounds: number;
   seconds: number;
+  /** Another built checkout of Postrider, to compare this one with. */
+  against?: string;
 }
 
 /** A sender under one kind of load. */
@@ -14,8 +16,11 @@ export interface Contender {
   name: string;
   start: (databaseUrl: string) => Promise<Child>;
   load?: Partial<Load>;
-  /** A new, empty one for each turn if absent. */
+  /** How many deliveries each event has. They are what is counted. */
+  fanOut?: number;
+  /** Without it each turn has a new database, which is empty or a copy of the `template`. */
   databaseUrl?: string;
+  template?: string;
 }
 
 const COLUMNS = {
@@ -37,12 +42,23 @@ export async function startPostrider(
   rig: Rig,
   databaseUrl: string,
   env: Record<string, string> = {},
+  checkout?: string,
 ): Promise<Child> {
-  const service = await Child.postrider({ DATABASE_URL: databaseUrl, ...env });
+  const service = await Child.postrider({ DATABASE_URL: databaseUrl, ...env }, checkout);
   const api = new Api(service.url);
   await api.declarePublisher();
   await api.subscribe('subscriber', rig.callback);
   return service;
+}
+
+/** What most measures compare with: one subscription with no options. */
+export function plain(rig: Rig, batch = 1): Contender {
+  const name = batch > 1 ? `Postrider, direct, batches of ${batch}` : 'Postrider, direct';
+  return { name, start: (url) => startPostrider(rig, url), load: { batch } };
+}
+
+export function relay(rig: Rig): Contender {
+  return { name: 'Relay that stores nothing', start: () => Child.fork('relay', rig.callback) };
 }
 
 /** Lets the contenders take turns, so that a slow spell of the machine hits all. Gives their medians. */
@@ -59,7 +75,9 @@ export async function takeTurns<Key extends string>(
   for (let round = 1; round <= plan.rounds; round++) {
     for (const entry of entries) {
       const run = (url: string): Promise<Turn> => takeTurn(rig, plan, entry, url);
-      const turn = await (entry.databaseUrl ? run(entry.databaseUrl) : rig.withDatabase(run));
+      const turn = await (entry.databaseUrl
+        ? run(entry.databaseUrl)
+        : rig.withDatabase(run, entry.template));
       entry.turns.push(turn);
       console.log(`Round ${round}: ${entry.name}: ${figure(turn.rate)} events/s`);
     }
@@ -88,8 +106,10 @@ async function takeTurn(
   const { admin, postgresPid, load, subscriber } = rig.parts;
   const sender = await contender.start(databaseUrl);
   const order = { ...contender.load, url: sender.url };
+  const { fanOut = 1 } = contender;
   await admin.query('checkpoint');
-  await rig.arrival((await rig.publish({ ...order, seconds: WARM_UP_SECONDS })).acknowledged);
+  const warmUp = await rig.publish({ ...order, seconds: WARM_UP_SECONDS });
+  await rig.arrival(warmUp.acknowledged * fanOut);
 
   const stopwatch = (...pids: (number | undefined)[]): (() => number) => {
     const total = (): number => pids.reduce<number>((sum, pid) => sum + (pid ? cpuMs(pid) : 0), 0);
@@ -103,11 +123,12 @@ async function takeTurn(
     rig: stopwatch(load.pid, subscriber.pid),
   };
   const { acknowledged, startedAt } = await rig.publish({ ...order, seconds: plan.seconds });
-  const { lastAt } = await rig.arrival(acknowledged);
+  const deliveries = acknowledged * fanOut;
+  const { lastAt } = await rig.arrival(deliveries);
 
-  const each = (ms: number): number => Math.round((ms * 1000) / acknowledged);
+  const each = (ms: number): number => Math.round((ms * 1000) / deliveries);
   const turn = {
-    rate: (acknowledged * 1000) / (lastAt - startedAt),
+    rate: (deliveries * 1000) / (lastAt - startedAt),
     megabytes: peakMegabytes(sender.pid),
     sender: each(cpu.sender()),
     postgres: each(cpu.postgres()),

@@ -13,8 +13,8 @@ const SECONDS = 20;
  */
 export async function latency(rig: Rig, plan: Plan): Promise<Finding[]> {
   const modes = [
-    { name: 'direct', settings: () => Promise.resolve({}), latencies: [] as number[] },
-    { name: 'on Kafka', settings: () => rig.kafka(), latencies: [] as number[] },
+    { name: 'direct', must: 50, settings: () => Promise.resolve({}), latencies: [] as number[] },
+    { name: 'on Kafka', must: 30, settings: () => rig.kafka(), latencies: [] as number[] },
   ];
   for (let round = 1; round <= plan.rounds; round++) {
     for (const { name, settings, latencies } of modes) {
@@ -24,10 +24,10 @@ export async function latency(rig: Rig, plan: Plan): Promise<Finding[]> {
       latencies.push(...turn);
     }
   }
-  return modes.map(({ name, latencies }) => {
+  return modes.map(({ name, must, latencies }) => {
     console.log(`Latency, ${name}: ${summary(latencies)}`);
     const measure = `Publish to callback beside a hung subscriber, p99, ${name}`;
-    return { measure, value: percentile(latencies, 0.99), unit: ' ms', must: 50, aim: 15 };
+    return { measure, value: percentile(latencies, 0.99), unit: ' ms', must, aim: 15 };
   });
 }
 

@@ -1,9 +1,9 @@
 import { Api } from '../api';
 import type { Child } from '../child';
 import { now } from '../processes/protocol';
-import { figure, median, printTable, type Finding } from '../report';
+import { figure, median, printTable, ratio, type Finding } from '../report';
 import type { Rig } from '../rig';
-import { startPostrider, takeTurns, type Plan } from '../turns';
+import { plain, startPostrider, takeTurns, type Plan } from '../turns';
 import { peakMegabytes } from '../usage';
 
 const EVENTS = 1_000_000;
@@ -31,10 +31,9 @@ export function million(rig: Rig, plan: Plan): Promise<Finding[]> {
     await filling.stop();
 
     const { empty, full } = await takeTurns(rig, plan, {
-      empty: { name: 'Empty', start },
+      empty: plain(rig),
       full: { name: '1,000,000 events stored', start, databaseUrl },
     });
-    const ratio = full.rate / empty.rate;
     return [
       {
         measure: 'Memory while 1,000,000 deliveries pile up and drain',
@@ -43,13 +42,7 @@ export function million(rig: Rig, plan: Plan): Promise<Finding[]> {
         must: 300,
         aim: 150,
       },
-      {
-        measure: 'Throughput with 1,000,000 events stored',
-        value: ratio,
-        unit: '×',
-        must: 0.8,
-        aim: 0.95,
-      },
+      ratio('Throughput with 1,000,000 events stored', full.rate / empty.rate, 0.8, 0.95),
       { measure: 'Slowest read with 1,000,000 events waiting', value: whileWaiting, ...QUERY },
       { measure: 'Slowest read with 1,000,000 events stored', value: whenStored, ...QUERY },
     ];

@@ -1,8 +1,8 @@
 import { createOutbox } from '../../client/src/outbox';
 import { Child } from '../child';
-import { figure, median, percentile, type Finding } from '../report';
+import { figure, median, percentile, ratio, type Finding } from '../report';
 import type { Rig } from '../rig';
-import { startPostrider, takeTurns, type Plan } from '../turns';
+import { plain, startPostrider, takeTurns, type Plan } from '../turns';
 
 const RATE = 100;
 const SECONDS = 20;
@@ -10,11 +10,7 @@ const SECONDS = 20;
 /** How fast a relay drains a backlog, and how long an event takes from its transaction to its callback. */
 export async function outbox(rig: Rig, plan: Plan): Promise<Finding[]> {
   const { batches, relayed } = await takeTurns(rig, plan, {
-    batches: {
-      name: 'Postrider, direct, batches of 100',
-      start: (url) => startPostrider(rig, url),
-      load: { batch: 100 },
-    },
+    batches: plain(rig, 100),
     relayed: { name: 'Postrider, from an outbox', start: (url) => startWithRelay(rig, url) },
   });
 
@@ -26,13 +22,7 @@ export async function outbox(rig: Rig, plan: Plan): Promise<Finding[]> {
   console.log(`Latency, outbox: median ${figure(median(latencies))} ms, p99 ${figure(p99)} ms`);
 
   return [
-    {
-      measure: "An outbox's backlog, against batches of 100",
-      value: relayed.rate / batches.rate,
-      unit: '×',
-      must: 0.8,
-      aim: 1,
-    },
+    ratio("An outbox's backlog, against batches of 100", relayed.rate / batches.rate, 0.8, 1),
     { measure: 'Commit to callback, p99', value: p99, unit: ' ms', must: 50, aim: 15 },
   ];
 }

@@ -1,8 +1,8 @@
 import { Api, numbered } from '../api';
 import { Child } from '../child';
-import type { Finding } from '../report';
+import { ratio, type Finding } from '../report';
 import type { Rig } from '../rig';
-import { startPostrider, takeTurns, type Plan } from '../turns';
+import { plain, takeTurns, type Plan } from '../turns';
 
 /** Events spread at random over 100 tenants with 30 subscriptions each, one for each event type. */
 export async function tenants(rig: Rig, plan: Plan): Promise<Finding[]> {
@@ -18,9 +18,8 @@ export async function tenants(rig: Rig, plan: Plan): Promise<Finding[]> {
   };
 
   const { one, many } = await takeTurns(rig, plan, {
-    one: { name: 'One subscription', start: (url) => startPostrider(rig, url) },
+    one: plain(rig),
     many: { name: '100 tenants × 30 subscriptions', start, load },
   });
-  const measure = 'Throughput with 100 tenants × 30 subscriptions';
-  return [{ measure, value: many.rate / one.rate, unit: '×', must: 0.8, aim: 0.95 }];
+  return [ratio('Throughput with 100 tenants × 30 subscriptions', many.rate / one.rate, 0.8, 0.95)];
 }

@@ -1,62 +1,38 @@
-import { Child } from '../child';
-import type { Finding } from '../report';
+import { ratio, type Finding } from '../report';
 import type { Rig } from '../rig';
-import { startPostrider, takeTurns, type Contender, type Plan } from '../turns';
+import { plain, relay, startPostrider, takeTurns, type Contender, type Plan } from '../turns';
 
-/** Postrider against a relay that stores nothing, and against two job queues. */
+/** Postrider against a relay that stores nothing. */
 export async function throughput(rig: Rig, plan: Plan): Promise<Finding[]> {
-  const other = (name: string, program: string): Contender => ({
-    name,
-    start: (url) => Child.fork(program, rig.callback, url),
-  });
-  const start = (url: string): Promise<Child> => startPostrider(rig, url);
   await rig.kafka();
-
-  const { relay, direct, kafka, batches, boss, graphile } = await takeTurns(rig, plan, {
-    relay: other('Relay that stores nothing', 'relay'),
-    direct: { name: 'Postrider, direct', start },
-    kafka: {
-      name: 'Postrider on Kafka',
-      start: async (url) => startPostrider(rig, url, await rig.kafka()),
-    },
-    batches: { name: 'Postrider, direct, batches of 100', start, load: { batch: 100 } },
-    boss: other('express and pg-boss', 'pg-boss'),
-    graphile: other('express and graphile-worker', 'graphile-worker'),
+  const other: Contender = {
+    name: 'The other checkout, direct',
+    start: (url) => startPostrider(rig, url, {}, plan.against),
+  };
+  const others: object = plan.against ? { other } : {};
+  const turns = await takeTurns(rig, plan, {
+    relay: relay(rig),
+    direct: plain(rig),
+    ...others,
+    kafka: onKafka(rig),
+    batches: plain(rig, 100),
   });
 
-  const queue = Math.max(boss.rate, graphile.rate);
+  const { direct, kafka, batches } = turns;
   const memory = { unit: ' MB', must: 300, aim: 150 } as const;
   return [
-    {
-      measure: 'Direct, against the relay',
-      value: direct.rate / relay.rate,
-      unit: '×',
-      must: 0.35,
-      aim: 0.6,
-    },
-    {
-      measure: 'Direct, against the faster queue',
-      value: direct.rate / queue,
-      unit: '×',
-      must: 3,
-      aim: 6,
-    },
-    {
-      measure: 'On Kafka, against the faster queue',
-      value: kafka.rate / queue,
-      unit: '×',
-      must: 2,
-      aim: 4,
-    },
-    {
-      measure: 'Batches of 100, against the relay',
-      value: batches.rate / relay.rate,
-      unit: '×',
-      must: 0.7,
-      aim: 1,
-    },
+    ratio('Direct, against the relay', direct.rate / turns.relay.rate, 0.48, 0.7),
+    ratio('On Kafka, against the relay', kafka.rate / turns.relay.rate, 0.45, 0.6),
+    ratio('Batches of 100, against the relay', batches.rate / turns.relay.rate, 0.7, 1),
     { measure: 'Memory under load, direct', value: direct.megabytes, ...memory },
     { measure: 'Memory under load, on Kafka', value: kafka.megabytes, ...memory },
     { measure: 'Memory under load, batches of 100', value: batches.megabytes, ...memory },
   ];
+}
+
+export function onKafka(rig: Rig): Contender {
+  return {
+    name: 'Postrider on Kafka',
+    start: async (url) => startPostrider(rig, url, await rig.kafka()),
+  };
 }

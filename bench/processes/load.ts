@@ -1,26 +1,27 @@
 /** Publishes events with a 1 KB JSON payload. Any answer but 204 ends the benchmark. */
 import { randomUUID } from 'node:crypto';
 import { Pool } from 'undici';
+import { nextOrder } from './order-payload';
 import { writeToOutbox } from './outbox-load';
 import { pace } from './pace';
-import { nextEscapedPayload } from './payload';
+import { below, nextEscapedPayload, pick } from './payload';
 import { announce, now, PUBLISHER, type LoadOrder, type LoadReport } from './protocol';
 
 const CONNECTIONS = 64;
 
-function event(tenant: string, eventType: string): string {
-  const metadata = `{"tenantId":"${tenant}","eventTTL":1,"publishedBy":"${PUBLISHER}-1.0.0"}`;
-  const payload = nextEscapedPayload();
-  return `{"id":"${randomUUID()}","eventType":"${eventType}","eventMetadata":${metadata},"eventPayload":"${payload}"}`;
+function event(tenant: string, { eventTypes, orderingKeys, customers, orders }: LoadOrder): string {
+  const key = orderingKeys ? `,"orderingKey":"key${below(orderingKeys)}"` : '';
+  const metadata = `{"tenantId":"${tenant}","eventTTL":1,"publishedBy":"${PUBLISHER}-1.0.0"${key}}`;
+  const payload = orders
+    ? JSON.stringify(nextOrder())
+    : `"${nextEscapedPayload(customers && below(customers))}"`;
+  return `{"id":"${randomUUID()}","eventType":"${pick(eventTypes)}","eventMetadata":${metadata},"eventPayload":${payload}}`;
 }
 
-function pick(choices: string[]): string {
-  return choices[Math.floor(Math.random() * choices.length)] ?? '';
-}
-
-async function publish(pool: Pool, { tenants, eventTypes, batch }: LoadOrder): Promise<void> {
+async function publish(pool: Pool, order: LoadOrder): Promise<void> {
+  const { tenants, batch } = order;
   const tenant = pick(tenants);
-  const events = Array.from({ length: batch }, () => event(tenant, pick(eventTypes))).join();
+  const events = Array.from({ length: batch }, () => event(tenant, order)).join();
   const answer = await pool.request({
     method: 'POST',
     path: batch > 1 ? '/pubsub/publish/batch' : '/pubsub/publish',

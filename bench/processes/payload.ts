@@ -9,12 +9,26 @@ const ESCAPED_FIELDS = JSON.stringify(FIELDS).slice(1, -1);
 
 let sequence = 0;
 
+/** What every payload starts with, and what the subscriber looks for. */
+export function nextStamp(): { n: number; at: number } {
+  return { n: sequence++, at: now() };
+}
+
 /** 1 KB of JSON: a number of its own, the time, and twenty fields of random text. */
 export function nextPayload(): string {
   return `{"n":${sequence++},"at":${now()},${FIELDS}}`;
 }
 
 /** The same as it stands within a JSON string, without the cost of escaping it each time. */
-export function nextEscapedPayload(): string {
-  return `{\\"n\\":${sequence++},\\"at\\":${now()},${ESCAPED_FIELDS}}`;
+export function nextEscapedPayload(customer?: number): string {
+  const field = customer === undefined ? '' : `\\"customer\\":${customer},`;
+  return `{\\"n\\":${sequence++},\\"at\\":${now()},${field}${ESCAPED_FIELDS}}`;
+}
+
+export function below(limit: number): number {
+  return Math.floor(Math.random() * limit);
+}
+
+export function pick(choices: string[]): string {
+  return choices[below(choices.length)] ?? '';
 }

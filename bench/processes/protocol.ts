@@ -12,6 +12,12 @@ export interface LoadOrder {
   events: number;
   /** Events a second, at even intervals. Without it, 64 connections send as fast as they can. */
   rate?: number;
+  /** Each event has one of so many ordering keys. Without it, all have their publisher's. */
+  orderingKeys?: number;
+  /** Each payload has a `customer`, a number below this one. */
+  customers?: number;
+  /** Payloads that look like an application's, in place of random text. */
+  orders?: boolean;
 }
 
 export interface LoadReport {
@@ -19,10 +25,10 @@ export interface LoadReport {
   startedAt: number;
 }
 
-export type SubscriberOrder = 'report' | 'reset';
+export type SubscriberOrder = 'report' | 'reset' | { origins: number };
 
 export interface SubscriberReport {
-  /** The number of distinct events, so that duplicates do not raise the result. */
+  /** Each event counts once for each path, so that duplicates do not raise the result. */
   received: number;
   lastAt: number;
   /** From publish to callback, for the first few thousand. */
@@ -30,6 +36,8 @@ export interface SubscriberReport {
 }
 
 export const PUBLISHER = 'bench';
+/** How long the subscriber's further origins take to answer. */
+export const SLOW_ANSWER_MS = 100;
 
 /** Milliseconds on a clock that all processes of the machine share. */
 export function now(): number {

@@ -13,7 +13,12 @@ const filter = fc.dictionary(fc.constantFrom('a', 'b', 'a.b'), fc.array(value, {
 const leaf = fc.oneof(scalar, fc.array(scalar));
 const inner = fc.record({ b: leaf });
 const payload = fc.oneof(
-  { weight: 9, arbitrary: fc.record({ a: fc.oneof(leaf, inner, fc.array(inner)), b: leaf }, { requiredKeys: [] }).map((one) => JSON.stringify(one)) },
+  {
+    weight: 9,
+    arbitrary: fc
+      .record({ a: fc.oneof(leaf, inner, fc.array(inner)), b: leaf }, { requiredKeys: [] })
+      .map((one) => JSON.stringify(one)),
+  },
   fc.constantFrom('', 'not JSON', '1'),
 );
 
@@ -24,7 +29,9 @@ test('finds the same subscriptions as trying each filter does, in their order', 
     fc.property(fc.array(fc.option(filter)), payload, (filters, text) => {
       const [subscriptions, bytes] = [numbered(filters), Buffer.from(text)];
       expect(new FilterIndex(subscriptions).matching(bytes)).toEqual(
-        subscriptions.filter((one) => !one.filter || matchesFilter(one.filter, parsePayload(bytes))),
+        subscriptions.filter(
+          (one) => !one.filter || matchesFilter(one.filter, parsePayload(bytes)),
+        ),
       );
     }),
     1000,

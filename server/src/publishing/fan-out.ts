@@ -8,7 +8,10 @@ import type { Subscription, Tenant } from '../registry/tenant';
 const MOST_DELIVERIES_PER_REQUEST = 100_000;
 
 // An event's deliveries are counted before they are stored, and its filters should run only once.
-const counted = new WeakMap<AcceptedEvent, { tenant: Tenant; recipients: readonly Subscription[] }>();
+const counted = new WeakMap<
+  AcceptedEvent,
+  { tenant: Tenant; recipients: readonly Subscription[] }
+>();
 
 /** The subscriptions that get a delivery of the event. */
 export function fanOut(tenant: Tenant, event: AcceptedEvent): readonly Subscription[] {

@@ -70,10 +70,13 @@ function equalitiesOf({ filter }: Filtered): [path: string, values: Scalar[]][] 
 }
 
 /** Gives how often the subscriptions ask for these values at this path. */
-function countSharing(subscriptions: readonly Filtered[]): (path: string, values: Scalar[]) => number {
+function countSharing(
+  subscriptions: readonly Filtered[],
+): (path: string, values: Scalar[]) => number {
   const counts = new Map<string, number>();
   for (const [path, values] of subscriptions.flatMap(equalitiesOf)) {
-    for (const key of values.map((value) => `${path} ${String(value)}`)) counts.set(key, (counts.get(key) ?? 0) + 1);
+    for (const key of values.map((value) => `${path} ${String(value)}`))
+      counts.set(key, (counts.get(key) ?? 0) + 1);
   }
   return (path, values) =>
     values.reduce<number>((sum, value) => sum + (counts.get(`${path} ${String(value)}`) ?? 0), 0);
