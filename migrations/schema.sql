@@ -375,8 +375,9 @@ CREATE TABLE subscriptions (
   resumed_at timestamp(3) with time zone,
   gaps tstzmultirange,
   format text DEFAULT 'plain'::text NOT NULL,
+  topic text,
   CONSTRAINT subscriptions_id_key UNIQUE (id),
-  CONSTRAINT subscriptions_mode_check CHECK (mode = ANY (ARRAY['push'::text, 'pull'::text])),
+  CONSTRAINT subscriptions_mode_check CHECK (mode = ANY (ARRAY['push'::text, 'pull'::text, 'kafka'::text])),
   CONSTRAINT subscriptions_pkey PRIMARY KEY (pk),
   CONSTRAINT subscriptions_state_check CHECK (state = ANY (ARRAY['active'::text, 'paused'::text, 'disabled'::text, 'deleted'::text])),
   CONSTRAINT subscriptions_tenant_pk_fkey FOREIGN KEY (tenant_pk) REFERENCES tenants(pk)

@@ -93,6 +93,7 @@ export const DeliveryTrace = Fields(
     subscriptionId: Uuid,
     moduleId: Type.String(),
     callbackAddress: Type.Optional(Type.String()),
+    topic: Type.Optional(Type.String()),
     ...Timeline.properties,
   },
   'DeliveryTrace',

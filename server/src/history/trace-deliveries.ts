@@ -44,7 +44,7 @@ export function timelineColumns(
 export function deliveryRows(after: string, limit: string): string {
   return asJsonArray(`
     select known.pk::text as id, s.id as "subscriptionId", s.module_id as "moduleId",
-      case when s.mode = 'push' then s.callback end as callback,
+      case when s.mode = 'push' then s.callback end as callback, s.topic,
       state.status, ${WAITING}, d.attempts as counted, ${timelineColumns(String(ATTEMPTS_SHOWN + 1))}
     from (${deliveriesOfEvent(after, limit)}) as known ${DELIVERY_STATE}`);
 }

@@ -45,7 +45,7 @@ const HeaderValues = Type.Unsafe<Record<string, string>>({
   maxProperties: 50,
 });
 
-const Mode = OneOf('push', 'pull');
+const Mode = OneOf('push', 'pull', 'kafka');
 const Format = OneOf('plain', 'cloudevents');
 const State = OneOf('active', 'paused', 'disabled');
 const RetrySchedule = Type.Array(Duration, { maxItems: 100 });
@@ -54,7 +54,7 @@ const RateLimit = Type.Number({ minimum: 0.001, maximum: 1_000_000 });
 
 const options = {
   callbackAddress: Type.Optional(CallbackAddress),
-  mode: Type.Optional(Mode),
+  mode: Type.Optional(OneOf('push', 'pull')),
   filter: Type.Optional(Filter),
   format: Type.Optional(Format),
   ordered: Type.Optional(Type.Boolean()),
@@ -145,6 +145,7 @@ export const SubscriptionView = Fields(
     moduleId: Type.String({ description: 'Empty for a subscription without a module' }),
     callbackAddress: Type.Optional(Type.String()),
     mode: Mode,
+    topic: Type.Optional(Type.String()),
     filter: Type.Optional(Filter),
     /** Absent while it is plain. */
     format: Type.Optional(Format),

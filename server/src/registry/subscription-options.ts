@@ -4,10 +4,14 @@ import { HIDDEN, restoreCredentials } from './callback';
 import { hasOperators, readFilter, type Filter } from './filter-schema';
 import type { SubscriptionDefinition, SubscriptionPatch } from './schemas';
 
+type Mode = 'push' | 'pull' | 'kafka';
+
 /** What a declaration or an operator can set. Null leaves an option to the service's settings. */
 export interface SubscriptionOptions {
   state: 'active' | 'paused' | 'disabled';
-  mode: 'push' | 'pull';
+  mode: Mode;
+  /** Set if, and only if, the mode is kafka. */
+  topic: string | null;
   callback: string | null;
   filter: Filter | null;
   format: 'plain' | 'cloudevents';
@@ -24,6 +28,7 @@ export interface SubscriptionOptions {
 export const DEFAULT_OPTIONS: SubscriptionOptions = {
   state: 'active',
   mode: 'push',
+  topic: null,
   callback: null,
   filter: null,
   format: 'plain',
@@ -54,14 +59,13 @@ export function changeOptions(
   defaults = DEFAULT_OPTIONS,
 ): SubscriptionOptions {
   const options = mergeOptions(old, change, '', defaults);
-  if (options.mode === 'pull' && change.callbackAddress) throw needlessCallback('');
-  if (options.mode === 'pull' && change.format === 'cloudevents') throw needlessFormat('');
+  refusePushOptions(options.mode, change, '');
   return options;
 }
 
 /**
  * The same after a declaration. `at` is the definition's place in the request, for a 422. A module
- * cannot know that an operator has set it to pull, so its callback is then kept for the way back.
+ * cannot know that an operator has changed its mode, so its callback is then kept for the way back.
  */
 export function declareOptions(
   old: SubscriptionOptions,
@@ -69,8 +73,7 @@ export function declareOptions(
   at: string,
 ): SubscriptionOptions {
   const options = mergeOptions(old, definition, at);
-  if (definition.mode === 'pull' && definition.callbackAddress) throw needlessCallback(at);
-  if (definition.mode === 'pull' && definition.format === 'cloudevents') throw needlessFormat(at);
+  refusePushOptions(definition.mode ?? 'push', definition, at);
   if (options.mode === 'push' && !definition.callbackAddress) throw missingCallback(at);
   return options;
 }
@@ -89,9 +92,11 @@ function mergeOptions(
     given === undefined ? old[name] : given === null ? defaults[name] : convert(given);
   const same = <Value>(value: Value): Value => value;
 
+  const mode = next('mode', change.mode, same);
   const options: SubscriptionOptions = {
     state: next('state', change.state, same),
-    mode: next('mode', change.mode, same),
+    mode,
+    topic: readTopic(mode, undefined, old.topic, at),
     callback: next('callback', change.callbackAddress, (address) =>
       readCallback(address, old.callback, at),
     ),
@@ -111,7 +116,7 @@ function mergeOptions(
   };
   if (options.format === 'cloudevents') refuseCloudEventHeaders(options.headers, at);
 
-  const moved = options.callback !== old.callback;
+  const moved = options.callback !== old.callback || options.topic !== old.topic;
   // What disabled it was true of the old address only.
   if (moved && old.state === 'disabled' && change.state === undefined) options.state = 'active';
   return options;
@@ -122,6 +127,7 @@ export function newFeaturesOf(options: SubscriptionOptions): string[] {
   return [
     hasOperators(options.filter) && 'Filter operators',
     options.format === 'cloudevents' && 'The format cloudevents',
+    options.mode === 'kafka' && 'The Kafka bridge',
   ].filter((feature) => feature !== false);
 }
 
@@ -130,14 +136,34 @@ export function missingCallback(at = ''): Error {
   return invalid({ key, value: 'null', message: 'must not be null', code: 'required' });
 }
 
-function needlessCallback(at: string): Error {
-  const message = 'must be absent when mode is pull: leave it out, or set mode to push';
-  return invalid({ key: `${at}callbackAddress`, message, code: 'conflict' });
+function refusePushOptions(mode: Mode, change: SubscriptionPatch, at: string): void {
+  if (mode === 'push') return;
+  if (change.callbackAddress) {
+    const message = `must be absent when mode is ${mode}: leave it out, or set mode to push`;
+    throw invalid({ key: `${at}callbackAddress`, message, code: 'conflict' });
+  }
+  if (change.format === 'cloudevents') {
+    const message = `must be plain when mode is ${mode}, because it sets the headers of a push`;
+    throw invalid({ key: `${at}format`, value: 'cloudevents', message, code: 'conflict' });
+  }
 }
 
-function needlessFormat(at: string): Error {
-  const message = 'must be plain when mode is pull, because it sets the headers of a push';
-  return invalid({ key: `${at}format`, value: 'cloudevents', message, code: 'conflict' });
+function readTopic(
+  mode: Mode,
+  given: string | null | undefined,
+  old: string | null,
+  at: string,
+): string | null {
+  const key = `${at}topic`;
+  if (mode !== 'kafka') {
+    if (!given) return null;
+    const message = `must be absent when mode is ${mode}: leave it out, or set mode to kafka`;
+    throw invalid({ key, value: given, message, code: 'conflict' });
+  }
+  const topic = given === undefined ? old : given;
+  if (topic !== null) return topic;
+  const message = 'must not be null when mode is kafka';
+  throw invalid({ key, value: 'null', message, code: 'required' });
 }
 
 function refuseCloudEventHeaders(headers: Record<string, string> | null, at: string): void {

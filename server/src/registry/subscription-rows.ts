@@ -63,7 +63,7 @@ export function isStandalone({ moduleId }: Pick<StoredSubscription, 'moduleId'>)
 export const SELECT_SUBSCRIPTIONS = `
   select pk, id, module_name as "moduleName", module_id as "moduleId", event_type as "eventType",
     coalesce(event_types, array[event_type]) as "eventTypes", description,
-    internal, state, mode, callback, okapi_url as "okapiUrl", filter, format, ordered,
+    internal, state, mode, topic, callback, okapi_url as "okapiUrl", filter, format, ordered,
     retry_schedule_ms as "retryScheduleMs", timeout_ms as "timeoutMs", concurrency,
     rate_limit as "rateLimit", disable_after_ms as "disableAfterMs", collecting,
     headers, secret, previous_secret as "previousSecret",
@@ -202,6 +202,7 @@ export class SubscriptionRows {
     return {
       state: options.state,
       mode: options.mode,
+      topic: options.topic,
       callback: seal(options.callback),
       filter: json(options.filter),
       format: options.format,

@@ -73,7 +73,7 @@ export class Breaker {
   /** Opens the circuit if the streak calls for it, or acts on its failed probe if it is open. */
   async fail(streak: Streak<JudgedFailure>, circuit: Circuit): Promise<void> {
     const { subscription, failures } = streak;
-    if (subscription.mode !== 'push') return;
+    if (subscription.mode === 'pull') return;
     if (circuit.open) {
       const probe = failures.find(({ delivery }) => delivery.probe);
       if (probe) await this.failProbe(subscription, circuit, probe);

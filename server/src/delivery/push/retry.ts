@@ -29,6 +29,7 @@ type Policy = Pick<Subscription, 'mode' | 'retryScheduleMs'>;
 
 export function kindOf({ statusCode, failure }: Failed, { mode }: Policy): FailureKind {
   if (mode === 'pull') return 'refused';
+  if (mode === 'kafka') return failure.down ? 'down' : 'refused';
   if (statusCode === undefined || failure.down) return 'down';
   const refused = statusCode >= 400 && statusCode < 500 && !NOT_ABOUT_THE_EVENT.has(statusCode);
   return refused ? 'refused' : 'unclear';

@@ -185,7 +185,7 @@ export class SendQueue {
   private sendable(): boolean {
     const { state, mode } = this.subscription;
     return (
-      this.open && state === 'active' && mode === 'push' && performance.now() >= this.pausedUntil
+      this.open && state === 'active' && mode !== 'pull' && performance.now() >= this.pausedUntil
     );
   }
 

@@ -9,6 +9,7 @@ import type { Claim, Outcome } from '../queue/claim';
 import type { OkapiTokens } from './okapi-tokens';
 import { failure, readResult, type Reading } from './outcome';
 import { requestHeaders, secretsSent } from './request-headers';
+import type { TopicWriter } from './topic-writer';
 import { Connections } from './wire/connections';
 import { exchange } from './wire/exchange';
 import { CallbackProxy } from './wire/proxy';
@@ -18,6 +19,7 @@ export interface SenderParts {
   addressPolicy: AddressPolicy;
   secrets: SecretBox;
   systemUser: OkapiTokens | undefined;
+  topicWriter?: TopicWriter;
   logger: Logger;
 }
 
@@ -43,9 +45,9 @@ export class Sender {
     let result: Reading | undefined;
     try {
       target = this.targetOf(claim, subscription);
-      result = target
-        ? await this.post(claim, subscription, target)
-        : noGateway(claim, subscription);
+      if (target) result = await this.post(claim, subscription, target);
+      else if (subscription.mode !== 'kafka') result = noGateway(claim, subscription);
+      else result = await this.parts.topicWriter?.write(claim, subscription);
     } catch (error) {
       result = {
         failure: failure(claim, target?.url ?? 'its callback', 'not sent', errorMessage(error)),
@@ -66,6 +68,7 @@ export class Sender {
 
   /** A publisher's callback has its address in the event. */
   private targetOf(claim: Claim, subscription: Subscription): Target | undefined {
+    if (subscription.mode === 'kafka') return undefined;
     if (!subscription.internal || !claim.callback) return subscription.target;
     const gateways = { configured: this.parts.config.OKAPI_URL, declared: undefined };
     return resolveCallback(this.parts.secrets.open(claim.callback), gateways);
@@ -130,7 +133,7 @@ export class Sender {
     if (failure) logger.warn(failure.message, fields);
     else
       logger.debug(
-        `Delivered ${eventType} event with id '${eventId}' to ${target?.url ?? ''}`,
+        `Delivered ${eventType} event with id '${eventId}' to ${target?.url ?? 'its topic'}`,
         fields,
       );
   }

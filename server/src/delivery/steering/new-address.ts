@@ -15,7 +15,7 @@ export async function followNewAddress(
   before: Subscription,
   after: Subscription,
 ): Promise<boolean> {
-  const moved = before.callback !== after.callback;
+  const moved = before.callback !== after.callback || before.topic !== after.topic;
   if (!moved && isDeepStrictEqual(before.headers, after.headers)) return false;
   if (moved) await database.query(FORGET_FAILURES, [after.pk]);
   await retryAllNow(database, after.pk);

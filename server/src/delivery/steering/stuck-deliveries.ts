@@ -85,7 +85,7 @@ export class StuckDeliveries {
     const { state, mode, collecting, circuitOpen } = subscription;
     if (state !== 'active')
       return state === 'disabled' && collecting ? 'subscription_disabled' : undefined;
-    if (circuitOpen && mode === 'push') return 'circuit_open';
+    if (circuitOpen && mode !== 'pull') return 'circuit_open';
 
     const dueAt = Math.min(waiting.liveAt ?? now, waiting.backgroundAt ?? now);
     const firstSince = this.firsts.get(waiting.pk)?.since ?? now;

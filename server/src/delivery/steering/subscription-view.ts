@@ -29,6 +29,7 @@ export async function viewSubscriptions(
     callbackAddress:
       callback && subscription.mode === 'push' ? hideCredentials(callback) : undefined,
     mode: subscription.mode,
+    topic: subscription.topic ?? undefined,
     filter: subscription.filter ?? undefined,
     format: subscription.format === 'plain' ? undefined : subscription.format,
     ordered: subscription.ordered,

@@ -38,7 +38,7 @@ export const testRoutes = [
     },
     async handle(request, { registry, testSends }) {
       const subscription = await findSubscription(request, registry, request.params.id);
-      if (subscription.mode === 'pull' || subscription.internal) {
+      if (subscription.mode !== 'push' || subscription.internal) {
         throw new Refusal(400, 'Only a push subscription with an address of its own can be tested');
       }
       const catalogue = catalogueFor(request.caller, registry.catalogue);
