@@ -83,6 +83,8 @@ export interface EventMetadata {
   publishedDate?: string | number;
   orderingKey?: string;
   publisherCallback?: { endpoint?: string; eventType?: string };
+  /** The attributes of an event that came as a CloudEvent, other than its type. */
+  cloudEvent?: Record<string, string>;
 }
 
 export interface Event {

@@ -30,9 +30,9 @@ import { importAtFirstStart } from './okapi/import';
 import { watchOkapi } from './okapi/reachability';
 import { SystemUser } from './okapi/system-user';
 import { startListeners } from './operations/listeners';
-import { readConfig, type Config, type Environment } from './platform/config/config';
+import { readConfig, type Environment } from './platform/config/config';
 import { Listener } from './platform/database/listener';
-import { createLogger, type Logger } from './platform/runtime/logger';
+import { createLogger } from './platform/runtime/logger';
 import { IndexBuilder, PENDING_INDEXES } from './platform/database/build-indexes';
 import { ChoreScheduler } from './platform/database/chore-scheduler';
 import { Risks } from './platform/runtime/health';
@@ -41,10 +41,13 @@ import { Metrics } from './platform/runtime/metrics';
 import { openDatabase } from './platform/database/open-database';
 import { watchDatabase } from './platform/database/watch-database';
 import { Shutdown } from './platform/runtime/shutdown';
+import { startTracing } from './platform/tracing';
+import type { Tracer } from './platform/tracing/tracer';
 import { Accept } from './publishing/accept';
 import { createDirectTransport } from './publishing/direct-transport';
 import { deliveryCounter } from './publishing/fan-out';
 import { createIngest } from './publishing/ingest';
+import { traceIngest } from './publishing/spans';
 import { createKafkaTransport } from './kafka';
 import { PayloadSchemas } from './registry/payload-schema';
 import type { Ingest, Transport } from './event/transport';
@@ -76,16 +79,18 @@ export interface Service {
 type Base = Pick<
   Services,
   'config' | 'logger' | 'metrics' | 'risks' | 'database' | 'secrets' | 'addressPolicy' | 'registry'
->;
+> & { tracer: Tracer | undefined };
 
 /** Builds and starts everything. Parts stop in the reverse of the order in which they started. */
 export async function startService(options: ServiceOptions = {}): Promise<Service> {
-  const config = readConfig(options.env ?? process.env);
+  const env = options.env ?? process.env;
+  const config = readConfig(env);
   const logger = createLogger(config, options.logStream);
   for (const warning of config.warnings) logger.warn(warning);
   const shutdown = new Shutdown(logger);
   try {
-    const { url, operatorUrl, mode } = await start(config, logger, shutdown);
+    const tracer = startTracing(env, logger, shutdown);
+    const { url, operatorUrl, mode } = await start({ config, logger, tracer }, shutdown);
     if (operatorUrl)
       logger.info(`The operators' console is at ${operatorUrl}/console`, { operatorUrl });
     logger.info(`Postrider is listening on ${url}`, { url, ...mode });
@@ -97,8 +102,7 @@ export async function startService(options: ServiceOptions = {}): Promise<Servic
 }
 
 async function start(
-  config: Config,
-  logger: Logger,
+  { config, logger, tracer }: Pick<Base, 'config' | 'logger' | 'tracer'>,
   shutdown: Shutdown,
 ): Promise<Omit<Service, 'stop'>> {
   const { database, embedded, close } = await openDatabase(config, logger);
@@ -117,6 +121,7 @@ async function start(
   const base = {
     config,
     logger,
+    tracer,
     metrics: new Metrics(),
     risks: new Risks(logger),
     database,
@@ -135,7 +140,7 @@ async function start(
   shutdown.add(() => listener.stop());
   await listener.start();
 
-  const ingest = createIngest({ ...base, ...delivery });
+  const ingest = traceIngest(tracer, createIngest({ ...base, ...delivery }));
   startChores({ ...base, ...delivery, ingest }, shutdown);
   const transport = await startTransport({ ...base, ingest }, shutdown);
   const payloadSchemas = new PayloadSchemas();

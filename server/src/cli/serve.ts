@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
+import { readCollector } from '../platform/tracing/collector';
 import { loadService } from './lazy';
 import { examples } from './options';
 import { watchForStop } from './stop-signal';
@@ -32,4 +33,6 @@ async function serve({ port, host }: { port?: string; host?: string }): Promise<
   if (!service) process.exit(0);
   await requested;
   await service.stop();
+  // OpenTelemetry's exporter cannot be cancelled, and would go on waiting for a collector that is down.
+  if (readCollector(env)) process.stdout.write('', () => process.exit());
 }

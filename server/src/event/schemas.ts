@@ -9,6 +9,7 @@ import {
   Text,
   Uuid,
 } from '../http/fields';
+import { CloudEventAttributes } from './cloud-event';
 
 export const MAX_BATCH_EVENTS = 1000;
 
@@ -26,6 +27,7 @@ export const EventMetadata = Fields(
     publisherCallback: Type.Optional(
       Fields({ endpoint: Type.Optional(CallbackAddress), eventType: Type.Optional(EventTypeName) }),
     ),
+    cloudEvent: Type.Optional(CloudEventAttributes),
   },
   'EventMetadata',
 );

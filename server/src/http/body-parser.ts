@@ -1,25 +1,31 @@
-import type { TSchema } from '@sinclair/typebox';
+import type { IncomingHttpHeaders } from 'node:http';
 import { Refusal, invalid, isObject } from '../platform/errors';
 import { decodeText } from './decode-text';
 import { scanJson } from './json-scanner';
 import type { SizeLimit } from './limits';
 import { normalizer, type Shape } from './normalize';
 import { parseJson } from './parse-json';
-import type { BodyKind } from './route';
+import type { BodyKind, DescribedRoute } from './route';
 import { validator } from './validate';
 
-type BodyParser = (bytes: Buffer, contentType: string | undefined) => unknown;
+type BodyParser = (bytes: Buffer, headers: IncomingHttpHeaders) => unknown;
 
 /** Turns a route's bytes into what its handler gets. Undefined for a route that takes no body. */
 export function bodyParser(
-  { body: schema, bodyKind: kind }: { body?: TSchema; bodyKind?: BodyKind },
+  {
+    body: schema,
+    bodyKind: kind,
+    otherBody,
+  }: Pick<DescribedRoute, 'body' | 'bodyKind' | 'otherBody'>,
   limit: SizeLimit,
 ): BodyParser | undefined {
   const parse = kind === 'document' ? checkDocument : schema && valueParser(schema, kind);
   if (!parse) return undefined;
 
-  return (bytes, contentType) => {
-    const text = decodeText(bytes, contentType);
+  return (bytes, headers) => {
+    const other = otherBody?.read(bytes, headers);
+    if (other !== undefined) return other;
+    const text = decodeText(bytes, headers['content-type']);
     // What is stored is UTF-8, which can take three times the bytes of another charset.
     if (text.length * 3 > limit.bytes && Buffer.byteLength(text) > limit.bytes) {
       throw limit.refusal();

@@ -71,7 +71,7 @@ export function createEndpoint<Services>(
       const query = parseQuery?.(request.url ?? '');
       buffer.tenant = tenant;
       if (parseBody) await readBody(request, buffer);
-      const body = parseBody?.(buffer.take(), headers['content-type']);
+      const body = parseBody?.(buffer.take(), headers);
       const input = { tenant, caller, params, query, body, headers, requestId, signal, holdBody };
       const answer = await (queued
         ? gate.run(tenant, async () => await route.handle(input, services))

@@ -9,6 +9,7 @@ import { DATE_FORMS, parseDate } from '../platform/dates';
 import { DURATION_FORMS, parseDuration } from '../platform/duration';
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
+const RFC_3339 = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)$/i;
 
 const isText = (value: string): boolean => !value.includes('\0') && value.isWellFormed();
 
@@ -37,6 +38,19 @@ export const FORMATS: Record<string, { test: (value: string) => boolean; message
     test: (value) => /^\d{1,15}$/.test(value),
     message:
       "must be a dead letter's id, a number such as 1042, which the list of dead letters shows",
+  },
+  'rfc-3339': {
+    test: (value) =>
+      RFC_3339.test(value) && !Number.isNaN(Date.parse(value.replace(/:60(?=[.z+-])/i, ':59'))),
+    message: 'must be a time such as 2019-09-15T13:00:00Z',
+  },
+  'attribute-name': {
+    test: (value) => /^(?!data$)[a-z\d]{1,64}$/.test(value),
+    message: 'must have a name of up to 64 of a-z and 0-9, other than "data"',
+  },
+  'media-type': {
+    test: (value) => /^[\w.+-]+\/[\w.+-]+( *;[ -~]*)?$/.test(value),
+    message: 'must be a media type such as application/json',
   },
   'event-type': {
     test: (value) => /^[A-Za-z0-9._:-]+$/.test(value),

@@ -1,5 +1,4 @@
 import { Refusal } from '../platform/errors';
-import { PAYLOAD_KEYS } from './fields';
 import { MAX_NESTING, MAX_VALUES } from './limits';
 
 const QUOTE = 0x22;
@@ -13,13 +12,20 @@ export interface Span {
   end: number;
 }
 
+/** Which properties are payloads. */
+export interface PayloadPlace {
+  depth: number;
+  keys: readonly string[];
+  /** Without it, a string or a null is passed over. */
+  anyValue?: true;
+}
+
 /**
- * Checks that the text is JSON within the limits, and gives the place of each payload at
- * `payloadDepth` that is neither a string nor null. It builds no values, so no text can fill the
- * heap, and unlike those of JSON.parse its errors never quote the text.
+ * Checks that the text is JSON within the limits, and gives the span of each payload. It builds no
+ * values, so no text can fill the heap, and unlike those of JSON.parse its errors never quote the text.
  */
-export function scanJson(text: string, payloadDepth?: number): Span[] {
-  return new Scanner(text, payloadDepth).scan();
+export function scanJson(text: string, sought?: PayloadPlace): Span[] {
+  return new Scanner(text, sought).scan();
 }
 
 class Scanner {
@@ -30,7 +36,7 @@ class Scanner {
 
   constructor(
     private readonly text: string,
-    private readonly payloadDepth: number | undefined,
+    private readonly sought: PayloadPlace | undefined,
   ) {}
 
   scan(): Span[] {
@@ -71,10 +77,12 @@ class Scanner {
     if (this.peek() !== '"') throw this.expected('a property name in double quotes');
     const keyStart = this.at;
     this.string();
-    const isPayload = depth === this.payloadDepth && isPayloadKey(this.text, keyStart, this.at);
+    const { sought } = this;
+    const isPayload =
+      depth === sought?.depth && sought.keys.includes(keyOf(this.text.slice(keyStart, this.at)));
     if (!this.accept(':')) throw this.expected('":"');
     const first = this.peek();
-    if (!isPayload || first === '"' || first === 'n') {
+    if (!isPayload || (!sought.anyValue && (first === '"' || first === 'n'))) {
       this.value(depth);
       return;
     }
@@ -158,8 +166,6 @@ class Scanner {
   }
 }
 
-function isPayloadKey(text: string, start: number, end: number): boolean {
-  const written = text.slice(start + 1, end - 1);
-  const key: unknown = written.includes('\\') ? JSON.parse(text.slice(start, end)) : written;
-  return PAYLOAD_KEYS.some((name) => name === key);
+function keyOf(quoted: string): string {
+  return quoted.includes('\\') ? String(JSON.parse(quoted)) : quoted.slice(1, -1);
 }

@@ -90,7 +90,7 @@ function operationOf(route: DescribedRoute, catalog: SchemaCatalog): Operation {
   return {
     operationId: operationId(route),
     summary,
-    description: access.join(' ') || undefined,
+    description: [route.otherBody?.description ?? [], access].flat().join(' ') || undefined,
     tags: [tagOf(route)],
     // The empty choice is AUTH=none.
     security: access.length > 0 ? [{ apiKey: needs }, { okapiToken: needs }, {}] : [],

@@ -1,6 +1,6 @@
 import { isObject } from '../platform/errors';
 import { PAYLOAD_KEYS } from './fields';
-import { scanJson } from './json-scanner';
+import { scanJson, type PayloadPlace } from './json-scanner';
 import { MAX_NESTING, MAX_VALUES } from './limits';
 import { hasPayloads, isPublish, type BodyKind } from './route';
 
@@ -12,7 +12,21 @@ export function parseJson(text: string, kind?: BodyKind): unknown {
   const plain = isPublish(kind) ? parsePlainPublish(text, kind) : undefined;
   if (plain) return plain;
 
-  const spans = scanJson(text, hasPayloads(kind) ? PAYLOAD_DEPTH[kind] : undefined);
+  if (!hasPayloads(kind)) {
+    scanJson(text);
+    return JSON.parse(text);
+  }
+  const place = { depth: PAYLOAD_DEPTH[kind], keys: PAYLOAD_KEYS };
+  return parseKeepingSource(text, place, (body) => eventsOf(body, kind));
+}
+
+/** The value of a body, with the source text of each payload in the events that `eventsIn` finds. */
+export function parseKeepingSource(
+  text: string,
+  place: PayloadPlace,
+  eventsIn: (body: unknown) => unknown[],
+): unknown {
+  const spans = scanJson(text, place);
   if (spans.length === 0) return JSON.parse(text);
 
   // While the rest is parsed, each payload's number stands in for it.
@@ -24,8 +38,8 @@ export function parseJson(text: string, kind?: BodyKind): unknown {
   }
   const body: unknown = JSON.parse(outline + text.slice(from));
 
-  for (const event of eventsOf(body, kind).filter(isObject)) {
-    for (const key of PAYLOAD_KEYS) {
+  for (const event of eventsIn(body).filter(isObject)) {
+    for (const key of place.keys) {
       const standIn = event[key];
       const span = typeof standIn === 'number' ? spans[standIn] : undefined;
       if (span) event[key] = text.slice(span.start, span.end);

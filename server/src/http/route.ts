@@ -110,6 +110,11 @@ interface Declaration<Params, Query, Body, Answer, Kind> {
   body?: Body;
   /** Without a kind: up to 1 MiB, and null means absent. */
   bodyKind?: Kind;
+  /** Another format of the body. `read` checks it, and gives undefined for a request in the usual one. */
+  otherBody?: {
+    description: string;
+    read: (bytes: Buffer, headers: IncomingHttpHeaders) => NoInfer<Parsed<Body>> | undefined;
+  };
   /** A body for the API reference. */
   example?: Parsed<Body>;
   status: 200 | 201 | 202 | 204;

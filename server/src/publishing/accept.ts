@@ -5,11 +5,13 @@ import type { Config } from '../platform/config/config';
 import { invalid, Refusal, Unavailable, type Violation } from '../platform/errors';
 import type { Logger } from '../platform/runtime/logger';
 import type { Metrics } from '../platform/runtime/metrics';
+import type { Tracer } from '../platform/tracing/tracer';
 import { actingModule } from '../access/acting-module';
 import type { Registry } from '../registry/registry';
 import type { Tenant } from '../registry/tenant';
-import { toAcceptedEvent } from './accepted-event';
+import { toAcceptedEvent, traceparentOf } from './accepted-event';
 import { checkFanOut, deliveryCounter } from './fan-out';
+import { tracePublish } from './spans';
 import { EventBatcher } from '../event/event-batcher';
 import type { PayloadSchemas } from '../registry/payload-schema';
 import type { Event } from '../event/schemas';
@@ -25,6 +27,7 @@ export interface AcceptParts {
   secrets: SecretBox;
   metrics: Metrics;
   logger: Logger;
+  tracer?: Tracer;
 }
 
 /** How a route takes events. */
@@ -33,6 +36,8 @@ export interface Intake {
   place: (index: number) => string;
   /** Sent without a declaration: any registered type will do, and the tenant is created if it is new. */
   plain?: true;
+  /** While tracing is on: that of each event's own span. */
+  traceparents?: string[];
 }
 
 const BATCH_LIMIT = { count: 400, bytes: 4 * 1024 * 1024 };
@@ -67,7 +72,12 @@ export class Accept {
   /** One event that is refused refuses all. It empties the list. */
   publish(request: RouteRequest, events: Event[], intake: Intake): Promise<void> {
     return new Promise((resolve, reject) => {
-      const work = this.accept(request, events, intake);
+      const { tracer } = this.parts;
+      const work = tracer
+        ? tracePublish(tracer, request, events, (traceparents) =>
+            this.accept(request, events, { ...intake, traceparents }),
+          )
+        : this.accept(request, events, intake);
       const deadline = setTimeout(() => {
         request.holdBody(work);
         reject(
@@ -166,7 +176,8 @@ export class Accept {
     index: number,
   ): AcceptedEvent {
     const [at, payloadKey] = [intake.place(index), payloadKeyOf(intake)];
-    return toAcceptedEvent({ request, tenant, event, at, payloadKey }, this.parts);
+    const traceparent = intake.traceparents?.[index] ?? traceparentOf(request, event);
+    return toAcceptedEvent({ request, tenant, event, at, payloadKey, traceparent }, this.parts);
   }
 
   private async checkPayloads(events: AcceptedEvent[], intake: Intake): Promise<void> {

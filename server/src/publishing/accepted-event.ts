@@ -20,6 +20,7 @@ interface Publication {
   at: string;
   /** What the request calls the payload. */
   payloadKey: string;
+  traceparent: string | undefined;
 }
 
 interface Rules {
@@ -29,6 +30,12 @@ interface Rules {
 }
 
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
+
+/** The publisher's, if it is well-formed. A CloudEvent's own stands in for the request's. */
+export function traceparentOf({ headers }: RouteRequest, event: Event): string | undefined {
+  const given = headers.traceparent ?? event.eventMetadata.cloudEvent?.traceparent;
+  return typeof given === 'string' && TRACEPARENT.test(given) ? given : undefined;
+}
 
 /** The form in which an event travels and is stored. Throws for what its schema cannot check. */
 export function toAcceptedEvent(publication: Publication, rules: Rules): AcceptedEvent {
@@ -50,7 +57,6 @@ export function toAcceptedEvent(publication: Publication, rules: Rules): Accepte
     metadata.publisherCallback = { ...publisherCallback, endpoint };
   }
 
-  const { traceparent } = request.headers;
   const now = Date.now();
   return {
     tenant: tenant.name,
@@ -62,8 +68,7 @@ export function toAcceptedEvent(publication: Publication, rules: Rules): Accepte
     orderingKey: metadata.orderingKey ?? parseModuleId(metadata.publishedBy).name,
     createdAt: now,
     publishedAt: now,
-    traceparent:
-      typeof traceparent === 'string' && TRACEPARENT.test(traceparent) ? traceparent : undefined,
+    traceparent: publication.traceparent,
     requestId: request.requestId,
     callback,
   };

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Type, type Static } from '@sinclair/typebox';
+import type { CloudEventAttributes } from '../event/cloud-event';
 import type { Event } from '../event/schemas';
 import { EventTypeName, Fields, Payload, Text, Uuid } from '../http/fields';
 import { readIdempotencyKey } from '../http/idempotency-key';
@@ -22,19 +23,29 @@ export const PlainEvent = Fields(
 );
 export type PlainEvent = Static<typeof PlainEvent>;
 
+/** One that came as a CloudEvent keeps its attributes. */
+export type SentEvent = PlainEvent & { cloudEvent?: CloudEventAttributes };
+
 export const PlainEventBatch = Fields({ events: Type.Array(PlainEvent) }, 'PlainEventBatch');
 
 /**
  * The events in the one form that the pipeline has, which every release reads from Kafka. With an
  * Idempotency-Key, an event without an id gets one from the key and its place in the request.
  */
-export function toEvents({ tenant, caller, headers }: RouteRequest, plain: PlainEvent[]): Event[] {
+export function toEvents({ tenant, caller, headers }: RouteRequest, plain: SentEvent[]): Event[] {
   const key = readIdempotencyKey(headers);
   const publishedBy = caller.moduleName ?? PLAIN_PUBLISHER;
-  return plain.map(({ id, eventType, payload, orderingKey, correlationId }, index) => ({
+  return plain.map(({ id, eventType, payload, orderingKey, correlationId, cloudEvent }, index) => ({
     id: id ?? (key === undefined ? randomUUID() : stableUuid(tenant, index, key)),
     eventType,
-    eventMetadata: { tenantId: tenant, eventTTL: 1, publishedBy, orderingKey, correlationId },
+    eventMetadata: {
+      tenantId: tenant,
+      eventTTL: 1,
+      publishedBy,
+      orderingKey,
+      correlationId,
+      cloudEvent,
+    },
     eventPayload: payload,
   }));
 }

@@ -3,7 +3,8 @@ import { Fields, Uuid } from '../http/fields';
 import { routesOf, type RouteRequest } from '../http/route';
 import { Refusal } from '../platform/errors';
 import type { Accept, Intake } from './accept';
-import { PlainEvent, PlainEventBatch, toEvents } from './plain-events';
+import { readCloudEvent, readCloudEventBatch } from './cloud-events';
+import { PlainEvent, PlainEventBatch, toEvents, type SentEvent } from './plain-events';
 import { Event, EventBatch, MAX_BATCH_EVENTS } from '../event/schemas';
 
 const route = routesOf<{ accept: Accept }>();
@@ -58,6 +59,10 @@ export const publishRoutes = [
     permission: 'pubsub.publish.events.post',
     body: PlainEvent,
     bodyKind: 'event',
+    otherBody: {
+      description: 'It also takes a CloudEvent, in binary mode or as application/cloudevents+json.',
+      read: readCloudEvent,
+    },
     example: plainExample,
     idempotencyKey: true,
     status: 202,
@@ -75,6 +80,10 @@ export const publishRoutes = [
     permission: 'pubsub.publish.events.batch.post',
     body: PlainEventBatch,
     bodyKind: 'batch',
+    otherBody: {
+      description: 'It also takes CloudEvents as application/cloudevents-batch+json.',
+      read: readCloudEventBatch,
+    },
     example: { events: [plainExample] },
     idempotencyKey: true,
     status: 202,
@@ -89,7 +98,7 @@ export const publishRoutes = [
 async function send(
   request: RouteRequest,
   accept: Accept,
-  plain: PlainEvent[],
+  plain: SentEvent[],
   place: Intake['place'],
 ): Promise<string[]> {
   const events = toEvents(request, plain.splice(0));

@@ -5,6 +5,7 @@ import { Usage } from '../../platform/runtime/usage';
 import type { Database } from '../../platform/database/database';
 import { invalid, Refusal, Unavailable } from '../../platform/errors';
 import { notify } from '../../platform/database/listener';
+import type { Tracer } from '../../platform/tracing/tracer';
 import type { Registry } from '../../registry/registry';
 import type { Subscription } from '../../registry/tenant';
 import type { Failure, Leased } from '../queue/claim';
@@ -16,6 +17,7 @@ import {
 } from '../queue/claim-deliveries';
 import type { DueFinder } from '../queue/find-due';
 import type { Leases } from '../queue/leases';
+import { traceEndedAttempt } from '../push/attempt-spans';
 import { failure } from '../push/outcome';
 import type { Recorder } from '../push/recorder';
 import type { PulledMessage } from './schemas';
@@ -27,14 +29,18 @@ export interface PullOptions {
   signal: AbortSignal;
 }
 
-type Pulled = Omit<Leased, 'lease' | 'probe'> & { token: number; heldMs: number };
+type Pulled = Omit<Leased, 'lease' | 'probe'> & {
+  token: number;
+  heldMs: number;
+  traceparent: string | null;
+};
 
 const PULL_BYTES = 4 * 1024 * 1024;
 const LAPSED_BATCH = 500;
 const MOST_PULLS_PER_TENANT = 1000;
 
 const SELECT_PULLED = `
-  select ${LEASED_COLUMNS}, d.claim as token,
+  select ${LEASED_COLUMNS}, e.traceparent, d.claim as token,
     date_part('epoch', least(now(), d.due_at) - d.pulled_at) * 1000 as "heldMs"
   from deliveries as d, ${ITS_EVENT} where d.pulled_at is not null`;
 
@@ -63,6 +69,7 @@ export class Pulls {
       leases: Leases;
       finder: DueFinder;
       recorder: Recorder;
+      tracer?: Tracer;
     },
   ) {}
 
@@ -153,12 +160,10 @@ export class Pulls {
         const delivery = { ...row, lease: { token, grantedAt: endedAt }, probe: false };
         const failed: Failure | undefined =
           fault && failure(delivery, 'a subscriber that pulls', ...fault);
-        return this.parts.recorder.record({
-          delivery,
-          endedAt,
-          durationMs: Math.max(0, heldMs),
-          failure: failed,
-        });
+        const outcome = { delivery, endedAt, durationMs: Math.max(0, heldMs), failure: failed };
+        const { tracer, registry, recorder } = this.parts;
+        if (tracer) traceEndedAttempt(tracer, outcome, registry.subscription(row.subscriptionPk));
+        return recorder.record(outcome);
       }),
     );
   }

@@ -4,8 +4,10 @@ import { errorMessage, Unavailable } from '../../platform/errors';
 import type { Logger } from '../../platform/runtime/logger';
 import { Loop } from '../../platform/runtime/loop';
 import { Turns } from '../../platform/runtime/turns';
+import type { Tracer } from '../../platform/tracing/tracer';
 import type { Registry } from '../../registry/registry';
 import type { Subscription } from '../../registry/tenant';
+import { traceAttempts } from './attempt-spans';
 import { MemoryBudget } from './memory-budget';
 import type { Claim, Outcome } from '../queue/claim';
 import { claimDeliveries, claimProbe, type Demand } from '../queue/claim-deliveries';
@@ -25,6 +27,7 @@ export interface DispatcherParts {
   /** Wakes a subscription's long polls: `announce` on every instance, `wake` on this one. */
   pulls: { announce(subscriptionPk: number): void; wake(subscriptionPk: number): void };
   logger: Logger;
+  tracer?: Tracer;
 }
 
 const POLL_MS = 500;
@@ -63,7 +66,7 @@ export class Dispatcher {
       budget: new MemoryBudget(),
       leases,
       finder,
-      send: (claim, subscription) => sender.send(claim, subscription),
+      send: traceAttempts(parts.tracer, (claim, subscription) => sender.send(claim, subscription)),
       record: (outcome, urgent) => this.record(outcome, urgent),
       requestClaim: (queue) => {
         if (!queue.demand()) return;
@@ -127,7 +130,7 @@ export class Dispatcher {
     }
     const queue = this.queueOf(subscriptionPk);
     if (queue?.subscription.mode === 'pull') this.parts.pulls.announce(subscriptionPk);
-    if (queue?.subscription.mode !== 'push') return;
+    if (!queue || queue.subscription.mode === 'pull') return;
     queue.due = true;
     this.shared.requestClaim(queue);
   }

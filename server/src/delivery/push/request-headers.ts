@@ -2,6 +2,7 @@ import { VERSION } from '../../platform/package-info';
 import type { Target } from '../../registry/callback';
 import type { Subscription } from '../../registry/tenant';
 import type { Claim } from '../queue/claim';
+import { cloudEventHeaders } from './cloud-event-headers';
 import { sign } from './signing';
 
 export interface Addressee {
@@ -12,7 +13,6 @@ export interface Addressee {
 }
 
 const DEFAULTS = [
-  ['Content-Type', 'application/json'],
   ['Accept', 'application/json, text/plain'],
   ['User-Agent', `Postrider/${VERSION}`],
 ].flat();
@@ -20,7 +20,9 @@ const DEFAULTS = [
 /** A delivery's headers, as names and values in turn. */
 export function requestHeaders(claim: Claim, { subscription, target, token }: Addressee): string[] {
   const timestamp = Math.floor(Date.now() / 1000);
-  const headers = replaceableHeaders(subscription, target);
+  const isCloudEvent = subscription.format === 'cloudevents';
+  const contentType = isCloudEvent ? claim.cloudEvent?.datacontenttype : undefined;
+  const headers = replaceableHeaders(subscription, target, contentType);
   const add = (name: string, value: string | null | undefined): void => {
     if (value) headers.push(name, value);
   };
@@ -36,6 +38,7 @@ export function requestHeaders(claim: Claim, { subscription, target, token }: Ad
     sign(subscription, { id: claim.eventId, timestamp, payload: claim.payload }),
   );
   add('traceparent', claim.traceparent);
+  if (isCloudEvent) headers.push(...cloudEventHeaders(claim, subscription));
   return headers;
 }
 
@@ -52,9 +55,14 @@ export function secretsSent({ subscription, target, token }: Addressee): string[
 }
 
 /** Those that a subscription's own headers replace. */
-function replaceableHeaders(subscription: Subscription, target: Target): string[] {
+function replaceableHeaders(
+  subscription: Subscription,
+  target: Target,
+  contentType = 'application/json',
+): string[] {
   const basic = basicCredentials(target);
-  const ours = basic ? [...DEFAULTS, 'Authorization', `Basic ${basic}`] : [...DEFAULTS];
+  const ours = ['Content-Type', contentType, ...DEFAULTS];
+  if (basic) ours.push('Authorization', `Basic ${basic}`);
   if (!subscription.headers) return ours;
   const own = new Set(Object.keys(subscription.headers).map((name) => name.toLowerCase()));
   const kept = ours.filter((_, index) => !own.has(ours[index - (index % 2)]?.toLowerCase() ?? ''));

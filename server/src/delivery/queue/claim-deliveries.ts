@@ -42,8 +42,13 @@ const DEMANDS = columns<Demand>({
 // $takeOver says whether a lease that has lapsed may be taken from its holder.
 const FREE = '(claim is null or ($takeOver and pulled_at is null))';
 
+// The search spares all other events the parsing of their metadata.
+const CLOUD_EVENT = `
+  case when strpos(e.metadata::text, '"cloudEvent"') > 0 then e.metadata -> 'cloudEvent' end`;
+
 const READ_CLAIMED = (more = ''): string => `
-  select ${LEASED_COLUMNS}, e.traceparent, e.callback, ${more}
+  select ${LEASED_COLUMNS}, e.ordering_key as "orderingKey", e.traceparent, e.callback,
+    ${CLOUD_EVENT} as "cloudEvent", ${more}
     (select body from payloads where event_pk = d.event_pk) as payload
   from claimed as d, ${ITS_EVENT} order by d.background, d.event_pk`;
 

@@ -1,3 +1,4 @@
+import type { CloudEventAttributes } from '../../event/cloud-event';
 import type { Lease } from './leases';
 
 /** A delivery that somebody has leased: what it takes to record an attempt at it. */
@@ -24,7 +25,9 @@ export interface Leased {
 
 /** A leased delivery with what it takes to send it. */
 export interface Claim extends Leased {
+  orderingKey: string;
   traceparent: string | null;
+  cloudEvent?: CloudEventAttributes | null;
   /** The sealed endpoint of the event's publisher callback. */
   callback: string | null;
   payload: Buffer;

@@ -77,6 +77,7 @@ function claimOf(subscription: Subscription, { eventType, payload }: Sample): Cl
     eventType,
     createdAt: Date.now(),
     notice: false,
+    orderingKey: '',
     traceparent: null,
     requestId: null,
     callback: null,

@@ -1,0 +1,70 @@
+import type { Attributes, Span, Tracer } from '../../platform/tracing/tracer';
+import type { Subscription } from '../../registry/tenant';
+import type { Claim, Leased, Outcome } from '../queue/claim';
+
+type Traced = Leased & Pick<Claim, 'traceparent'>;
+type Send = (claim: Claim, subscription: Subscription) => Promise<Outcome | undefined>;
+
+/** Gives each attempt a span in its event's trace, and makes it the parent of the subscriber's. */
+export function traceAttempts(tracer: Tracer | undefined, send: Send): Send {
+  if (!tracer) return send;
+  return async (claim, subscription) => {
+    const span = startAttempt(tracer, claim, subscription);
+    const outcome = await send({ ...claim, traceparent: span.traceparent }, subscription);
+    endAttempt(span, outcome);
+    return outcome && { ...outcome, delivery: claim };
+  };
+}
+
+/** The span of a pull, made afterwards: its ack may reach another instance than the one that began it. */
+export function traceEndedAttempt(
+  tracer: Tracer,
+  outcome: Outcome & { delivery: Traced },
+  subscription: Subscription | undefined,
+): void {
+  if (!subscription) return;
+  const startedAt = outcome.endedAt - outcome.durationMs;
+  endAttempt(startAttempt(tracer, outcome.delivery, subscription, startedAt), outcome);
+}
+
+function startAttempt(
+  tracer: Tracer,
+  delivery: Traced,
+  subscription: Subscription,
+  startedAt?: number,
+): Span {
+  return tracer.start({
+    operation: 'deliver',
+    type: 'send',
+    kind: 'client',
+    tenant: subscription.tenant.name,
+    eventType: delivery.eventType,
+    eventId: delivery.eventId,
+    parent: delivery.traceparent,
+    startedAt,
+    attributes: {
+      'messaging.destination.subscription.name': subscription.id,
+      'messaging.consumer.group.name': subscription.moduleId || undefined,
+      'postrider.attempt': delivery.attempts + 1,
+      'postrider.mode': subscription.mode,
+      ...serverOf(subscription),
+    },
+  });
+}
+
+/** Without an outcome, nothing was sent. */
+function endAttempt(span: Span, outcome: Outcome | undefined): void {
+  span.end(outcome ? outcome.failure?.cause : 'not sent', {
+    'http.response.status_code': outcome?.statusCode,
+  });
+}
+
+/** Only host and port: many receivers keep a token in their URL's path or query. */
+function serverOf({ mode, target }: Subscription): Attributes {
+  if (mode !== 'push' || !target) return {};
+  const { hostname, port, protocol } = new URL(target.origin);
+  return {
+    'server.address': hostname.replace(/^\[|\]$/g, ''),
+    'server.port': Number(port || (protocol === 'https:' ? 443 : 80)),
+  };
+}
