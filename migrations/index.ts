@@ -15,6 +15,7 @@ import * as keyChange from './014-key-change';
 import * as replicaIdentity from './015-replica-identity';
 import * as gaps from './016-gaps';
 import * as format from './017-format';
+import * as quarantinedEvents from './018-quarantined-events';
 
 export interface Migration {
   name: string;
@@ -44,4 +45,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '015-replica-identity', up: replicaIdentity.up },
   { name: '016-gaps', up: gaps.up },
   { name: '017-format', up: format.up },
+  { name: '018-quarantined-events', up: quarantinedEvents.up },
 ];

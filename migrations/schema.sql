@@ -334,6 +334,7 @@ CREATE TABLE quarantine (
   CONSTRAINT quarantine_topic_partition_record_offset_digest_key UNIQUE (topic, partition, record_offset, digest)
 );
 CREATE INDEX quarantine_of_tenant ON quarantine USING btree (tenant_pk);
+CREATE INDEX quarantined_events ON quarantine USING btree (pk) WHERE SUBSTRING(value FROM 1 FOR 10) = '\x706f737472696465722f'::bytea;
 
 CREATE TABLE required_levels (
   feature text NOT NULL,

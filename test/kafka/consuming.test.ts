@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { CompressionTypes } from 'kafkajs';
+import { risksOfQuarantine } from '../../server/src/kafka/quarantined-events';
 import { decodeRecord, encodeRecord } from '../../server/src/kafka/record';
+import { openPool } from '../platform/database/helpers';
 import {
   createDatabase,
   describeKafka,
@@ -12,6 +14,8 @@ import {
   logged,
   metric,
   purge,
+  riskOf,
+  risks,
   sharedInspector,
   startOnKafka,
   subscribedTenant,
@@ -112,7 +116,7 @@ describeKafka('consuming', (brokers) => {
     await eventually(async () => expect((await kept()).rows).toEqual([]));
   });
 
-  it('quarantines only the event that PostgreSQL refuses, and takes it at a later start', async () => {
+  it('quarantines only the event that PostgreSQL refuses, names it, and takes it at a later start', async () => {
     const first = await startOnKafka();
     const { database } = first;
     const { tenant, texts } = await subscribedTenant(first);
@@ -127,10 +131,33 @@ describeKafka('consuming', (brokers) => {
     expect(await reasons()).toContainEqual({ reason: expect.stringContaining('"fussy"') });
 
     await first.stop();
+    const second = await startOnKafka({ database });
+    await riskOf(second, 'kafka_events_quarantined', {
+      tenant: tenant.name,
+      message: expect.stringMatching(/cannot be stored \(23514\)\. Events that wait there: 1$/),
+    });
+
+    await second.stop();
     await database.query('alter table events drop constraint fussy');
-    await startOnKafka({ database });
+    const third = await startOnKafka({ database });
     expect(await texts(5)).toEqual(['a', 'b', 'c', 'd', 'bad']);
     await eventually(async () => expect(await reasons()).toEqual([]));
+    await eventually(async () => expect(await risks(third, /^kafka/)).toEqual([]));
+  });
+
+  it("names the events of an installation that has the same ENV, and no stranger's records", async () => {
+    const service = await startOnKafka();
+    const { publish, texts, topic } = await subscribedTenant(service);
+    await publish('ours');
+    const [{ value }] = await kafka.read(topic);
+    const theirs = encodeRecord({ ...decodeRecord(value), tenantId: randomUUID() });
+    await kafka.produce({ topic, messages: [{ value: 'a stranger' }, { value: theirs }] });
+    await publish('behind');
+    await texts(2);
+
+    expect(await risksOfQuarantine(openPool(service.database.url))).toMatchObject([
+      { message: expect.stringMatching(/there: 1$/), remedy: expect.stringContaining('ENV') },
+    ]);
   });
 
   it('accepts while PostgreSQL is down, and neither commits nor loses its place', async () => {

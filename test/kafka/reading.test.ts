@@ -1,12 +1,17 @@
 import { randomBytes, randomUUID } from 'node:crypto';
+import { Cluster } from '../../server/src/kafka/client/cluster';
 import { decodeRecord, encodeRecord } from '../../server/src/kafka/record';
+import { Consumer } from '../../server/src/kafka/topics/consumer';
+import { Topics } from '../../server/src/kafka/topics/topics';
 import {
   createDatabase,
   describeKafka,
   eventually,
   startProxy,
   stopAfterEachTest,
+  stopLater,
 } from '../support';
+import { recordingLogger } from '../support/recording-logger';
 import {
   inspect,
   logged,
@@ -121,6 +126,51 @@ describeKafka('reading', (brokers) => {
       expect.objectContaining({ level: 'error' }),
     );
     await riskOf(service, 'kafka_records_lost', { tenant: tenant.name });
+  });
+
+  it('counts the records that Kafka deletes before the group has ever read their partition', async () => {
+    const service = await startOnKafka();
+    const release = await kafka.hold(topicOf(service, 'late'), 'range');
+    const { publish, texts, topic } = await subscribedTenant(service, 'late');
+    await publish('deleted');
+    await riskOf(service, 'kafka_topic_unreadable', {
+      message: expect.stringMatching(/wait in it: [1-9]/),
+    });
+    const deleted = await kafka.count(topic);
+    await kafka.admin.deleteTopicRecords({ topic, partitions: [{ partition: 0, offset: '-1' }] });
+    await publish('kept');
+
+    await release();
+    expect(await texts(1)).toEqual(['kept']);
+    expect(await metric(service, 'kafka_lost_records_total')).toBe(deleted);
+  });
+
+  it('reads a large record while another partition is never empty', async () => {
+    const name = randomUUID();
+    await kafka.create(name, { 'max.message.bytes': '3000000' }, { numPartitions: 2 });
+    const write = (partition: number, value: string) =>
+      kafka.produce({ topic: name, messages: [{ partition, value }] });
+    await write(0, 'small');
+    await write(1, 'large'.repeat(400_000));
+
+    const logger = recordingLogger();
+    const topics = new Topics(new Cluster(brokers, { tls: undefined, sasl: undefined }), logger);
+    const read = new Set<number>();
+    const consumer = new Consumer({
+      topic: topics.use(name, {}),
+      topics,
+      logger,
+      group: name,
+      from: 'earliest',
+      committedOnly: false,
+      async store(partition) {
+        read.add(partition);
+        if (!read.has(1)) await write(0, 'small');
+      },
+      onLoss: () => undefined,
+    });
+    stopLater(() => consumer.stop().finally(() => topics.close()));
+    await eventually(() => expect([...read]).toEqual([0, 1]));
   });
 
   it('notices at its next start that the log is not the one whose offset was committed', async () => {

@@ -205,7 +205,7 @@ describeOwnBroker('TLS, SASL and ACLs', () => {
 
   describe('a missing right', () => {
     const { TOPIC, GROUP } = AclResourceTypes;
-    const { READ, WRITE, DESCRIBE } = AclOperationTypes;
+    const { READ, WRITE, DESCRIBE, DESCRIBE_CONFIGS } = AclOperationTypes;
     let kafka: Inspector;
     beforeEach(async () => {
       kafka = await inspect(broker.brokers);
@@ -261,7 +261,7 @@ describeOwnBroker('TLS, SASL and ACLs', () => {
       await eventually(async () => expect(await metric(service, 'kafka_lag')).toBe(0));
     });
 
-    it('to read the topic is named, and its events wait until it is granted', async () => {
+    it('to read the topic or its settings is named, and its events wait until it is granted', async () => {
       const service = await logIn(false);
       const topic = topicOf(service, 'denied');
       await kafka.create(topic);
@@ -273,6 +273,9 @@ describeOwnBroker('TLS, SASL and ACLs', () => {
       await riskOf(service, 'kafka_topic_unreadable', { tenant: 'denied', remedy });
       await allow(TOPIC, topic, READ);
       expect(await texts(1)).toEqual(['waits']);
+
+      await riskOf(service, 'kafka_settings_unknown', { tenant: 'denied' });
+      await allow(TOPIC, topic, DESCRIBE_CONFIGS);
       await untilWell(service);
     });
 
@@ -282,6 +285,7 @@ describeOwnBroker('TLS, SASL and ACLs', () => {
       await kafka.create(topic);
       await allow(TOPIC, topic, READ);
       await allow(TOPIC, topic, DESCRIBE);
+      await allow(TOPIC, topic, DESCRIBE_CONFIGS);
       const [well, denied] = [
         await subscribedTenant(service),
         await subscribedTenant(service, 'denied'),

@@ -4,12 +4,15 @@ import type { Config } from '../platform/config/config';
 import type { Queryable } from '../platform/database/database';
 import type { PartState, Risks } from '../platform/runtime/health';
 import type { Logger } from '../platform/runtime/logger';
+import { Loop } from '../platform/runtime/loop';
 import type { Metrics } from '../platform/runtime/metrics';
 import { BackgroundTasks } from './background-tasks';
 import { Cluster } from './client/cluster';
 import { readSecurity } from './client/security';
+import { FormerTopics } from './former-topics';
 import { Intake } from './intake';
 import { partitionOf, topicNameOf } from './own-topics';
+import { risksOfQuarantine } from './quarantined-events';
 import { TenantTopics } from './tenant-topics';
 import { Health } from './topics/health';
 import { Monitor } from './topics/monitor';
@@ -18,6 +21,8 @@ import { Quarantine } from './topics/quarantine';
 import { Topics } from './topics/topics';
 import { Trimmer } from './trimmer';
 import { Writer } from './writer';
+
+const CHECK_MS = 20_000;
 
 export interface KafkaTransportOptions {
   config: Config;
@@ -46,11 +51,14 @@ class KafkaTransport implements Transport {
   private readonly tenantTopics: TenantTopics;
   private readonly writer: Writer;
   private readonly trimmer: Trimmer | undefined;
+  private readonly formerTopics: FormerTopics;
+  private readonly formerTopicsCheck: Loop;
+  private readonly quarantineCheck: Loop;
   private tenants: readonly string[] = [];
   private started = false;
 
   constructor(options: KafkaTransportOptions) {
-    const { config, ingest, logger, metrics } = options;
+    const { config, database, ingest, logger, metrics, risks } = options;
     const topics = new Topics(new Cluster(config.brokers, readSecurity(config)), logger);
     const producer = new Producer(topics, partitionOf);
     const tasks = new BackgroundTasks(logger);
@@ -89,7 +97,16 @@ class KafkaTransport implements Transport {
     this.monitor = monitor;
     this.health = new Health('kafka', options);
     this.writer = new Writer({ ...options, topics, tenantTopics, producer, monitor });
-    if (config.PAYLOAD_RETENTION === 0) this.trimmer = new Trimmer(topics.cluster, options.risks);
+    if (config.PAYLOAD_RETENTION === 0) this.trimmer = new Trimmer(topics.cluster, risks);
+    this.formerTopics = new FormerTopics(config, topics.cluster);
+    this.quarantineCheck = new Loop('check the quarantine', CHECK_MS, logger, async () =>
+      risks.report('kafka quarantine', await risksOfQuarantine(database)),
+    );
+    this.formerTopicsCheck = new Loop('check former topics', CHECK_MS, logger, async () => {
+      // The monitor says when Kafka fails, and the risks stay as they are.
+      const found = await this.formerTopics.check(this.tenants).catch(() => undefined);
+      if (found) risks.report('kafka former topics', found);
+    });
     metrics.readKafkaLag = () =>
       tenantTopics.all().reduce((sum, { consumer }) => sum + consumer.backlog.waitingHere, 0);
   }
@@ -98,7 +115,12 @@ class KafkaTransport implements Transport {
     await this.monitor.start();
     this.started = true;
     this.follow(this.tenants);
-    this.tasks.start('retry the quarantine', (signal) => this.intake.retryQuarantined(signal));
+    this.quarantineCheck.start();
+    this.formerTopicsCheck.start();
+    this.tasks.start('retry the quarantine', async (signal) => {
+      await this.intake.retryQuarantined(signal);
+      this.quarantineCheck.runSoon();
+    });
   }
 
   follow(tenants: readonly string[]): void {
@@ -125,7 +147,9 @@ class KafkaTransport implements Transport {
     this.monitor.stop();
     this.producer.close();
     this.trimmer?.close();
-    await Promise.all([this.tenantTopics.stop(), this.tasks.stop()]);
+    this.formerTopics.close();
+    const parts = [this.tenantTopics, this.tasks, this.quarantineCheck, this.formerTopicsCheck];
+    await Promise.all(parts.map((part) => part.stop()));
     this.topics.close();
   }
 

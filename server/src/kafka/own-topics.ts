@@ -10,8 +10,19 @@ export function topicNameOf(config: Config, tenant: string): string {
 
 /** The tenant or the collection in a topic's name, if the settings give that name. */
 export function tenantOfTopic(config: Config, topic: string): string | undefined {
-  const tenant = /\.pub-sub\.([^.]+)\.events$/.exec(topic)?.[1];
-  return tenant !== undefined && topicNameOf(config, tenant) === topic ? tenant : undefined;
+  const owner = ownerOfTopic(config, topic);
+  return owner !== undefined && topicNameOf(config, owner) === topic ? owner : undefined;
+}
+
+/** The tenant or the collection in the name of any topic of this ENV. */
+export function ownerOfTopic({ ENV }: Config, topic: string): string | undefined {
+  const [, env, owner] = /^(.*)\.pub-sub\.([^.]+)\.events$/.exec(topic) ?? [];
+  return env === ENV ? owner : undefined;
+}
+
+/** Whether KAFKA_PRODUCER_TENANT_COLLECTION could have this value. */
+export function isCollection(name: string): boolean {
+  return /^[A-Z][A-Z0-9]*$/.test(name);
 }
 
 /** Each topic's name with the tenant that has it to itself, which a shared topic lacks. */

@@ -32,6 +32,9 @@ export class Backlog {
       const at = this.position(partition);
       // What this instance has read stays known when the partition goes to another, or the group fails.
       known.committed = at;
+      const { firstStarts } = this.state;
+      if (at >= 0) firstStarts.delete(partition);
+      else if (!firstStarts.has(partition)) firstStarts.set(partition, known.start);
       if (partition >= partitionCount) this.partitions.delete(partition);
       else if (this.waitingIn(partition) === 0) known.stuck = undefined;
       else if (known.stuck?.at !== at) known.stuck = { at, since: Date.now() };

@@ -112,7 +112,9 @@ export class Monitor {
     }
     const allDue = performance.now() > this.settingsReadAt + SETTINGS_INTERVAL_MS;
     if (allDue) this.settingsReadAt = performance.now();
-    const unsettled = all.filter((topic) => topic.isKnown && (allDue || topic.writeFault));
+    const unsettled = all.filter(
+      (topic) => topic.isKnown && (allDue || topic.settingsDenied || topic.writeFault),
+    );
     await Promise.allSettled([
       readSettings(client, unsettled),
       measureBacklogs(client, consumers()),

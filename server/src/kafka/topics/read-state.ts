@@ -18,6 +18,8 @@ export class ReadState {
   readonly waitingForStore = new Set<number>();
   /** The end of each partition, as the last fetch gave it. */
   readonly ends = new Map<number, number>();
+  /** Where each partition that the group has no offset for began, when it was first seen. */
+  readonly firstStarts = new Map<number, number>();
   private readonly faults = new Map<number, { fault: Fault; since: number }>();
 
   /** A fault of the group is noted for WHOLE_TOPIC. */

@@ -58,12 +58,16 @@ export class Reader {
     const close = (): void => this.client.close();
     this.signal.addEventListener('abort', close);
     for (const position of positions) position.doubt();
-    for (let failures = 0; !this.signal.aborted;) {
+    for (let turn = 0, failures = 0; !this.signal.aborted; turn++) {
+      // Kafka fills its answer in the order of the request, and gives a record over PARTITION_BYTES
+      // only to the first partition that has any. So each partition comes first in turn.
+      const first = turn % positions.length;
+      const inTurn = [...positions.slice(first), ...positions.slice(0, first)];
       const progress = (): string => positions.map(({ next }) => next).join();
       const before = progress();
       // After a failure the broker need not wait for a record, so that the recovery shows at once.
       const waitMs = this.state.isFailing ? 250 : FETCH_WAIT_MS;
-      if (await this.fetchAndStore(leader, positions, waitMs)) failures = 0;
+      if (await this.fetchAndStore(leader, inTurn, waitMs)) failures = 0;
       // A partition that fails must not slow down the others of its broker.
       else if (progress() === before) {
         await pause(backoff(failures++, LONGEST_BACKOFF_MS), this.signal);
@@ -111,8 +115,15 @@ export class Reader {
   }
 
   private async begin(position: Position): Promise<void> {
-    const at = this.options.from === 'earliest' ? START : END;
-    position.moveTo(await this.offsetAt(position, at));
+    const { partition } = position;
+    if (this.options.from === 'latest') return position.moveTo(await this.offsetAt(position, END));
+    const start = await this.offsetAt(position, START);
+    position.moveTo(start);
+    // The group may have been kept from its first reading for longer than the retention.
+    const from = this.state.firstStarts.get(partition) ?? start;
+    this.state.firstStarts.delete(partition);
+    if (start > from)
+      this.options.onLoss({ kind: 'deleted', partition, from, count: start - from });
   }
 
   private async fetch(

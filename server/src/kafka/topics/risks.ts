@@ -18,6 +18,13 @@ export function risksOfTopic(topic: Topic, brokers: number): Risk[] {
   }
   if (topic.partitions.length === 0) return risks;
 
+  if (topic.settingsDenied && topic.options.needsEveryRecord) {
+    risks.push({
+      code: 'kafka_settings_unknown',
+      message: `Kafka does not show the settings of the topic ${name}, so compaction or a short retention would lose events without a warning`,
+      remedy: "Grant Postrider's Kafka user DescribeConfigs on the topic.",
+    });
+  }
   const replicas = Math.min(...topic.partitions.map((one) => one.replicas));
   if (replicas === 1 && brokers > 1) {
     risks.push({

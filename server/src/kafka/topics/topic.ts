@@ -53,6 +53,8 @@ export class Topic {
   partitions: readonly Partition[] = [];
   /** Undefined until Kafka is asked, and empty if it does not tell: that takes a right of its own. */
   settings: Partial<Record<(typeof SETTINGS_OF_INTEREST)[number], string>> | undefined;
+  /** Whether that right is missing. */
+  settingsDenied = false;
   /** Why the topic cannot be found or created. */
   unusable: Fault | undefined;
   /** Called when a leader or the number of partitions has changed. */

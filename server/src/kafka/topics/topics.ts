@@ -125,9 +125,10 @@ export async function readSettings(client: Client, topics: readonly Topic[]): Pr
     configNames: SETTINGS_OF_INTEREST,
   }));
   const described = await client.askAny((broker) => broker.describeConfigs({ resources }));
-  const byName = new Map(described.resources.map((one) => [one.resourceName, one.configEntries]));
+  const byName = new Map(described.resources.map((one) => [one.resourceName, one]));
   for (const topic of topics) {
-    const entries = byName.get(topic.name) ?? [];
+    const { errorCode, configEntries: entries = [] } = byName.get(topic.name) ?? {};
+    topic.settingsDenied = errorOfCode(errorCode)?.type === 'TOPIC_AUTHORIZATION_FAILED';
     topic.settings = Object.fromEntries(entries.map((one) => [one.configName, one.configValue]));
   }
 }
