@@ -172,11 +172,36 @@ describe('a connection', () => {
     expect(await post()).toMatchObject({ answer: { statusCode: 200 } });
   });
 
-  test('sends the whole event to a server that answers before it reads', async () => {
-    const { post, seen } = await startRawServer((socket) =>
-      socket.write(`${OK}Connection: close\r\n${BODY}`),
-    );
-    const body = Buffer.alloc(8_000_000);
+  test.each([
+    ['HTTP/1.1 502 Upstream said HTTP/1.1 200 OK\r\n', 502],
+    ['HTTP/1.1 200 OK over HTTP/1.1\r\n', 200],
+    ['HTTP/1.1 100 Continue\r\nVia: HTTP/1.1 203.0.113.5\r\n\r\nHTTP/1.1 500 No\r\n', 500],
+  ])('reads %j alike when it is new and when it is used', async (head, statusCode) => {
+    const { post, seen } = await startRawServer((socket) => socket.write(head + BODY));
+    for (let n = 0; n < 2; n++) expect(await post()).toMatchObject({ answer: { statusCode } });
+    expect(seen.sockets).toHaveLength(1);
+  });
+
+  test.each<[string, Reply]>([
+    ['at once', (socket) => socket.write(`${OK}Connection: close\r\n${BODY}`)],
+    ['after closing its side', (socket) => socket.end(OK + BODY)],
+    [
+      'slowly',
+      (socket) => {
+        socket.pause().write(OK + BODY);
+        setTimeout(() => socket.resume(), 1300);
+      },
+    ],
+    [
+      'while it echoes',
+      (socket) => {
+        socket.write(`${OK}\r\n`);
+        socket.on('data', (data) => socket.write(data));
+      },
+    ],
+  ])('sends the whole event to a server that answers first and reads %s', async (_, reply) => {
+    const { post, seen } = await startRawServer(reply);
+    const body = Buffer.alloc(16_000_000);
     expect(await post({ body })).toMatchObject({ answer: { statusCode: 200 } });
     await eventually(() => expect(seen.bytes).toBeGreaterThan(body.length));
   });

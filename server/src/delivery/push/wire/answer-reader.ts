@@ -8,6 +8,7 @@ import {
 
 const LINE_FEED = 0x0a;
 const STATUS_LINE = /^HTTP\/(\d(?:\.\d)?)[ \t]+([1-9]\d\d)(?!\d)[ \t]*(.*)/i;
+const STATUS_START = /HTTP\/\d(?:\.\d)?[ \t]+[1-9]\d\d/i;
 /** White space, NUL and the bytes of a byte order mark. */
 const PADDING = /^[\s\0\xEF\xBB\xBF]+/;
 const LONGEST_KEEP_ALIVE_MS = 60_000;
@@ -112,7 +113,10 @@ export class AnswerReader {
   }
 
   private onStatusLine(line: string): void {
-    const start = this.options.reused ? Math.max(0, line.lastIndexOf('HTTP/1.')) : 0;
+    // The late end of the last body may stand in front. A header of an interim answer is not
+    // searched, because `Via: HTTP/1.1 203.0.113.5` would pass for a status.
+    const mayBeLate = this.options.reused && !this.afterInterim;
+    const start = mayBeLate ? Math.max(0, line.search(STATUS_START)) : 0;
     const text = line.slice(start).replace(PADDING, '');
     const [, version, code, phrase = ''] = STATUS_LINE.exec(text) ?? [];
     if (code === undefined) {

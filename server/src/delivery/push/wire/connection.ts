@@ -9,6 +9,8 @@ export interface Request {
 
 /** Is told the parts of a final answer as they arrive. Interim answers (1xx) are passed over. */
 export interface AnswerListener {
+  /** The whole request is out. An answer may begin before that. */
+  onSent(): void;
   onStatus(statusCode: number, statusMessage: string): void;
   /** The name is in lower case. */
   onHeader(name: string, value: string): void;

@@ -20,6 +20,7 @@ export type Result = { answer: Answer } | { error: unknown } | { timedOut: true 
 
 const KEPT_HEADERS = new Set(['retry-after', 'webhook-delivery']);
 const KEEP_BYTES = 8 * 1024;
+/** Beyond the size of the request, which a server may be echoing while it reads. */
 const READ_BYTES = 64 * 1024;
 /** The status decides, so a body that trickles is not worth the subscription's whole timeout. */
 const READ_MS = 1000;
@@ -37,6 +38,7 @@ class Exchange implements AnswerListener {
   private connection: Connection | undefined;
   private dialing: AbortController | undefined;
   private reused = false;
+  private sent = false;
   private deadline: NodeJS.Timeout | undefined;
   private bodyDeadline: NodeJS.Timeout | undefined;
   private answer: Answer | undefined;
@@ -57,9 +59,15 @@ class Exchange implements AnswerListener {
     else void this.sendOnNewConnection();
   }
 
+  onSent(): void {
+    this.sent = true;
+    if (this.answer) this.endSoon();
+  }
+
   onStatus(statusCode: number, statusMessage: string): void {
     this.answer = { statusCode, statusMessage, headers: {}, chunks: [] };
-    if (!this.ended) this.bodyDeadline = setTimeout(() => this.end({ timedOut: true }), READ_MS);
+    // A success is final, so a server that answers before it reads must still get the whole event.
+    if (this.sent || statusCode >= 300) this.endSoon();
   }
 
   onHeader(name: string, value: string): void {
@@ -71,7 +79,9 @@ class Exchange implements AnswerListener {
       this.answer?.chunks.push(Buffer.from(chunk.subarray(0, KEEP_BYTES)));
     }
     this.bytes += chunk.length;
-    if (this.bytes > READ_BYTES) this.end({ error: 'The answer is too long' });
+    if (this.bytes > READ_BYTES + this.request.body.length) {
+      this.end({ error: 'The answer is too long' });
+    }
   }
 
   onEnd(): void {
@@ -109,11 +119,16 @@ class Exchange implements AnswerListener {
 
   private send(connection: Connection): void {
     this.connection = connection;
+    this.sent = false;
     try {
       connection.send(this.request, this);
     } catch (error) {
       this.end({ error });
     }
+  }
+
+  private endSoon(): void {
+    if (!this.ended) this.bodyDeadline ??= setTimeout(() => this.end({ timedOut: true }), READ_MS);
   }
 
   /** Once there is a status it counts, whatever happens to the headers and the body. */

@@ -40,12 +40,15 @@ export class Http1Connection implements Connection {
     this.ownHeaders = formatHeaders(Object.entries(own).flat());
     socket.on('data', (data: Buffer) => this.onData(data));
     socket.on('error', (error) => this.fail(error));
-    socket.on('end', () => this.fail());
+    socket.on('end', () => {
+      // A server that has said all it has to say may still be reading.
+      if (this.pending?.progress !== 'writing') this.fail();
+    });
     socket.on('close', () => this.fail());
   }
 
   get reusable(): boolean {
-    return !this.socket.destroyed;
+    return !this.socket.destroyed && !this.socket.readableEnded;
   }
 
   send({ origin, path, headers, body }: Request, listener: AnswerListener): void {
@@ -76,6 +79,7 @@ export class Http1Connection implements Connection {
     socket.write(body, (error) => {
       if (error) return;
       pending.progress = 'written';
+      if (pending === this.pending) pending.listener.onSent();
       this.endIfComplete(pending);
     });
     socket.uncork();

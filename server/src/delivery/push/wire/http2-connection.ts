@@ -54,6 +54,7 @@ export class Http2Connection implements Connection {
       for (const [name, value] of Object.entries(answer)) listener.onHeader(name, String(value));
     });
     stream.on('data', (chunk: Buffer) => listener.onBody(chunk));
+    stream.on('finish', () => listener.onSent());
     stream.on('error', (error: unknown) => (failure = error));
     stream.on('close', () => {
       if (stream.rstCode === constants.NGHTTP2_REFUSED_STREAM) {
