@@ -5,6 +5,8 @@ import { POSTRIDER_URL, serve } from '../serve';
 
 const database = process.env.SHOP_DATABASE_URL ?? 'postgres://localhost/shop';
 const pool = new pg.Pool({ connectionString: database });
+// Without a listener, a restart of PostgreSQL would end the process.
+pool.on('error', (error) => console.error(error.message));
 
 async function placeOrder(item: string): Promise<number | undefined> {
   const client = await pool.connect();

@@ -45,10 +45,14 @@ const RETRY = `
 /** Creates the table. Running it again, also in several processes at once, changes nothing. */
 export function createOutbox(source: DatabaseSource): Promise<void> {
   return OutboxDatabase.use(source, async (database) => {
-    // Statements that are sent together are one transaction.
-    await database.query(
-      `select pg_advisory_xact_lock(hashtext('postrider.outbox')); ${OUTBOX_SQL}`,
-    );
+    // The SQL locks a table that exists, which would stall the application's inserts and could
+    // deadlock with a relay.
+    const found = await database.query(`
+      begin isolation level read committed;
+      select pg_advisory_xact_lock(hashtext('postrider.outbox'));
+      select from pg_tables where schemaname = current_schema() and tablename = 'postrider_outbox'`);
+    if (found.length === 0) await database.query(OUTBOX_SQL);
+    await database.query('commit');
   });
 }
 

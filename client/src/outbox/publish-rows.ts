@@ -1,5 +1,5 @@
 import { Connection, type ConnectionOptions } from '../connection';
-import { ResponseError } from '../errors';
+import { PubSubError, ResponseError } from '../errors';
 import { LARGEST_PAYLOAD, type OutboxRow } from './rows';
 
 export type ServiceOptions = Pick<ConnectionOptions, 'url' | 'apiKey' | 'token' | 'headers'>;
@@ -75,11 +75,24 @@ async function refusalOf(
     const header = service.token || publishedBy !== null ? 'x-okapi-tenant' : 'postrider-tenant';
     const options = { ...service, retries: 0, timeoutMs: TIMEOUT_MS };
     const connection = new Connection(options, { [header]: tenant });
-    await connection.send('POST', route, { body: { events } });
-    return undefined;
+    const answer = await connection.send('POST', route, { body: { events } });
+    // The rows are about to be removed, and a wrong URL may lead to a server that says 200 to all.
+    if (publishedBy === null ? acknowledges(answer, batch) : !answer) return undefined;
+    throw new PubSubError(
+      `The answer of ${new URL(service.url).origin} is not Postrider's, so the outbox keeps its rows. Is the URL right?`,
+    );
   } catch (error) {
     if (!(error instanceof ResponseError && REFUSALS.has(error.status))) throw error;
     return error.message.replace(/^events\[0\](\.|: )/, '') || `HTTP ${error.status}`;
+  }
+}
+
+function acknowledges(answer: string, batch: OutboxRow[]): boolean {
+  try {
+    const { ids } = JSON.parse(answer) as { ids?: unknown };
+    return Array.isArray(ids) && batch.every(({ id }, index) => ids[index] === id);
+  } catch {
+    return false;
   }
 }
 

@@ -20,6 +20,8 @@ export interface OutboxRelay {
 const TENANTS_AT_ONCE = 16;
 const FIRST_WAIT_MS = 250;
 const LONGEST_WAIT_MS = 5000;
+const TENANT_PAUSE_MS = 1000;
+const LONGEST_TENANT_PAUSE_MS = 60_000;
 const RELEASE_EVERY_MS = 5000;
 
 /** Publishes committed rows and removes them, through outages of either side. Several may run. */
@@ -43,7 +45,8 @@ class Relay {
   /** Until when a tenant's rows are left alone, after the service could not take them. */
   private readonly pausedUntil = new Map<string, number>();
   private failures = 0;
-  private lastError = '';
+  /** The last trouble that was reported of each tenant, and under `undefined` of the relay itself. */
+  private readonly reported = new Map<string | undefined, string>();
   private releasedAt = -Infinity;
 
   constructor(
@@ -57,7 +60,7 @@ class Relay {
       try {
         await OutboxDatabase.use(this.options.database, (database) => this.work(database));
       } catch (error) {
-        this.report(error);
+        this.reportOnce(error);
         const waitMs = Math.min(FIRST_WAIT_MS * 2 ** this.failures++, LONGEST_WAIT_MS);
         await sleep(waitMs, undefined, { signal }).catch(() => undefined);
       }
@@ -69,6 +72,7 @@ class Relay {
     while (!this.signal.aborted) {
       const found = (await database.tryBegin()) && (await this.publishOldest(database));
       this.failures = 0;
+      this.reported.delete(undefined);
       if (!found) await wakeUps.next(this.signal);
     }
   }
@@ -99,7 +103,7 @@ class Relay {
     return rows.length > 0;
   }
 
-  /** An answer such as 503 may be about this tenant alone, so the others go on meanwhile. */
+  /** Any answer may be about this tenant alone, such as a gateway's 401 or 404, so the others go on meanwhile. */
   private async publishTenant(
     tenant: string,
     rows: OutboxRow[],
@@ -107,10 +111,12 @@ class Relay {
   ): Promise<void> {
     try {
       await publishRows(this.options, rows, outcomes);
+      this.reported.delete(tenant);
     } catch (error) {
-      if (!(error instanceof ResponseError && error.status === 503)) throw error;
-      this.pausedUntil.set(tenant, performance.now() + (error.retryAfterMs ?? 1000));
-      this.report(error);
+      if (!(error instanceof ResponseError)) throw error;
+      const pauseMs = Math.min(error.retryAfterMs || TENANT_PAUSE_MS, LONGEST_TENANT_PAUSE_MS);
+      this.pausedUntil.set(tenant, performance.now() + pauseMs);
+      this.reportOnce(error, tenant);
     }
   }
 
@@ -119,10 +125,7 @@ class Relay {
     let last = Promise.resolve();
     const inTurn = (statement: () => Promise<void>): Promise<void> => (last = last.then(statement));
     return {
-      published: (rows) => {
-        this.lastError = '';
-        return inTurn(() => removeRows(database, rows));
-      },
+      published: (rows) => inTurn(() => removeRows(database, rows)),
       held: (rows) => inTurn(() => setAside(database, rows)),
       refused: async (row, reason) => {
         await inTurn(() => setAside(database, [row], reason));
@@ -133,13 +136,21 @@ class Relay {
     };
   }
 
-  /** An outage is reported once, and not at each try. */
-  private report(thrown: unknown): void {
+  /** An outage is reported once, and not at each try or for each tenant. */
+  private reportOnce(thrown: unknown, tenant?: string): void {
     const error = thrown instanceof Error ? thrown : new PubSubError(String(thrown));
-    if (error.message === this.lastError) return;
-    this.lastError = error.message;
-    if (this.options.onError) this.options.onError(error);
-    else console.error(error.message);
+    const known = [...this.reported.values()].includes(error.message);
+    this.reported.set(tenant, error.message);
+    if (!known) this.report(error);
+  }
+
+  private report(error: Error): void {
+    try {
+      if (this.options.onError) this.options.onError(error);
+      else console.error(error.message);
+    } catch (secondError) {
+      console.error(secondError);
+    }
   }
 }
 

@@ -1,6 +1,6 @@
 import { knex } from 'knex';
 import pg from 'pg';
-import { add, retryRefused, startRelay } from '../../../client/src/outbox';
+import { add, createOutbox, retryRefused, startRelay } from '../../../client/src/outbox';
 import { commandLine } from '../../cli/command-line';
 import {
   createDatabase,
@@ -159,15 +159,45 @@ test("a row with published_by is that module's publish, in order with the others
   expect(refusedRows[0].reason).toContain('not registered as PUBLISHER');
 });
 
-test('a wrong key refuses no row, and a tenant that the service cannot take holds up no other', async () => {
-  const { insert, relay, untilStatus, errors } = await outboxScene(service);
-  const gateway = await startSubscriber({ status: 401, body: 'Wrong key' });
-  await insert(...numbered(1500).map((row) => ({ ...row, tenant: 'stuck' })), { payload: 'other' });
-  await relay({ url: gateway.url });
-  await eventually(() => expect(errors).toEqual(['Wrong key']));
-  await untilStatus({ waiting: 1501, refused: 0 });
-  gateway.answer(({ headers }) => (JSON.stringify(headers).includes('"stuck"') ? 503 : 202));
-  await untilStatus({ waiting: 1500, refused: 0 });
+test.each([401, 404, 429, 503])(
+  'a %i refuses no row, is reported once, and holds up no other tenant',
+  async (status) => {
+    const { insert, relay, untilStatus, errors } = await outboxScene(service);
+    const gateway = await startSubscriber(({ headers, body }) => {
+      if (headers['postrider-tenant'] === 'stuck') return { status, body: 'Not now' };
+      const ids = JSON.parse(String(body)).events.map(({ id }) => id);
+      return { status: 202, body: JSON.stringify({ ids }) };
+    });
+    await insert(...numbered(1500).map((row) => ({ ...row, tenant: 'stuck' })), { payload: '1' });
+    await relay({ url: gateway.url });
+    await untilStatus({ waiting: 1500, refused: 0 });
+    if (status === 401) await gateway.waitFor(4);
+    expect(errors).toEqual(['Not now']);
+  },
+);
+
+test.each([{}, { published_by: 'mod-orders-1.0.0' }])(
+  'a URL that leads to some other server loses no row: %j',
+  async (more) => {
+    const { insert, relay, untilStatus, errors } = await outboxScene(service);
+    const website = await startSubscriber({ status: 200, body: '<h1>Welcome</h1>' });
+    await insert({ payload: '1', ...more });
+    await relay({ url: website.url });
+    await website.waitFor(2);
+    expect(errors).toEqual([expect.stringContaining('Is the URL right?')]);
+    await untilStatus({ waiting: 1, refused: 0 });
+  },
+);
+
+test('creating the outbox again waits for no transaction, and brings back no dropped trigger', async () => {
+  const { database, url, tenant, type, connect } = await outboxScene(service);
+  await database.query('drop trigger postrider_outbox_notify on postrider_outbox');
+  const client = await connect();
+  await client.query('begin');
+  await add(client, type, 'open', { tenant: tenant.name });
+  await Promise.all([createOutbox(url), createOutbox(url)]);
+  const triggers = "select from pg_trigger where tgname = 'postrider_outbox_notify'";
+  expect((await client.query(triggers)).rowCount).toBe(0);
 });
 
 describePgBouncer('through PgBouncer in transaction mode', () => {
