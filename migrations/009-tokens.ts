@@ -3,8 +3,9 @@ export const up = `
 -- A key without a tenant works in every tenant. The first release finds no such key, and refuses it.
 alter table api_keys alter tenant_pk drop not null, add role text;
 
--- An OAuth token has its key, and a portal link its tenant. They are not in api_keys, where the
--- first release would list them as keys and they would use up its 32-bit ids.
+-- A token ends with the key that asked for it; the admin key has no row. A portal link has a tenant
+-- too. Tokens are not in api_keys, where the first release would list them as keys and they would
+-- use up its 32-bit ids.
 create table tokens (
   -- SHA-256 of the token.
   hash bytea primary key,
@@ -14,7 +15,7 @@ create table tokens (
   permissions text[] not null,
   -- What a portal link is narrowed to.
   portal json,
-  check ((key_pk is null) = (tenant_pk is not null) and (portal is null) = (tenant_pk is null))
+  check (coalesce(key_pk, tenant_pk) is not null and (portal is null) = (tenant_pk is null))
 );
 create index tokens_by_expiry on tokens (expires_at);
 create index tokens_of_key on tokens (key_pk) where key_pk is not null;

@@ -2,6 +2,7 @@ import {
   addSubscriber,
   bodyOf,
   eventually,
+  idsOf,
   startPostrider,
   uniqueType,
   untilDrained,
@@ -45,6 +46,34 @@ describe('a link', () => {
     await admin.delete('/pubsub/portal-links').expect(204);
     await own.api.get('/pubsub/subscriptions').expect(401, /ended/);
     await other.api.get('/pubsub/subscriptions').expect(200);
+  });
+
+  test('ends with the key that made it, also through a token, and reaches its own tenant only', async () => {
+    const admin = adminOf(service);
+    const { id, key, api } = await issueKey(service, admin, { allTenants: true });
+    const asking = requestTo(service).post('/oauth/token').auth(id, key).type('form');
+    const { access_token } = await bodyOf(asking.send({ grant_type: 'client_credentials' }));
+    const links = [await linkOf(api), await linkOf(service.tenant(admin.name, bearer(access_token)))];
+    const ofAdmin = await linkOf(admin);
+    for (const link of links) {
+      await link.api.get('/pubsub/subscriptions').expect(200);
+      await link.api.get('/pubsub/subscriptions').set('Postrider-Tenant', 'another').expect(403);
+    }
+    await admin.delete(`/pubsub/keys/${id}`).expect(204);
+    for (const link of links) await link.api.get('/pubsub/subscriptions').expect(401);
+    await ofAdmin.api.get('/pubsub/subscriptions').expect(200);
+  });
+
+  test("takes neither the operator's spelling of the tenant nor its Idempotency-Key", async () => {
+    const { api } = await linkOf(adminOf(service, 'spelt'));
+    const create = (by: TenantApi, tenant: string, description: string) =>
+      by
+        .post('/pubsub/subscriptions')
+        .set({ 'Postrider-Tenant': tenant, 'Idempotency-Key': 'signup' })
+        .send({ ...NEW, eventTypes: ['*'], description });
+    const own = await bodyOf(create(api, 'SPELT', 'of the customer'), 201);
+    expect(await bodyOf(create(api, 'SPELT', 'of the customer'), 201)).toMatchObject({ id: own.id });
+    await create(adminOf(service, 'spelt'), 'spelt', 'of the operator').expect(201);
   });
 
   test('is as narrow under AUTH=none', async () => {
@@ -104,6 +133,25 @@ test("it sees nothing of a module's subscription or of notices, even inside a tr
     await api.patch(path).send({ state: 'paused' }).expect(404);
     await api.delete(path).expect(404);
   }
+});
+
+test('it resends what an endpoint has had, and cannot fetch the rest of the history', async () => {
+  const admin = adminOf(service);
+  const type = await registerType(admin);
+  const earlier = await send(admin, type, 'before the endpoint');
+  const { api } = await linkOf(admin);
+  const { path, subscriber } = await addEndpoint(api, ['*']);
+  const own = await send(admin, type, 'for the endpoint');
+  await untilDrained(admin, path);
+  const replay = (body: object, by = api) => by.post(`${path}/replay`).send(body);
+
+  await replay({ from: '2000-01-01' }).expect(403, /onlyMissed/);
+  await replay({ eventIds: Array(26).fill(own) }).expect(403, /up to 25/);
+  await replay({ from: '2000-01-01', onlyMissed: true }).expect(200, { count: 0 });
+  await replay({ eventIds: [earlier, own] }).expect(200, { count: 1 });
+  expect(idsOf(await subscriber.waitFor(2))).toEqual([own, own]);
+  await api.get(`/pubsub/events/${earlier}`).expect(404);
+  await replay({ eventIds: [earlier] }, admin).expect(200, { count: 1 });
 });
 
 test('it knows and subscribes to the types on offer only', async () => {

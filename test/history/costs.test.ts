@@ -79,6 +79,7 @@ const CALLS: Record<string, (at: Installation) => Call[]> = {
   'GET /pubsub/dead-letters': ({ subscriptions }) =>
     [{}, { cause: 'timeout' }, { subscriptionId: subscriptions.quiet }].map((query) => ({ query })),
   'GET /console/{asset}': () => [{ params: { asset: 'none.js' }, status: 404 }],
+  'GET /portal/{asset}': () => [{ params: { asset: 'none.js' }, status: 404 }],
   'POST /pubsub/publish': ({ tenant }) => [{ body: tenant.event('LOAN', {}) }],
   'POST /pubsub/publish/batch': ({ tenant }) => [{ body: { events: [tenant.event('LOAN', {})] } }],
   'POST /pubsub/event-types/declare/subscriber': () => [

@@ -43,9 +43,10 @@ export function createAuthorize(options: Options): Authorize {
       const reason = 'the gateway vouches for X-Okapi-Tenant only, so name the tenant there';
       throw new Refusal(400, `Postrider-Tenant is refused under AUTH=gateway: ${reason}`);
     }
-    // After the caller is known, so that a stranger can neither set a spelling nor learn one.
+    // After the caller is known, so that a stranger can neither set a spelling nor learn one. A
+    // spelling set by a portal link would lock out the operator, who spells the tenant otherwise.
     return andThen(identify(route, headers, tenant), (caller) =>
-      andThen(spellings.check(spelling, route.method !== 'GET'), () => caller),
+      andThen(spellings.check(spelling, route.method !== 'GET' && !caller.portal), () => caller),
     );
   };
 }

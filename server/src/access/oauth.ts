@@ -68,8 +68,10 @@ export const oauthRoutes = [
       const now = Date.now();
       const end = Math.min(now + LIFETIME_MS, holder.expiresAt?.getTime() ?? Infinity);
       const grant = { keyPk: holder.keyPk, permissions, expiresAt: new Date(end) };
+      const token = await tokens.create(grant);
+      if (!token) throw oauthError('invalid_client', 'This API key has been revoked');
       return {
-        access_token: await tokens.create(grant),
+        access_token: token,
         token_type: 'Bearer' as const,
         expires_in: Math.floor((end - now) / 1000),
         scope: permissions.join(' '),

@@ -69,11 +69,13 @@ export const portalLinkRoutes = [
       const keyEnd = caller.keyExpiresAt?.getTime() ?? Infinity;
       const expiresAt = new Date(Math.min(Date.now() + lifetimeMs, keyEnd));
       const token = await tokens.create({
+        keyPk: caller.keyPk,
         tenantPk: (await registry.ensure(tenant)).pk,
         permissions: portalPermissions(readOnly),
         portal: { eventTypes, readOnly },
         expiresAt,
       });
+      if (!token) throw new Refusal(401, 'This API key has been revoked');
       // A browser sends the fragment to no server, so the token stays out of logs and Referer.
       const base = config.PUBLIC_URL ?? `http://${headers.host ?? 'localhost'}`;
       return { url: `${base}/portal#${token}`, token, expiresAt: formatDate(expiresAt) };

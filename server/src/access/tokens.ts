@@ -3,12 +3,13 @@ import type { Queryable, Statement } from '../platform/database/database';
 import { digestOf, newCredential } from './credentials';
 import { KeyCache, outlastKeyCaches } from './key-cache';
 
-/** An OAuth token belongs to a key and ends with it. A portal link's belongs to a tenant. */
+/** A token ends with its key. A portal link that the admin made has none. */
 export type TokenGrant = { permissions: readonly string[]; expiresAt: Date } & (
-  { keyPk: number } | { tenantPk: number; portal: PortalScope }
+  { keyPk: number } | { keyPk: number | undefined; tenantPk: number; portal: PortalScope }
 );
 
 interface Row {
+  keyPk: number | null;
   tenant: string | null;
   permissions: string[];
   moduleName: string | null;
@@ -23,7 +24,7 @@ const FIND_HOLDER: Statement = {
   name: 'find-token-holder',
   timeoutMs: 4000,
   text: `
-    select tenants.name as tenant, tokens.permissions, api_keys.module_name as "moduleName",
+    select key_pk as "keyPk", tenants.name as tenant, tokens.permissions, api_keys.module_name as "moduleName",
       tokens.expires_at as "expiresAt", api_keys.expires_at as "keyExpiresAt", portal
     from tokens
       left join api_keys on api_keys.pk = key_pk
@@ -42,14 +43,17 @@ export class Tokens {
     return this.cache.get(digestOf(token));
   }
 
-  async create(grant: TokenGrant): Promise<string> {
+  /** Undefined if the key has just been revoked. */
+  async create(grant: TokenGrant): Promise<string | undefined> {
     const token = newCredential('portal' in grant ? 'portal' : 'oauth');
-    await this.database.query(
+    const created = await this.database.query(
       `insert into tokens (hash, key_pk, tenant_pk, permissions, portal, expires_at)
-       values (decode($hash, 'hex'), $keyPk, $tenantPk, $permissions, $portal, $expiresAt)`,
-      { keyPk: null, tenantPk: null, portal: null, ...grant, hash: digestOf(token) },
+       select decode($hash, 'hex'), $keyPk::integer, $tenantPk::integer, $permissions::text[], $portal::json, $expiresAt::timestamptz
+       where $keyPk::integer is null or exists (select from api_keys where pk = $keyPk for key share)
+       returning 1`,
+      { tenantPk: null, portal: null, ...grant, keyPk: grant.keyPk ?? null, hash: digestOf(token) },
     );
-    return token;
+    return created.length > 0 ? token : undefined;
   }
 
   /** Resolves once none of the tenant's portal links works on any instance. */
@@ -76,6 +80,7 @@ export class Tokens {
     if (!row) return undefined;
     return {
       admin: false,
+      keyPk: row.keyPk ?? undefined,
       tenant: row.tenant ?? undefined,
       permissions: row.permissions,
       moduleName: row.moduleName ?? undefined,

@@ -14,6 +14,8 @@ export interface Caller {
   /** The only module, by its name without version, that the caller may act for. */
   moduleName?: string;
   expiresAt?: Date;
+  /** The API key that calls, or that the calling token ends with. */
+  keyPk?: number;
   /** When the key expires, which for a token is the key that it was given for. */
   keyExpiresAt?: Date;
   /** Set for the token of a portal link, which a customer holds. */

@@ -9,13 +9,17 @@ import { isStandalone, type StoredSubscription } from './subscription-rows';
 // What the holder of a portal link may see and set within the routes that access/portal.ts opens to it.
 
 const MOST_SUBSCRIPTIONS = 50;
+const MOST_RESENT = 25;
 
 /** The other options are limits that protect the service, and are the operator's to set. */
 const SETTABLE = ['callbackAddress', 'eventTypes', 'description', 'headers', 'filter', 'state'];
 
+/** Any other mode delivers into the operator's own systems. */
+const CUSTOMER_MODES = ['push', 'pull'];
+
 /** A subscription to notices is the operator's: they tell of the tenant's other subscriptions. */
 export function isInPortal(subscription: StoredSubscription): boolean {
-  return isStandalone(subscription) && !subscription.eventTypes.some(mayMatchNotices);
+  return isStandalone(subscription) && CUSTOMER_MODES.includes(subscription.mode) && !subscription.eventTypes.some(mayMatchNotices);
 }
 
 /** The registered types as the caller may know them. */
@@ -51,6 +55,12 @@ export function checkPortalChange(
     message: 'must be one of the event types on offer',
     code: 'unknown',
   });
+}
+
+/** Apart from what was missed, a replay could multiply the whole history in the queue. */
+export function checkPortalReplay(request: { eventIds?: string[]; onlyMissed?: boolean }): void {
+  if (request.onlyMissed || (request.eventIds && request.eventIds.length <= MOST_RESENT)) return;
+  throw new Refusal(403, `This link can resend up to ${MOST_RESENT} eventIds, or else onlyMissed`);
 }
 
 /** Within the change, whose lock on the tenant keeps two requests from both taking the last place. */

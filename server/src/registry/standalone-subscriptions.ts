@@ -31,7 +31,9 @@ export async function createSubscription(
   if (secret !== undefined) checkSecret(secret);
   const options = declareOptions(STANDALONE_DEFAULTS, request, '');
   const eventTypes = await checkEventTypes(registry, request.eventTypes);
-  const idempotency = idempotencyKey === undefined ? undefined : identify(idempotencyKey, request);
+  // A customer must not take a key that the operator will use. No header holds a line break.
+  const scope = caller.portal ? 'portal\n' : '';
+  const idempotency = idempotencyKey === undefined ? undefined : identify(scope + idempotencyKey, request);
 
   return registry.declare(tenant, async (change) => {
     const earlier = idempotency && (await change.subscriptions.createdWith(idempotency.key));

@@ -44,6 +44,20 @@ const MISSED = `
   ) as known
   where waiting or not delivered`;
 
+const ROUTED = `
+  select pk from unnest($eventPks::bigint[]) as e (pk)
+  where ${['deliveries', 'attempts', 'dead_letters', 'actions'].map((table) => `exists (select ${ownRows(table)} offset 0)`).join(' or ')}`;
+
+/** Those of the events that have had a delivery to the subscription. */
+export async function findRouted(
+  database: Queryable,
+  subscriptionPk: number,
+  eventPks: number[],
+): Promise<Set<number>> {
+  const rows = await database.query<{ pk: number }>(ROUTED, { subscriptionPk, eventPks });
+  return new Set(rows.map(({ pk }) => pk));
+}
+
 /** No event that was accepted before this time can be missed. Undefined if none is. */
 export async function earliestMissed(
   database: Database,

@@ -8,7 +8,7 @@ import type { Subscription } from '../../registry/tenant';
 import { requeue } from '../queue/requeue';
 import { retryEventsNow } from '../queue/retry-now';
 import { redrive } from './dead-letters';
-import { earliestMissed, findMissed, type MissedEvent } from './missed-events';
+import { earliestMissed, findMissed, findRouted, type MissedEvent } from './missed-events';
 import type { ReplayRequest } from './schemas';
 
 interface Candidate {
@@ -34,11 +34,12 @@ const LOCK_GAPS = "select pg_advisory_xact_lock(hashtext('postrider.gaps'), $1::
 /**
  * Gives the subscription a new delivery of each stored event that is chosen and that it would get
  * today, a batch at a time. With `onlyMissed`, it sends only those that it lacks. Gives their number.
+ * `onlyRouted` is for a caller who must not learn of events that the subscription never had.
  */
 export async function replay(
   database: Database,
   subscription: Subscription,
-  request: ReplayRequest,
+  request: ReplayRequest & { onlyRouted?: boolean },
 ): Promise<number> {
   if (subscription.internal) {
     throw new Refusal(
@@ -68,7 +69,7 @@ export async function replay(
     // The index by type gives one type in order of time. Several are picked out by `matching`.
     void chosen.where('event_type', subscription.eventType);
   }
-  const send = request.onlyMissed ? sendMissed : sendAll;
+  const send = request.onlyMissed ? sendMissed : request.onlyRouted ? sendRouted : sendAll;
 
   let count = 0;
   let last: Candidate | undefined;
@@ -85,6 +86,11 @@ export async function replay(
 async function sendAll(database: Database, subscription: Subscription, candidates: Candidate[]): Promise<number> {
   const pks = await matching(database, subscription, candidates);
   return (await database.query(REPLAY, { pks, subscriptionPk: subscription.pk })).length;
+}
+
+async function sendRouted(database: Database, subscription: Subscription, candidates: Candidate[]): Promise<number> {
+  const routed = await findRouted(database, subscription.pk, candidates.map(({ pk }) => pk));
+  return sendAll(database, subscription, candidates.filter(({ pk }) => routed.has(pk)));
 }
 
 /** Each event keeps the delivery that it has. Only one from a gap gets a new one. */

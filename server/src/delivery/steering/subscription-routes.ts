@@ -7,7 +7,7 @@ import type { Config } from '../../platform/config/config';
 import type { Database } from '../../platform/database/database';
 import { pageOf, readCursor, rowsToRead } from '../../platform/database/page';
 import { parseModuleId } from '../../event/module-id';
-import { checkPortalChange } from '../../registry/portal-rules';
+import { checkPortalChange, checkPortalReplay } from '../../registry/portal-rules';
 import type { Change, Registry } from '../../registry/registry';
 import {
   CreatedSubscription,
@@ -160,7 +160,9 @@ export const subscriptionRoutes = [
     refusals: { ...ONE_SUBSCRIPTION.refusals, 409: 'With onlyMissed: disableAfter has disabled it' },
     async handle(request, { database, registry, dispatcher }) {
       const subscription = await findSubscription(request, registry, request.params.id);
-      const count = await replay(database, subscription, request.body);
+      const byCustomer = request.caller.portal !== undefined;
+      if (byCustomer) checkPortalReplay(request.body);
+      const count = await replay(database, subscription, { ...request.body, onlyRouted: byCustomer });
       dispatcher.wake(subscription.pk);
       return { count };
     },
