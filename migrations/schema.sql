@@ -439,7 +439,7 @@ CREATE TABLE tokens (
   tenant_pk integer,
   permissions text[] NOT NULL,
   portal json,
-  CONSTRAINT tokens_check CHECK ((key_pk IS NULL) = (tenant_pk IS NOT NULL) AND (portal IS NULL) = (tenant_pk IS NULL)),
+  CONSTRAINT tokens_check CHECK (COALESCE(key_pk, tenant_pk) IS NOT NULL AND (portal IS NULL) = (tenant_pk IS NULL)),
   CONSTRAINT tokens_key_pk_fkey FOREIGN KEY (key_pk) REFERENCES api_keys(pk) ON DELETE CASCADE,
   CONSTRAINT tokens_pkey PRIMARY KEY (hash),
   CONSTRAINT tokens_tenant_pk_fkey FOREIGN KEY (tenant_pk) REFERENCES tenants(pk) ON DELETE CASCADE

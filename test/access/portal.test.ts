@@ -53,7 +53,10 @@ describe('a link', () => {
     const { id, key, api } = await issueKey(service, admin, { allTenants: true });
     const asking = requestTo(service).post('/oauth/token').auth(id, key).type('form');
     const { access_token } = await bodyOf(asking.send({ grant_type: 'client_credentials' }));
-    const links = [await linkOf(api), await linkOf(service.tenant(admin.name, bearer(access_token)))];
+    const links = [
+      await linkOf(api),
+      await linkOf(service.tenant(admin.name, bearer(access_token))),
+    ];
     const ofAdmin = await linkOf(admin);
     for (const link of links) {
       await link.api.get('/pubsub/subscriptions').expect(200);
@@ -72,7 +75,9 @@ describe('a link', () => {
         .set({ 'Postrider-Tenant': tenant, 'Idempotency-Key': 'signup' })
         .send({ ...NEW, eventTypes: ['*'], description });
     const own = await bodyOf(create(api, 'SPELT', 'of the customer'), 201);
-    expect(await bodyOf(create(api, 'SPELT', 'of the customer'), 201)).toMatchObject({ id: own.id });
+    expect(await bodyOf(create(api, 'SPELT', 'of the customer'), 201)).toMatchObject({
+      id: own.id,
+    });
     await create(adminOf(service, 'spelt'), 'spelt', 'of the operator').expect(201);
   });
 

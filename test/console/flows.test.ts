@@ -280,7 +280,7 @@ describeBrowser('the console', (open) => {
     const operations = Object.values<object>(paths).flatMap(Object.keys);
     expect(await page.locator('details').count()).toBe(operations.length);
     expect(await page.locator('details[open]').innerText()).toMatch(
-      /eventPayload string \| object \| array[^]*422/,
+      /eventPayload string \| object \| list of any[^]*422/,
     );
   });
 });

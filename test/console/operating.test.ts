@@ -22,7 +22,10 @@ describeBrowser('the console, for those who send webhooks', (open) => {
     await page.getByLabel('JSON Schema').fill('{"required": ["n"], "examples": [{"n": 7}]}');
     await confirm(page, 'Save');
     expect(await textOf(page, 'Example of order.placed')).toContain('"n": 7');
-    await tenant.post('/pubsub/events').send({ eventType: 'order.placed', payload: {} }).expect(422);
+    await tenant
+      .post('/pubsub/events')
+      .send({ eventType: 'order.placed', payload: {} })
+      .expect(422);
 
     await follow(page, 'Subscriptions');
     await press(page, 'Add subscription');
@@ -36,13 +39,21 @@ describeBrowser('the console, for those who send webhooks', (open) => {
     await see(page, 'The test arrived');
     await confirm(page, 'Close');
 
-    await untilDelivery(tenant, await send(tenant, 'order.placed', { n: 1 }), { status: 'delivered' });
+    await untilDelivery(tenant, await send(tenant, 'order.placed', { n: 1 }), {
+      status: 'delivered',
+    });
     await follow(page, /^Events/);
     await row(page, 'order.placed').getByText('delivered Warehouse').waitFor();
     await follow(page, 'Subscriptions');
     await press(page, 'Portal link');
     await confirm(page, 'Make link');
-    await see(await open(await textOf(page, 'Link')), 'Warehouse');
+    const portal = await open(await textOf(page, 'Link'));
+    await see(portal, 'Warehouse');
+    await confirm(page, 'Close');
+    await follow(page, 'Keys');
+    await press(page, 'End portal links');
+    await confirm(page, 'End links');
+    await see(portal, 'This link has expired');
   });
 
   test('makes a key with a role for all tenants, shows it once, and revokes it', async () => {
@@ -80,7 +91,10 @@ describeBrowser('the console, for those who send webhooks', (open) => {
 
   test('does not call a pull subscription healthy until somebody polls it', async () => {
     const tenant = adminOf(service);
-    const [{ id }] = await tenant.subscribe('mod-stock-1.0.0', { eventType: 'ORDER', mode: 'pull' });
+    const [{ id }] = await tenant.subscribe('mod-stock-1.0.0', {
+      eventType: 'ORDER',
+      mode: 'pull',
+    });
     const eventId = await tenant.publish('ORDER', {});
     const page = await signedIn(tenant, 'overview');
     await see(page, 'mod-stock-1.0.0 does not pull ORDER');

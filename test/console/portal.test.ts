@@ -3,22 +3,45 @@ import type { Page } from 'playwright-core';
 import { Webhook } from 'standardwebhooks';
 import { adminOf, KEYS_MODE } from '../access/keys-mode';
 import { disable } from '../delivery/steering/disable';
-import { bodyOf, eventually, idsOf, sharedService, startSubscriber, untilDelivery, untilDrained, untilSubscription } from '../support';
+import {
+  bodyOf,
+  eventually,
+  idsOf,
+  sharedService,
+  startSubscriber,
+  untilDelivery,
+  untilDrained,
+  untilSubscription,
+} from '../support';
 import { addEndpoint, registerType, send } from '../support/webhooks';
 import { confirm, describeBrowser, follow, press, row, see, tabTo, textOf } from './browser';
 import { INVOICE, JARGON, portalLink, registerBillingTypes } from './portal-scene';
 
 async function expectPlainWords(page: Page) {
-  expect(`${await page.title()} ${await page.locator('body').innerText()}`).not.toMatch(JARGON);
+  const text = `${await page.title()} ${await page.locator('body').innerText()}`;
+  // Secrets and ids are random, and may spell anything.
+  expect(text.replace(/whsec_\S+|[\da-f-]{36}/g, '')).not.toMatch(JARGON);
+}
+
+/** Reaches a control with Tab, and works it with a key. */
+async function useKeys(page: Page, role: 'button' | 'checkbox' | 'link', name: string | RegExp) {
+  await tabTo(page, page.getByRole(role, { name, exact: true }));
+  await page.keyboard.press(role === 'checkbox' ? 'Space' : 'Enter');
 }
 
 describeBrowser('the portal', (open) => {
-  const service = sharedService({ env: { ...KEYS_MODE, PORTAL_NAME: 'Ledgerly', PORTAL_COLOR: '#0a7d5a' } });
+  const service = sharedService({
+    env: { ...KEYS_MODE, PORTAL_NAME: 'Ledgerly', PORTAL_COLOR: '#0a7d5a' },
+  });
   beforeAll(() => registerBillingTypes(service));
 
-  test('lets a customer whose endpoint was down find out why, correct its URL and get the missed events', async () => {
+  test('lets a customer whose endpoint was down find out why, correct its URL and get the missed events, by keyboard alone', async () => {
     const tenant = adminOf(service);
-    const { subscriber: old, subscription, path } = await addEndpoint(tenant, ['invoice.paid'], { retrySchedule: ['2h'] });
+    const {
+      subscriber: old,
+      subscription,
+      path,
+    } = await addEndpoint(tenant, ['invoice.paid'], { retrySchedule: ['2h'] });
     const pay = () => send(tenant, 'invoice.paid', INVOICE);
     await untilDelivery(tenant, await pay(), { status: 'delivered' });
     old.answer({ status: 404, body: 'No route /webhooks: it is now /v2/webhooks' });
@@ -31,38 +54,48 @@ describeBrowser('the portal', (open) => {
     const page = await open(await portalLink(tenant));
     await row(page, 'disabled').getByText('HTTP 404 Not Found').waitFor();
     await expectPlainWords(page);
-    await follow(page, '127.0.0.1');
+    await useKeys(page, 'link', /^127.0.0.1/);
     expect(await textOf(page, 'Latest answer')).toContain('it is now /v2/webhooks');
     await row(page, missed[0]).getByText('Not sent, because the endpoint was disabled').waitFor();
     await expectPlainWords(page);
-    await follow(page, 'See the event that failed');
+    await useKeys(page, 'link', 'See the event that failed');
     await see(page, 'attempt 1');
+    expect(await page.getByText('former address').count()).toBe(0);
     await expectPlainWords(page);
-    await page.goBack();
+    await useKeys(page, 'link', /^127.0.0.1/);
 
-    await press(page, 'Edit');
-    await page.getByLabel('URL').fill(`${moved.url}/v2/webhooks`);
-    await confirm(page, 'Save');
+    await useKeys(page, 'button', 'Edit');
+    await page.getByLabel('URL').and(page.locator(':focus')).waitFor();
+    await page.keyboard.press('ControlOrMeta+a');
+    await page.keyboard.type(`${moved.url}/v2/webhooks\n`);
+    await see(page, 'For the events from while it was disabled');
     await see(page, '2 events failed earlier');
-    await press(page, 'Resend missed events');
+    await useKeys(page, 'button', 'Resend missed events');
+    await page.getByLabel('Events of').and(page.locator(':focus')).waitFor();
     await expectPlainWords(page);
-    await confirm(page, 'Resend');
+    await page.keyboard.press('Tab');
+    await page.keyboard.press('Tab');
+    await page.keyboard.press('Enter');
     await see(page, 'Resending 3 events.');
 
     await untilDrained(tenant, path);
     expect(idsOf(moved.received).sort()).toEqual(missed.sort());
     await page.getByText('failed earlier').waitFor({ state: 'detached' });
     await row(page, missed[2]).getByText('delivered').waitFor();
+
+    // The list goes on refreshing while its filter has the focus.
+    await useKeys(page, 'link', 'delivered');
+    await row(page, missed[2]).waitFor();
+    await row(page, await pay()).waitFor();
+    await follow(page, missed[0]);
+    await see(page, `at the former address ${old.url}`);
   });
 
   test('takes a customer from nothing to a verified test, by keyboard alone', async () => {
     const tenant = adminOf(service);
     const server = await startSubscriber({ status: 200, body: 'thank you' });
     const page = await open(await portalLink(tenant, { eventTypes: ['invoice.*'] }));
-    const use = async (role: 'button' | 'checkbox', name: string | RegExp) => {
-      await tabTo(page, page.getByRole(role, { name, exact: true }));
-      await page.keyboard.press(role === 'checkbox' ? 'Space' : 'Enter');
-    };
+    const use = useKeys.bind(null, page);
     await see(page, 'No endpoints yet');
     await use('button', 'Add endpoint');
     await page.getByLabel('URL').and(page.locator(':focus')).waitFor();
@@ -84,10 +117,13 @@ describeBrowser('the portal', (open) => {
     await use('button', 'Reveal');
 
     const snippet = await textOf(page, 'Code that verifies a request');
-    const readEvent = runInNewContext(`${snippet.replace(/^import .*|^export /gm, '')}; readEvent`, {
-      Webhook,
-      process: { env: { WEBHOOK_SECRET: await textOf(page, 'Secret') } },
-    });
+    const readEvent = runInNewContext(
+      `${snippet.replace(/^import .*|^export /gm, '')}; readEvent`,
+      {
+        Webhook,
+        process: { env: { WEBHOOK_SECRET: await textOf(page, 'Secret') } },
+      },
+    );
     const [{ text, headers }] = server.received;
     expect(readEvent(text, headers)).toEqual(INVOICE);
     expect(() => readEvent(`${text} `, headers)).toThrow();
@@ -96,8 +132,12 @@ describeBrowser('the portal', (open) => {
 
   test('edits, rotates, pauses and deletes, and says why a change is refused', async () => {
     const tenant = adminOf(service);
-    const { subscriber, path } = await addEndpoint(tenant, ['invoice.paid'], { headers: { 'X-Key': 'hidden value' } });
-    const page = await open(await portalLink(tenant), { permissions: ['clipboard-read', 'clipboard-write'] });
+    const { subscriber, path } = await addEndpoint(tenant, ['invoice.paid'], {
+      headers: { 'X-Key': 'hidden value' },
+    });
+    const page = await open(await portalLink(tenant), {
+      permissions: ['clipboard-read', 'clipboard-write'],
+    });
     await follow(page, '127.0.0.1');
     await press(page, 'Edit');
     await page.getByLabel('URL').fill('ftp://127.0.0.1/in');
@@ -129,7 +169,9 @@ describeBrowser('the portal', (open) => {
     const id = await send(tenant, 'invoice.overdue', INVOICE);
     await untilSubscription(tenant, path, { backlog: { pending: 1 } });
     await press(page, 'Resume');
-    expect(await subscriber.waitFor(1)).toMatchObject([{ eventId: id, headers: { 'x-key': 'hidden value', 'x-team': 'books' } }]);
+    expect(await subscriber.waitFor(1)).toMatchObject([
+      { eventId: id, headers: { 'x-key': 'hidden value', 'x-team': 'books' } },
+    ]);
 
     await press(page, 'Delete');
     await confirm(page, 'Delete');
@@ -139,8 +181,16 @@ describeBrowser('the portal', (open) => {
 
   test('resends one event that waits, has failed or has arrived, and those since a time', async () => {
     const tenant = adminOf(service);
-    const { subscriber, path } = await addEndpoint(tenant, ['invoice.paid'], { retrySchedule: ['2h'] }, 500);
-    const [id, other] = [await send(tenant, 'invoice.paid', INVOICE), await send(tenant, 'invoice.paid', INVOICE)];
+    const { subscriber, path } = await addEndpoint(
+      tenant,
+      ['invoice.paid'],
+      { retrySchedule: ['2h'] },
+      500,
+    );
+    const [id, other] = [
+      await send(tenant, 'invoice.paid', INVOICE),
+      await send(tenant, 'invoice.paid', INVOICE),
+    ];
     for (const one of [id, other]) await untilDelivery(tenant, one, { waitingFor: 'retry' });
     const page = await open(await portalLink(tenant));
     await follow(page, '2 pending');
@@ -160,7 +210,10 @@ describeBrowser('the portal', (open) => {
     expect(idsOf(await subscriber.waitFor(5)).slice(2)).toEqual([id, id, id]);
 
     await follow(page, '127.0.0.1');
-    for (const [since, report] of [['2999-01-01T00:00', 'No event of that time'], ['2020-01-01T00:00', 'Resending 1 event.']]) {
+    for (const [since, report] of [
+      ['2999-01-01T00:00', 'No event of that time'],
+      ['2020-01-01T00:00', 'Resending 1 event.'],
+    ]) {
       await press(page, 'Resend missed events');
       await page.getByLabel('Events of').selectOption('since');
       await page.getByLabel(/^Since/).fill(since);
@@ -174,17 +227,30 @@ describeBrowser('the portal', (open) => {
   test('fits every page into 400 px, light and dark, and shows markup as text', async () => {
     const markup = `<img id=planted src=/planted onerror=alert(1)>${'x'.repeat(150)}`;
     const tenant = adminOf(service);
-    const schema = { properties: { [markup]: { description: markup }, any: true, next: { $ref: '#' } }, examples: [{ markup }] };
+    const schema = {
+      properties: { [markup]: { description: markup }, any: true, next: { $ref: '#' } },
+      examples: [{ markup }],
+    };
     const type = await registerType(tenant, { description: markup, schema });
-    const { subscription } = await addEndpoint(tenant, [type], { description: markup, retrySchedule: [] }, { status: 500, body: markup });
+    const { subscription } = await addEndpoint(
+      tenant,
+      [type],
+      { description: markup, retrySchedule: [] },
+      { status: 500, body: markup },
+    );
     const id = await send(tenant, type, { markup });
     await untilDelivery(tenant, id, { status: 'dead' });
 
-    const page = await open(await portalLink(tenant, { eventTypes: [type] }), { viewport: { width: 400, height: 800 } });
+    const page = await open(await portalLink(tenant, { eventTypes: [type] }), {
+      viewport: { width: 400, height: 800 },
+    });
     const check = async (text: string) => {
       await see(page, text);
       await see(page, markup);
-      for (const [colorScheme, background] of [['light', 'rgb(245, 246, 249)'], ['dark', 'rgb(14, 17, 25)']] as const) {
+      for (const [colorScheme, background] of [
+        ['light', 'rgb(245, 246, 249)'],
+        ['dark', 'rgb(14, 17, 25)'],
+      ] as const) {
         await page.emulateMedia({ colorScheme });
         const measured = await page.evaluate(`[
           document.documentElement.scrollWidth,
@@ -252,9 +318,11 @@ describeBrowser('the portal', (open) => {
     expect(sent.join()).not.toContain(url.split('#')[1]);
 
     const brief = await portalLink(tenant, { expiresIn: '1s' });
-    await eventually(() => tenant.get('/pubsub/subscriptions').auth(brief.split('#')[1], { type: 'bearer' }).expect(401));
+    await eventually(() =>
+      tenant.get('/pubsub/subscriptions').auth(brief.split('#')[1], { type: 'bearer' }).expect(401),
+    );
     await see(await open(brief), 'This link has expired');
-    await page.goto(`${service.url}/portal`);
+    await page.goto(url.slice(0, -5));
     await see(page, 'This link is incomplete');
     await expectPlainWords(page);
   });

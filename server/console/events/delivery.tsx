@@ -32,14 +32,19 @@ export function Delivery({
     <Card
       title={
         <>
-          <NameLink id={subscriptionId} moduleId={moduleId} />{' '}
-          <StatusBadge status={status} />
+          <NameLink id={subscriptionId} moduleId={moduleId} /> <StatusBadge status={status} />
         </>
       }
       tools={
         status === 'dead' && !link ? (
-          <DeadLetterActions selection={{ ids: [id] }} count={1} subscription={{ id: subscriptionId, moduleId }} />
-        ) : <ResendButton subscriptionId={subscriptionId} eventId={eventId} delivery={delivery} />
+          <DeadLetterActions
+            selection={{ ids: [id] }}
+            count={1}
+            subscription={{ id: subscriptionId, moduleId }}
+          />
+        ) : (
+          <ResendButton subscriptionId={subscriptionId} eventId={eventId} delivery={delivery} />
+        )
       }
     >
       {delivery.callbackAddress && <code class="address muted">{delivery.callbackAddress}</code>}
@@ -58,12 +63,13 @@ export function Delivery({
               <Time at={step.at} exact />
             </li>
           ) : (
-            <AttemptStep attempt={step} />
+            <AttemptStep attempt={step} presentAddress={delivery.callbackAddress} />
           ),
         )}
         {waitingFor && (
           <li class="info">
-            <strong>{words.waits[waitingFor]}</strong> {nextAttemptAt && <Time at={nextAttemptAt} />}
+            <strong>{words.waits[waitingFor]}</strong>{' '}
+            {nextAttemptAt && <Time at={nextAttemptAt} />}
           </li>
         )}
       </ol>
@@ -71,7 +77,22 @@ export function Delivery({
   );
 }
 
-function AttemptStep({ attempt }: { attempt: Attempt }): VNode {
+/** The address that an attempt failed at, if the subscription has moved since. Errors name no login. */
+function formerAddress({ error = '' }: Attempt, present = ''): string | undefined {
+  if (!URL.canParse(present)) return undefined;
+  const { origin, pathname, search } = new URL(present);
+  const { address } = readFailure(error);
+  return address === origin + pathname + search ? undefined : address;
+}
+
+function AttemptStep({
+  attempt,
+  presentAddress,
+}: {
+  attempt: Attempt;
+  presentAddress?: string;
+}): VNode {
+  const former = formerAddress(attempt, presentAddress);
   const { words } = useSession();
   const { number, statusCode, error, response } = attempt;
   const delivered = attempt.state === 'DELIVERED';
@@ -81,9 +102,14 @@ function AttemptStep({ attempt }: { attempt: Attempt }): VNode {
       <div>
         <strong>{delivered ? 'Delivered' : 'Failed'}</strong>{' '}
         <span class="outcome">{error ? words.reword(readFailure(error).reason) : success}</span>{' '}
-        <span class="muted">
+        <span class="muted unbroken">
           attempt {number} · {count(attempt.durationMs)} ms
         </span>
+        {former && (
+          <div class="muted">
+            at the former address <code>{former}</code>
+          </div>
+        )}
       </div>
       <Time at={attempt.at} exact />
       {response && <Code label={`Answer to attempt ${number}`}>{response}</Code>}

@@ -35,7 +35,11 @@ const COLUMNS: Column<KeyView>[] = [
     title: 'Expires',
     cell({ expiresAt }) {
       if (!expiresAt) return <span class="muted">never</span>;
-      return Date.parse(expiresAt) > Date.now() ? <Time at={expiresAt} /> : <Badge tone="bad">expired</Badge>;
+      return Date.parse(expiresAt) > Date.now() ? (
+        <Time at={expiresAt} />
+      ) : (
+        <Badge tone="bad">expired</Badge>
+      );
     },
   },
   { title: 'Actions', kind: 'actions', cell: (key) => <RevokeButton apiKey={key} /> },
@@ -49,22 +53,51 @@ export function KeysPage({ place, admin }: { place: Place; admin: boolean }): VN
   return (
     <>
       <PageHead title="Keys" lead="What programs may do in this tenant.">
+        <EndLinksButton />
         <NewKeyButton admin={admin} />
       </PageHead>
-      {!usesKey && <p class="note warn">This port asks for no key. Keys count under AUTH=keys, and on the operators' port.</p>}
+      {!usesKey && (
+        <p class="note warn">
+          This port asks for no key. Keys count under AUTH=keys, and on the operators' port.
+        </p>
+      )}
       <Loaded from={found}>
         {({ keys, nextCursor }) => (
           <div class="card">
             {keys.length > 0 ? (
               <Table rows={keys} columns={COLUMNS} keyOf={({ id }) => id} />
             ) : (
-              <Empty title="No keys">Give each program a key of its own, so that you can revoke it alone.</Empty>
+              <Empty title="No keys">
+                Give each program a key of its own, so that you can revoke it alone.
+              </Empty>
             )}
             <Pager place={place} next={nextCursor} />
           </div>
         )}
       </Loaded>
     </>
+  );
+}
+
+function EndLinksButton(): VNode {
+  const { api, changed, tenant } = useSession();
+  const end = async (): Promise<void> => {
+    await api.send('DELETE', '/pubsub/portal-links');
+    changed('Ended the portal links.');
+  };
+  return (
+    <DialogButton
+      label="End portal links"
+      title="End all portal links?"
+      confirm="End links"
+      danger
+      onConfirm={end}
+    >
+      <p>
+        Every link to the portal of <strong>{tenant}</strong> stops working. Its subscriptions are
+        not affected, and you can make new links.
+      </p>
+    </DialogButton>
   );
 }
 
@@ -75,10 +108,16 @@ function RevokeButton({ apiKey: { id, name, allTenants } }: { apiKey: KeyView })
     changed(`Revoked ${name}.`);
   };
   return (
-    <DialogButton label="Revoke" title="Revoke this key?" confirm="Revoke" danger onConfirm={revoke}>
+    <DialogButton
+      label="Revoke"
+      title="Revoke this key?"
+      confirm="Revoke"
+      danger
+      onConfirm={revoke}
+    >
       <p>
-        <strong>{name}</strong> and its tokens stop working{allTenants && ' in all tenants'}. This
-        cannot be undone.
+        <strong>{name}</strong> with its tokens and portal links stops working
+        {allTenants && ' in all tenants'}. This cannot be undone.
       </p>
     </DialogButton>
   );

@@ -11,13 +11,18 @@ export interface Polled<T> {
 const PAUSE_MS = 3000;
 
 /** A refresh waits for these: it could take a dialog's row away, or move a link as it is clicked. */
-const IN_USE = 'dialog[open], .moving a:is(:hover, :focus-visible)';
+const IN_USE = 'dialog[open], .moving tbody a:is(:hover, :focus-visible)';
 
 /**
  * Loads again and again while the tab is visible. A new `subject` forgets the last answer; a new
  * `revision` keeps it and loads at once. The pause follows the answer, so slow loads never pile up.
  */
-export function usePoll<T>(subject: string, load: () => Promise<T>, revision = 0, pauseMs = PAUSE_MS): Polled<T> {
+export function usePoll<T>(
+  subject: string,
+  load: () => Promise<T>,
+  revision = 0,
+  pauseMs = PAUSE_MS,
+): Polled<T> {
   const [state, setState] = useState<Polled<T> & { subject?: string }>({});
   const latestLoad = useRef(load);
   latestLoad.current = load;

@@ -7,6 +7,9 @@ import { usePoll } from '../lib/use-poll';
 import { Frame, Masthead } from './frame';
 import { portalApi } from './portal-api';
 
+/** A mail program may cut a long link short. */
+const WHOLE_TOKEN = /^prp_[\w-]{43}$/;
+
 /**
  * Settles whether the link works. Its token stays in the fragment, where the console has the tenant,
  * so that a reload and a new tab work, also where an embedded page is denied storage.
@@ -25,7 +28,13 @@ export function App({ name }: { name: string }): VNode {
   return (
     <div class="portal">
       <Masthead name={name} />
-      <main>{ended ? <Ended complete={token !== ''} /> : <Loaded from={link}>{() => null}</Loaded>}</main>
+      <main>
+        {ended ? (
+          <Ended complete={WHOLE_TOKEN.test(token)} />
+        ) : (
+          <Loaded from={link}>{() => null}</Loaded>
+        )}
+      </main>
     </div>
   );
 }

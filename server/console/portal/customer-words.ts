@@ -2,7 +2,10 @@ import type { Words } from '../lib/words';
 
 /** The service writes for its operators. A customer can change none of their settings. */
 const REWORDINGS: [RegExp, string][] = [
-  [/, which callbacks may reach only if .*? lists it/, ', and webhooks go to public addresses only'],
+  [
+    /, which callbacks may reach only if .*? lists it/,
+    ', and webhooks go to public addresses only',
+  ],
   [/\. (If the way out is a proxy|A proxy wants).*? CALLBACK_PROXY/, ''],
   [/the proxy of CALLBACK_PROXY .*/, 'our proxy could not pass the request on'],
   [
@@ -51,11 +54,12 @@ export const CUSTOMER_WORDS: Words = {
     down: {
       label: 'failing',
       advice:
-        'This endpoint keeps failing. Its events are kept, and are sent as soon as it answers again.',
+        'This endpoint keeps failing. Its events are kept, and are sent as soon as it answers again. If the URL is wrong, correct it.',
     },
     failing: {
       label: 'failing',
-      advice: 'The latest attempt failed. If the URL is wrong, correct it: what waits is then sent at once.',
+      advice:
+        'The latest attempt failed. If the URL is wrong, correct it: pending events are then sent at once.',
     },
     unpolled: {
       label: 'not fetched',

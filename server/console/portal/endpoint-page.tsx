@@ -28,7 +28,9 @@ export function EndpointPage({ id, place }: { id: string; place: Place }): VNode
       </Empty>
     );
   }
-  return <Loaded from={found}>{(endpoint) => <Endpoint endpoint={endpoint} place={place} />}</Loaded>;
+  return (
+    <Loaded from={found}>{(endpoint) => <Endpoint endpoint={endpoint} place={place} />}</Loaded>
+  );
 }
 
 function Endpoint({ endpoint, place }: { endpoint: SubscriptionView; place: Place }): VNode {
@@ -53,11 +55,15 @@ function Endpoint({ endpoint, place }: { endpoint: SubscriptionView; place: Plac
       <Diagnosis subscription={endpoint} />
       {dead > 0 && conditionOf(endpoint) === 'healthy' && (
         <p class="note warn">
-          <strong>{plural(dead, 'event')} failed earlier.</strong> Failed events are not tried again
-          until you resend them.
+          <strong>{plural(dead, 'event')} failed earlier.</strong> “Resend missed events” sends all
+          that this endpoint still lacks.
         </p>
       )}
-      <SubscriptionTabs subscription={endpoint} place={place} settings={<Settings endpoint={endpoint} />} />
+      <SubscriptionTabs
+        subscription={endpoint}
+        place={place}
+        settings={<Settings endpoint={endpoint} />}
+      />
     </>
   );
 }

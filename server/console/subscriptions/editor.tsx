@@ -5,6 +5,7 @@ import { DialogButton } from '../components/dialog-button';
 import { Field } from '../components/field';
 import { readJson, type FormValues } from '../lib/forms';
 import { useSession } from '../lib/session';
+import { gapReminder } from './gap-reminder';
 
 // Creating and changing a subscription that belongs to no module.
 
@@ -26,8 +27,12 @@ export function AddButton(): VNode {
 export function EditButton({ subscription }: { subscription: SubscriptionView }): VNode {
   const { api, changed, words } = useSession();
   const save = async (value: FormValues): Promise<void> => {
-    await api.send('PATCH', `/pubsub/subscriptions/${subscription.id}`, bodyOf(value));
-    changed(`Saved the ${words.subscription}.`);
+    const saved = await api.send<SubscriptionView>(
+      'PATCH',
+      `/pubsub/subscriptions/${subscription.id}`,
+      bodyOf(value),
+    );
+    changed(`Saved the ${words.subscription}.${gapReminder(subscription, saved)}`);
   };
   return (
     <DialogButton label="Edit" title={`Edit ${words.subscription}`} confirm="Save" onConfirm={save}>
@@ -59,7 +64,10 @@ function EditorFields({ old }: { old?: SubscriptionView }): VNode {
       <TypePicker name="eventTypes" initial={old?.eventTypes ?? []} />
       <details class="more" open={Boolean(old?.headers ?? old?.filter)}>
         <summary>Headers and filter</summary>
-        <Field label="Headers" hint="One on each line. A saved value is shown as ***, and is kept if you leave it so.">
+        <Field
+          label="Headers"
+          hint="One on each line. A saved value is shown as ***, and is kept if you leave it so."
+        >
           <textarea
             name="headers"
             rows={2}

@@ -3,6 +3,7 @@ import type { SubscriptionView } from '../../src/registry/schemas';
 import { ErrorNote } from '../components/notes';
 import { useSession } from '../lib/session';
 import { useAction } from '../lib/use-action';
+import { gapReminder } from './gap-reminder';
 import { nameOf } from './subscription-link';
 
 export function PauseButton({ subscription }: { subscription: SubscriptionView }): VNode {
@@ -12,8 +13,12 @@ export function PauseButton({ subscription }: { subscription: SubscriptionView }
   const active = state === 'active';
 
   const toggle = async (): Promise<void> => {
-    await api.send('PATCH', `/pubsub/subscriptions/${id}`, { state: active ? 'paused' : 'active' });
-    changed(`${active ? 'Paused' : 'Resumed'} ${nameOf(subscription)}.`);
+    const saved = await api.send<SubscriptionView>('PATCH', `/pubsub/subscriptions/${id}`, {
+      state: active ? 'paused' : 'active',
+    });
+    changed(
+      `${active ? 'Paused' : 'Resumed'} ${nameOf(subscription)}.${gapReminder(subscription, saved)}`,
+    );
   };
 
   return (

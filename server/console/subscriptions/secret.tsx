@@ -23,7 +23,9 @@ export function Signing({ id, place }: { id: string; place: Place }): VNode {
         title="Verify a request"
         tools={<Segments label="Language" place={place} name="language" choices={choices} />}
       >
-        <Code label="Code that verifies a request">{chosen?.[1] ?? SNIPPETS['Node.js']}</Code>
+        <div class="snippet">
+          <Code label="Code that verifies a request">{chosen?.[1] ?? SNIPPETS['Node.js']}</Code>
+        </div>
         <p class="muted">
           Answer with a 2xx status once you have the event. An event may arrive twice: its{' '}
           <code>webhook-id</code> header is then the same. <code>X-Event-Type</code> names its type.

@@ -19,7 +19,11 @@ const CUSTOMER_MODES = ['push', 'pull'];
 
 /** A subscription to notices is the operator's: they tell of the tenant's other subscriptions. */
 export function isInPortal(subscription: StoredSubscription): boolean {
-  return isStandalone(subscription) && CUSTOMER_MODES.includes(subscription.mode) && !subscription.eventTypes.some(mayMatchNotices);
+  return (
+    isStandalone(subscription) &&
+    CUSTOMER_MODES.includes(subscription.mode) &&
+    !subscription.eventTypes.some(mayMatchNotices)
+  );
 }
 
 /** The registered types as the caller may know them. */

@@ -33,7 +33,8 @@ export async function createSubscription(
   const eventTypes = await checkEventTypes(registry, request.eventTypes);
   // A customer must not take a key that the operator will use. No header holds a line break.
   const scope = caller.portal ? 'portal\n' : '';
-  const idempotency = idempotencyKey === undefined ? undefined : identify(scope + idempotencyKey, request);
+  const idempotency =
+    idempotencyKey === undefined ? undefined : identify(scope + idempotencyKey, request);
 
   return registry.declare(tenant, async (change) => {
     const earlier = idempotency && (await change.subscriptions.createdWith(idempotency.key));

@@ -60,7 +60,10 @@ export async function replay(
     .limit(BATCH);
   if (request.onlyMissed) {
     if (!subscription.collecting) {
-      throw new Refusal(409, 'The subscription is disabled: resume it, and then send what it missed');
+      throw new Refusal(
+        409,
+        'The subscription is disabled: resume it, and then send what it missed',
+      );
     }
     const earliest = await earliestMissed(database, subscription);
     if (!earliest) return 0;
@@ -83,29 +86,64 @@ export async function replay(
   return count;
 }
 
-async function sendAll(database: Database, subscription: Subscription, candidates: Candidate[]): Promise<number> {
+async function sendAll(
+  database: Database,
+  subscription: Subscription,
+  candidates: Candidate[],
+): Promise<number> {
   const pks = await matching(database, subscription, candidates);
   return (await database.query(REPLAY, { pks, subscriptionPk: subscription.pk })).length;
 }
 
-async function sendRouted(database: Database, subscription: Subscription, candidates: Candidate[]): Promise<number> {
-  const routed = await findRouted(database, subscription.pk, candidates.map(({ pk }) => pk));
-  return sendAll(database, subscription, candidates.filter(({ pk }) => routed.has(pk)));
+async function sendRouted(
+  database: Database,
+  subscription: Subscription,
+  candidates: Candidate[],
+): Promise<number> {
+  const routed = await findRouted(
+    database,
+    subscription.pk,
+    candidates.map(({ pk }) => pk),
+  );
+  return sendAll(
+    database,
+    subscription,
+    candidates.filter(({ pk }) => routed.has(pk)),
+  );
 }
 
 /** Each event keeps the delivery that it has. Only one from a gap gets a new one. */
-async function sendMissed(database: Database, subscription: Subscription, candidates: Candidate[]): Promise<number> {
-  const missed = await findMissed(database, subscription.pk, candidates.map(({ pk }) => pk));
+async function sendMissed(
+  database: Database,
+  subscription: Subscription,
+  candidates: Candidate[],
+): Promise<number> {
+  const missed = await findMissed(
+    database,
+    subscription.pk,
+    candidates.map(({ pk }) => pk),
+  );
   const waiting = missed.filter((event) => event.waiting).map(({ pk }) => pk);
   await retryEventsNow(database, subscription.pk, waiting);
-  const redriven = await redrive(database, missed.flatMap(({ deadLetterPk }) => deadLetterPk ?? []));
+  const redriven = await redrive(
+    database,
+    missed.flatMap(({ deadLetterPk }) => deadLetterPk ?? []),
+  );
   const inGap = new Set(gapOf(missed));
-  const wanted = await matching(database, subscription, candidates.filter(({ pk }) => inGap.has(pk)));
+  const wanted = await matching(
+    database,
+    subscription,
+    candidates.filter(({ pk }) => inGap.has(pk)),
+  );
   return waiting.length + redriven + (await fillGap(database, subscription.pk, wanted));
 }
 
 /** Looks again under a lock, so that two requests at once do not both give an event a delivery. */
-async function fillGap(database: Database, subscriptionPk: number, wanted: number[]): Promise<number> {
+async function fillGap(
+  database: Database,
+  subscriptionPk: number,
+  wanted: number[],
+): Promise<number> {
   if (wanted.length === 0) return 0;
   return database.transaction(async (transaction) => {
     await transaction.query(LOCK_GAPS, [subscriptionPk]);

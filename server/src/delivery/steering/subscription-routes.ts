@@ -157,12 +157,18 @@ export const subscriptionRoutes = [
     example: { from: '2026-01-05T08:00:00Z', to: '2026-01-05T12:00:00Z' },
     status: 200,
     answer: CountAnswer,
-    refusals: { ...ONE_SUBSCRIPTION.refusals, 409: 'With onlyMissed: disableAfter has disabled it' },
+    refusals: {
+      ...ONE_SUBSCRIPTION.refusals,
+      409: 'With onlyMissed: disableAfter has disabled it',
+    },
     async handle(request, { database, registry, dispatcher }) {
       const subscription = await findSubscription(request, registry, request.params.id);
       const byCustomer = request.caller.portal !== undefined;
       if (byCustomer) checkPortalReplay(request.body);
-      const count = await replay(database, subscription, { ...request.body, onlyRouted: byCustomer });
+      const count = await replay(database, subscription, {
+        ...request.body,
+        onlyRouted: byCustomer,
+      });
       dispatcher.wake(subscription.pk);
       return { count };
     },
