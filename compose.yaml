@@ -1,4 +1,4 @@
-# Postrider with PostgreSQL and Kafka. See docs/deployment.md.
+# Postrider with PostgreSQL and Kafka. See docs/guides/production.md.
 services:
   postrider:
     build: .

@@ -21,7 +21,7 @@ export interface Verdict {
   repeats: number;
 }
 
-/** Checks each guarantee against the ledger and the history. docs/chaos.md defines the checks. */
+/** Checks each guarantee against the ledger and the history. chaos/README.md defines the checks. */
 export function judge(ledger: Ledger, history: History): Verdict {
   const deliveries = ledger.deliveries();
   const inFlight = findInFlight(ledger);

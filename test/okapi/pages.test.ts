@@ -1,10 +1,8 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { modPubsubId } from '../../server/src/okapi/descriptors';
 import { VERSION } from '../../server/src/platform/package-info';
+import { blocksOf, readProjectFile } from '../docs/page';
 import {
   eventually,
-  PROJECT_ROOT,
   startPostrider,
   startSubscriber,
   type Postrider,
@@ -17,25 +15,20 @@ const ORIGINAL = 'mod-pubsub-2.17.0';
 const DEPENDENT = 'mod-circulation-24.0.0';
 const OWN_NAME = `mod-postrider-${VERSION}`;
 
-const read = (path: string) => readFileSync(join(PROJECT_ROOT, path), 'utf8');
-
 /** The code blocks under one heading of a page, each as its calls of the shell function `okapi`. */
-function blocksOf(page: string, heading: string) {
-  const sections = read(`docs/${page}.md`).split(/^##+ /m);
-  const section = sections.find((text) => text.startsWith(`${heading}\n`)) ?? '';
-  return section
-    .split('```sh')
-    .map((block) => [
-      ...block.matchAll(/^ *okapi (\w+) '?([^'\s]+)'?(?: -d (?:@(\S+)|'(.+)'))?$/gm),
+function callsOf(guide: string, heading: string) {
+  return blocksOf(`docs/guides/${guide}.md`, heading)
+.map(({ code }) => [
+...code.matchAll(/^ *okapi (\w+) '?([^'\s]+)'?(?: -d (?:@(\S+)|'(.+)'))?$/gm),
     ])
     .filter((calls) => calls.length > 0);
 }
 
-const [register] = blocksOf('folio-deployment', 'Register it');
-const [enable, reinstall] = blocksOf('folio-deployment', 'Enable it');
-const [upgrade] = blocksOf('switching-from-mod-pubsub', 'Steps');
-const wayBack = blocksOf('switching-from-mod-pubsub', 'The way back').flat();
-const [replace, undoReplace] = blocksOf(
+const [register] = callsOf('folio', 'Register it');
+const [enable, reinstall] = callsOf('folio', 'Enable it');
+const [upgrade] = callsOf('switching-from-mod-pubsub', 'Steps');
+const wayBack = callsOf('switching-from-mod-pubsub', 'The way back').flat();
+const [replace, undoReplace] = callsOf(
   'switching-from-mod-pubsub',
   'Under the name mod-postrider',
 );
@@ -61,7 +54,7 @@ async function library(password = SYSTEM_USER.password) {
 
   async function run(calls: RegExpExecArray[]) {
     for (const [, method, path, file, inline] of calls) {
-      const text = file ? read(file).replace('http://mod-postrider:8081', service.url) : inline;
+      const text = file ? readProjectFile(file).replace('http://mod-postrider:8081', service.url) : inline;
       await modules.call(method, path.replace('diku', tenant.name), text && JSON.parse(text));
     }
   }

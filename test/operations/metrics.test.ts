@@ -66,6 +66,6 @@ test('the manual lists every metric, and its alert rules use no other', async ()
       .match(/postrider_\w+/g)!
       .map((name) => name.replace(/_bucket$/, ''));
   const served = [...(await exposition()).matchAll(/^# TYPE (\S+)/gm)].map(([, name]) => name);
-  expect(new Set(namedIn('docs/monitoring.md'))).toEqual(new Set(served));
+  expect(new Set(namedIn('docs/reference/metrics.md'))).toEqual(new Set(served));
   expect(served).toEqual(expect.arrayContaining(namedIn('chart/alerts.yaml')));
 });

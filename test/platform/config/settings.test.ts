@@ -1,8 +1,5 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { readConfig } from '../../../server/src/platform/config/config';
-import { SETTINGS, type Setting } from '../../../server/src/platform/config/settings';
-import { PROJECT_ROOT, spawnPostrider, startPostrider, startSubscriber } from '../../support';
+import { spawnPostrider, startPostrider, startSubscriber } from '../../support';
 
 test.each([
   ['PORT', 'eighty'],
@@ -44,13 +41,4 @@ test('a bad setting stops the start with one line that names it', async () => {
 test('a port that is taken stops the start, and is named', async () => {
   const PORT = String((await startSubscriber()).port);
   await expect(startPostrider({ env: { PORT } })).rejects.toThrow(PORT);
-});
-
-test('the settings page has every setting with its default', () => {
-  const lines = readFileSync(join(PROJECT_ROOT, 'docs/settings.md'), 'utf8').split('\n');
-  const missing = Object.entries<Setting<unknown>>(SETTINGS).filter(
-    ([name, setting]) =>
-      !lines.some((line) => line.includes(`\`${name}\``) && line.includes(setting.default ?? '')),
-  );
-  expect(missing.map(([name]) => name)).toEqual([]);
 });

@@ -1,0 +1,157 @@
+import request from 'supertest';
+import {
+  createDatabase,
+  eventually,
+  freePort,
+  sharedService,
+  startSubscriber,
+  stopLater,
+  untilStatus,
+} from '../support';
+import { PYTHON, testWithPython } from '../support/python';
+import { addEndpoint, registerType } from '../support/webhooks';
+import { deliver } from '../client/deliver';
+import { hasShellTools, readerOf } from './reader';
+
+// The guides to FOLIO are followed in test/okapi/pages.test.ts, which has a mock of Okapi.
+(hasShellTools ? describe : describe.skip)('with bash, curl and openssl, a reader', () => {
+  const service = sharedService();
+
+  test('follows the README', async () => {
+    const customer = await startSubscriber();
+    const acme = service.tenant();
+    const reader = readerOf('README.md', service, { 9000: String(customer.port), acme: acme.name });
+    const [serve, listen, publish] = reader.next('sh').split('\n');
+    // test/packaging runs this one in a fresh clone.
+    expect(serve).toMatch(/^npm start +#/);
+    const listener = reader.start(listen);
+    await listener.printed(/Listening/);
+    await reader.run(publish);
+    await listener.printed(/hello/);
+
+    await reader.run();
+    await eventually(() =>
+      expect(customer.received).toMatchObject([{ text: '{"invoiceId": "in_1042"}' }]),
+    );
+    expect(reader.unread).toEqual([]);
+  });
+
+  test("follows the client's README", async () => {
+    const acme = service.tenant();
+    const reader = readerOf('client/README.md', service, { acme: acme.name });
+    // test/packaging installs the tarball.
+    expect(reader.next('sh')).toMatch(/^npm install /);
+    reader.save('js', 'main.mjs');
+    await untilStatus(acme, (await reader.run('node main.mjs')).trim(), 'unrouted');
+  });
+
+  test('sends webhooks to a customer', async () => {
+    const port = String(await freePort());
+    const page = 'docs/guides/webhooks-for-customers.md';
+    const reader = readerOf(page, service, { 9000: port, acme: service.tenant().name });
+    const customer = reader.start();
+    await eventually(() => request(`http://127.0.0.1:${port}`).get('/').expect(200));
+    expect(await reader.run()).toContain('whsec_');
+    await customer.printed(/in_1042/);
+
+    reader.save('js', 'send.mjs');
+    await reader.run('node send.mjs');
+    await customer.printed(/in_1043/);
+    expect(await reader.run()).toContain(`${service.url}/portal#`);
+    expect(reader.unread).toEqual([]);
+  });
+
+  test('passes events between services', async () => {
+    const reader = readerOf('docs/guides/events-between-services.md', service);
+    reader.save('js', 'purchasing.mjs');
+    reader.save('js', 'warehouse.mjs');
+    const purchasing = reader.start('node purchasing.mjs');
+    await purchasing.printed(/Waiting/);
+    await reader.run('node warehouse.mjs');
+    await purchasing.printed(/Reordering teapot/);
+    expect(reader.unread).toEqual([]);
+  });
+
+  async function expectToReceive(command: string) {
+    const port = String(await freePort());
+    const replace = { 9001: port, demo: service.tenant().name };
+    const reader = readerOf('docs/guides/receiving.md', service, replace);
+    await reader.run();
+    reader.save('js', 'receive.mjs');
+    reader.save('python', 'receive.py');
+    const program = reader.start(command);
+    await eventually(() => deliver(`http://127.0.0.1:${port}`, 'invoice.paid', '{}').expect(401));
+    const [id] = /\S+$/.exec((await reader.run()).trim())!;
+    await program.printed(new RegExp(`invoice.paid ${id} .*42`));
+    await untilStatus(service.tenant(replace.demo), id, 'delivered');
+    expect(reader.unread).toEqual([]);
+  }
+
+  test('receives and verifies in Node', () => expectToReceive('node receive.mjs'));
+  testWithPython('receives and verifies in Python', () =>
+    expectToReceive(`'${PYTHON}' receive.py`),
+  );
+
+  test('publishes from a transaction', async () => {
+    const shop = await createDatabase();
+    const replace = { 'postgres://localhost/shop': shop.url, acme: service.tenant().name };
+    const reader = readerOf('docs/guides/outbox.md', service, replace);
+    await reader.runAndStart();
+    const listener = reader.start();
+    await listener.printed(/Listening/);
+    await shop.query(reader.next('sql'));
+    await listener.printed(/"orderId":7/);
+    reader.save('js', 'order.mjs');
+    await reader.run('node order.mjs');
+    await listener.printed(/"orderId":8/);
+    await reader.run();
+    expect(reader.unread).toEqual([]);
+  });
+
+  test('finds out why an event did not arrive, and has it delivered', async () => {
+    const tenant = service.tenant();
+    const eventType = await registerType(tenant);
+    let answer = 422;
+    const subscriber = await startSubscriber(() => answer);
+    const options = { callbackAddress: subscriber.url, retrySchedule: [] };
+    const { path } = await addEndpoint(tenant, [eventType], options);
+    const { body } = await tenant.post('/pubsub/events').send({ eventType, payload: {} });
+    await untilStatus(tenant, body.id, 'dead');
+
+    const reader = readerOf('docs/guides/missing-event.md', service, { acme: tenant.name });
+    await reader.run(`export EVENT_ID=${body.id} ID=${path.split('/').at(-1)}`);
+    expect(await reader.run()).toMatch(/dead letter.*422/s);
+    answer = 204;
+    await reader.run();
+    await untilStatus(tenant, body.id, 'delivered');
+    const before = subscriber.received.length;
+    await reader.run();
+    await eventually(() => expect(subscriber.received).toHaveLength(before + 1));
+    expect(reader.unread).toEqual([]);
+  });
+
+  test('goes to production', async () => {
+    const server = await createDatabase();
+    const name = `${server.name}_production`;
+    const port = String(await freePort());
+    const url = `http://127.0.0.1:${port}`;
+    const reader = readerOf(
+      'docs/guides/production.md',
+      { url },
+      {
+        'user postrider': `user ${name}`,
+        'database postrider owner postrider': `database ${name} owner ${name}`,
+        'postrider:change-me@localhost/postrider': `${name}:change-me@${new URL(server.url).host}/${name}`,
+        '--host 0.0.0.0': `--host 127.0.0.1 --port ${port}`,
+      },
+    );
+    for (const statement of reader.next('sql').trim().split('\n')) await server.query(statement);
+    stopLater(async () => void (await server.query(`drop database ${name} with (force)`)));
+    const instance = await reader.runAndStart();
+    await instance.printed(/listening on/);
+    expect(await reader.run()).toContain('Sent invoice.paid');
+    await request(url).get('/pubsub/events').set('Postrider-Tenant', 'acme').expect(401);
+    // That needs a cluster. test/chart renders the chart, and starts the service with its settings.
+    expect(reader.unread).toMatchObject([{ code: expect.stringContaining('helm install') }]);
+  });
+});
