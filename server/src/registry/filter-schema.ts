@@ -31,6 +31,8 @@ const LIMITS = {
   maximum: Number.MAX_SAFE_INTEGER,
 };
 const LIST = { minItems: 1, maxItems: 1000 };
+/** Each is tried on every event, at many times the cost of a plain value. */
+const MOST_CONDITIONS = 1000;
 
 const bound = { type: ['string', 'number'], ...LIMITS };
 const comparisons = { prefix: Text(2048), gt: bound, gte: bound, lt: bound, lte: bound };
@@ -68,12 +70,22 @@ export function hasOperators(filter: Filter | null): boolean {
 
 /** Null for a filter that lets all through. Throws the 422 for operators that nothing can satisfy. */
 export function readFilter(filter: Filter, at: string): Filter | null {
+  if (countConditions(filter) > MOST_CONDITIONS) {
+    const message = `must have at most ${MOST_CONDITIONS} objects of operators and values under not, in all`;
+    throw invalid({ key: `${at}filter`, message, code: 'maxItems' });
+  }
   for (const [path, values] of Object.entries(filter)) {
     for (const [index, value] of values.entries()) {
       if (!isScalar(value)) checkOperators(value, `${at}filter.${path}[${index}]`);
     }
   }
   return Object.keys(filter).length > 0 ? filter : null;
+}
+
+function countConditions(filter: Filter): number {
+  return Object.values(filter)
+    .flat()
+    .flatMap((value) => (isScalar(value) ? [] : [value, value.not ?? []].flat())).length;
 }
 
 function checkOperators(operators: Operators, key: string): void {
