@@ -79,6 +79,9 @@ function Story({ trace }: { trace: Omit<Trace, 'sameId'> }): VNode {
               </a>
             ),
             'Ordering key': metadata.orderingKey,
+            'CloudEvent source': metadata.cloudEvent?.source,
+            'CloudEvent id': metadata.cloudEvent?.id,
+            Subject: metadata.cloudEvent?.subject,
             'Created by': metadata.createdBy,
             TTL: `${metadata.eventTTL} min`,
           }}
