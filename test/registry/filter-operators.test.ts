@@ -20,7 +20,11 @@ test.each<[Values, passing: unknown[], failing: unknown[]]>([
   [[{ not: 'x' }], ['y', null, [], MISSING], ['x', ['y', 'x']]],
   [[{ not: null, exists: true }], [0], [null, MISSING]],
   [[{ not: [3, { prefix: 'test-' }] }], ['3', 'live-1'], [3, 'test-1']],
-  [[{ lt: 0 }, 5, { gt: 9 }], [-1, 5, 10], [0, 9]],
+  [
+    [{ lt: 0 }, 5, { gt: 9 }],
+    [-1, 5, 10],
+    [0, 9],
+  ],
 ])('%j passes %j and none of %j', (values, passing, failing) => {
   expect([...passing, ...failing].filter((value) => passes(values, value))).toEqual(passing);
 });

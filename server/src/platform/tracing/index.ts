@@ -4,7 +4,7 @@ import type { Shutdown } from '../runtime/shutdown';
 import { readCollector } from './collector';
 import type { Tracer } from './tracer';
 
-/** Undefined, with nothing of OpenTelemetry loaded, unless its variables name a collector. */
+/** Undefined, with nothing of OpenTelemetry's SDK loaded, unless its variables name a collector. */
 export function startTracing(
   env: Environment,
   logger: Logger,
