@@ -35,6 +35,10 @@ export function nextOrder(): string {
     },
     items,
     total: { amount, currency: 'EUR' },
-    paymentMethod: pick(['card', 'invoice', 'transfer']),
+    payment: {
+      id: randomUUID(),
+      method: pick(['card', 'invoice', 'transfer']),
+      authorizedAt: time(),
+    },
   });
 }
