@@ -5,12 +5,12 @@ import {
   freePort,
   sharedService,
   startSubscriber,
-  stopLater,
   untilStatus,
 } from '../support';
 import { PYTHON, testWithPython } from '../support/python';
 import { addEndpoint, registerType } from '../support/webhooks';
 import { deliver } from '../client/deliver';
+import { query, scratchFolder, start } from '../platform/embedded-postgres/helpers';
 import { hasShellTools, readerOf } from './reader';
 
 // The guides to FOLIO are followed in test/okapi/pages.test.ts, which has a mock of Okapi.
@@ -131,22 +131,19 @@ import { hasShellTools, readerOf } from './reader';
   });
 
   test('goes to production', async () => {
-    const server = await createDatabase();
-    const name = `${server.name}_production`;
+    // A server of its own: the tests' has fsync off, which doctor rightly calls a risk.
+    const { connection } = await start(scratchFolder(), {}, process.env.POSTGRES_BIN_DIR);
     const port = String(await freePort());
     const url = `http://127.0.0.1:${port}`;
     const reader = readerOf(
       'docs/guides/production.md',
       { url },
       {
-        'user postrider': `user ${name}`,
-        'database postrider owner postrider': `database ${name} owner ${name}`,
-        'postrider:change-me@localhost/postrider': `${name}:change-me@${new URL(server.url).host}/${name}`,
+        '@localhost/': `@${connection.host}:${connection.port}/`,
         '--host 0.0.0.0': `--host 127.0.0.1 --port ${port}`,
       },
     );
-    for (const statement of reader.next('sql').trim().split('\n')) await server.query(statement);
-    stopLater(async () => void (await server.query(`drop database ${name} with (force)`)));
+    for (const statement of reader.next('sql').trim().split('\n')) await query(connection, statement);
     const instance = await reader.runAndStart();
     await instance.printed(/listening on/);
     expect(await reader.run()).toContain('Sent invoice.paid');

@@ -30,7 +30,7 @@ export function readerOf(
 
   // Each shell has what those before it exported, as if they were one terminal.
   const shell = (script: string) =>
-    start('bash', ['-ec', `. ./exported\n${script}`], { cwd, env, input: '' });
+    start('bash', ['--norc', '-ec', `. ./exported\n${script}`], { cwd, env, input: '' });
 
   const reader = {
     /** The blocks that are still to come. */

@@ -25,7 +25,7 @@ export const DELIVERY_SETTINGS = {
   PAYLOAD_RETENTION: {
     type: types.payloadRetention,
     default: '7d',
-    meaning: 'How long payloads are kept; with 0, only while needed',
+    meaning: 'How long payloads are kept. With 0, they are kept only while a delivery needs them',
   },
   HISTORY_RETENTION: {
     type: types.retention,

@@ -6,7 +6,7 @@ export const OKAPI_SETTINGS = {
   SYSTEM_USER_CREATE: {
     type: types.flag,
     default: 'true',
-    meaning: 'false under Eureka: no system user, and no token on deliveries',
+    meaning: 'Whether to set up the system user and send its token. Set it to false under Eureka',
   },
   SYSTEM_USER_NAME: { type: types.text, meaning: 'The user that delivers through Okapi' },
   SYSTEM_USER_PASSWORD: { type: types.text, secret: true, meaning: "That user's password" },

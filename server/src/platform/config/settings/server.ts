@@ -8,10 +8,10 @@ const origin = types.matching(
 
 /** The process itself. */
 export const SERVER_SETTINGS = {
-  PORT: { type: types.port, default: '8081', meaning: 'The port to listen on; 0 picks a free one' },
+  PORT: { type: types.port, default: '8081', meaning: 'The port to listen on. With 0, a free one is picked' },
   HOST: {
     type: host,
-    meaning: 'The address to listen on: 127.0.0.1, or 0.0.0.0 when OKAPI_URL is set',
+    meaning: 'The address to listen on. The default is 127.0.0.1, or 0.0.0.0 when OKAPI_URL is set',
   },
   OPERATOR_PORT: {
     type: types.port,
@@ -20,7 +20,7 @@ export const SERVER_SETTINGS = {
   OPERATOR_HOST: { type: host, default: '127.0.0.1', meaning: 'The address of that port' },
   PUBLIC_URL: {
     type: types.httpUrl,
-    meaning: "Where customers reach the service: the base of portal links. Else the request's Host",
+    meaning: "The base of portal links, where customers reach the service. The default is the request's Host",
   },
   PORTAL_NAME: {
     type: types.matching(/^.{1,80}$/u, 'one line of up to 80 characters'),
@@ -41,7 +41,7 @@ export const SERVER_SETTINGS = {
   },
   LOG_FORMAT: {
     type: types.oneOf('pretty', 'json'),
-    meaning: 'pretty on a terminal, else json',
+    meaning: 'The form of log lines, by default pretty on a terminal and json elsewhere',
   },
   MAX_REQUEST_SIZE: {
     type: types.integer(1024, 16 * 1024 * 1024),
