@@ -1,7 +1,11 @@
+import { once } from 'node:events';
+import { get, type IncomingMessage } from 'node:http';
+import { json } from 'node:stream/consumers';
 import pg from 'pg';
 import { Turns } from '../../server/src/platform/runtime/turns';
 import {
   addSubscriber,
+  bodyOf,
   eventually,
   publishLoans,
   startPostrider,
@@ -11,6 +15,8 @@ import {
   type Postrider,
   type TenantApi,
 } from '../support';
+import { agedTenant } from '../history/aged-tenant';
+import { lockTable } from '../platform/database/helpers';
 
 let service: Postrider;
 beforeAll(async () => {
@@ -125,4 +131,58 @@ test("a tenant's changes that wait for a lock do not take the other tenants' con
   expect(await blocked()).toBeLessThanOrEqual(2);
   await release();
   expect((await changes).map(({ status }) => status)).toEqual(Array(30).fill(200));
+});
+
+test("a tenant's thousand open pulls are its limit, and no other tenant's", async () => {
+  const [greedy, other] = [
+    await subscribed(service, { mode: 'pull' }),
+    await subscribed(service, { mode: 'pull' }),
+  ];
+  const pull = ({ tenant, path }: typeof greedy, wait = '0s') =>
+    tenant.post(`${path}/pull`).send({ wait });
+  const open = Array.from({ length: 1001 }, () => pull(greedy, '1m'));
+  const refused = await Promise.any(open);
+  expect([refused.status, refused.text]).toEqual([503, expect.stringContaining('1000 pulls open')]);
+
+  await other.tenant.publish('LOAN');
+  expect((await bodyOf(pull(other, '30s'))).messages).toHaveLength(1);
+  for (const request of open) request.abort();
+  await eventually(() => pull(greedy).expect(200));
+});
+
+test("a tenant's acks that wait for the database take two connections", async () => {
+  const own = await startPostrider();
+  const { tenant, path } = await subscribed(own, { mode: 'pull' });
+  const unlock = await lockTable(own.database, 'events');
+  const ack = () => tenant.post(`${path}/ack`).send({ receipts: ['1.1.1'] });
+  const acks = Promise.all(Array.from({ length: 30 }, ack));
+  const waiting = `
+    select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'
+      and query like '%"heldMs"%d.event_pk = any(%'`;
+  const blocked = async () => (await own.database.query(waiting)).rowCount;
+  await eventually(async () => expect(await blocked()).toBe(2));
+  await subscribed(own);
+  expect(await blocked()).toBe(2);
+  await unlock();
+  expect((await acks).map(({ status }) => status)).toEqual(Array(30).fill(204));
+});
+
+test("a tenant that does not read its long histories holds no connection, and no other tenant's history up", async () => {
+  const own = await startPostrider({ env: { DB_MAXPOOLSIZE: '5' } });
+  const [{ tenant: slow }, other] = [await agedTenant(own, 1000), own.tenant()];
+  // More than the sockets' buffers take.
+  await own.database.query(`update attempts set error = repeat('x', 15000)`);
+  await publishLoans(other, 1000);
+  const range = '/pubsub/history?startDate=2000-01-01&endDate=2999-01-01';
+  const request = get(own.url + range, { headers: { 'x-okapi-tenant': slow.name } });
+  const [unread] = (await once(request, 'response')) as [IncomingMessage];
+  stopLater(() => Promise.resolve(void request.destroy()));
+
+  expect((await bodyOf(other.get(range))).auditMessages).toHaveLength(4000);
+  const held = `select from pg_stat_activity where datname = current_database()
+    and state = 'idle in transaction'`;
+  await eventually(async () => expect((await own.database.query(held)).rowCount).toBe(0));
+  // The service has not given up on it.
+  const answer = (await json(unread)) as { auditMessages: unknown[]; totalRecords: number };
+  expect(answer.auditMessages).toHaveLength(answer.totalRecords);
 });

@@ -229,6 +229,20 @@ describe('a page of audit messages', () => {
     await expectPagesToMatch({ startDate: aged.timeOf(200), endDate: aged.timeOf(900) });
   });
 
+  test('that is streamed in several stretches has each message once, in order', async () => {
+    const query = { startDate: '2000-01-01', endDate: '2999-01-01' };
+    const page = (more: object) => bodyOf(aged.tenant.get('/pubsub/history').query({ ...query, ...more }));
+    const { totalRecords } = await page({ limit: 0 });
+    const all = await aged.tenant.history(query);
+    const ids = all.map(({ id }) => id);
+    expect([ids.length, new Set(ids).size]).toEqual([totalRecords, totalRecords]);
+    expect(all.findIndex((one, n) => one.auditDate < all[n - 1]?.auditDate)).toBe(-1);
+
+    const part = await page({ offset: 3000, limit: 15_000 });
+    expect(part.totalRecords).toBe(totalRecords);
+    expect(part.auditMessages.map(({ id }) => id).join()).toBe(ids.slice(3000, 18_000).join());
+  });
+
   test('counts whole hours and days truly', async () => {
     const query = { startDate: '2000-01-01', endDate: '2999-01-01', limit: 0 };
     const { rows } = await service.database.query(

@@ -36,8 +36,6 @@ describePgBouncer('a pooler with one session for all its clients', () => {
     await tenant.history();
     const pool = openPool(url);
     await expect(pool.query('select 1 / 0')).rejects.toThrow('division by zero');
-    const hangUp = () => Promise.reject(new Error('hung up'));
-    await expect(pool.stream(pool.knex('events'), 1, hangUp)).rejects.toThrow('hung up');
 
     expect(await sessionAt(url)).toEqual(before);
   });
@@ -53,21 +51,13 @@ describePgBouncer('a pooler with one session for all its clients', () => {
   });
 });
 
-describePgBouncer('a pooler with several sessions', () => {
-  test.each(['transaction', 'session'])(
-    'in %s mode keeps a long read on one of them',
-    async (mode) => {
-      const database = await createDatabase();
-      const pool = openPool((await startPgBouncer(3, mode)).urlFor(database.url), 3);
-      await Promise.all([1, 2, 3].map(() => pool.query('select pg_sleep(0.1)')));
-      const snapshots = `select from pg_stat_activity where datname = current_database()
-      and application_name like 'postrider%' and backend_xmin is not null`;
-      const read: unknown[] = [];
-      await pool.stream(pool.knex.fromRaw('generate_series(1, 5) as n'), 2, async (rows) => {
-        read.push(...rows);
-        expect((await database.query(snapshots)).rowCount).toBe(0);
-      });
-      expect(read).toEqual([1, 2, 3, 4, 5].map((n) => ({ n })));
-    },
-  );
+describePgBouncer('a pooler in session mode', () => {
+  test('carries an event and its history', async () => {
+    const database = await createDatabase();
+    const DATABASE_URL = (await startPgBouncer(5, 'session')).urlFor(database.url);
+    const service = await startPostrider({ database, env: { DATABASE_URL, DB_MAXPOOLSIZE: '5' } });
+    const { tenant } = await subscribed(service);
+    await untilStatus(tenant, await tenant.publish('LOAN'), 'delivered');
+    expect(await tenant.history()).toHaveLength(4);
+  });
 });

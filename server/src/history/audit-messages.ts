@@ -20,8 +20,13 @@ interface Row extends Omit<AuditMessage, 'id' | 'tenantId' | 'auditDate'> {
   claim: number;
 }
 
-/** Longer answers are streamed through a cursor, this many messages at a time. */
+/** An answer with more messages is streamed. */
 const PAGE = 2000;
+/** What one statement of a streamed answer covers, at most. */
+const STRETCH = { events: 2000, messages: 10_000 };
+/** How far the clock of an instance that writes messages may be ahead of ours. */
+const CLOCK_LEAD_MS = 60_000;
+const ORDER = ['at', 'eventPk', 'step', 'deliveryPk', 'claim'] as const;
 
 /** Writes FOLIO's history answer, oldest first. */
 export async function prepareHistory(
@@ -32,12 +37,6 @@ export async function prepareHistory(
   const { limit, offset = 0 } = filter;
   const all = { ...filter, tenantPk: tenant.pk, offset };
   const rest = offset > PAGE ? await skipWholeMinutes(database, all) : all;
-  const first = (count: number | undefined, end: Date): Knex.QueryBuilder => {
-    const query = messages(database.knex, { ...rest, end })
-      .orderBy(['at', 'eventPk', 'step', 'deliveryPk', 'claim'])
-      .offset(rest.offset);
-    return count === undefined ? query : query.limit(count);
-  };
   const show = (rows: Row[]): string =>
     rows.map((row) => JSON.stringify(toMessage(row, tenant))).join();
   const ending = async (shown: number): Promise<string> => {
@@ -46,19 +45,58 @@ export async function prepareHistory(
   };
 
   const probe = Math.min(limit ?? Infinity, PAGE + 1);
-  const rows = await database.select<Row>(first(probe, await endOfFirst(database, rest, probe)));
+  const end = await endOfFirst(database, rest, probe);
+  const rows = await database.select<Row>(
+    inOrder(database, { ...rest, end }).offset(rest.offset).limit(probe),
+  );
   if (rows.length <= PAGE) return `{"auditMessages":[${show(rows)}${await ending(rows.length)}`;
 
-  const end = limit === undefined ? rest.end : await endOfFirst(database, rest, limit);
   return async (write) => {
     let shown = 0;
     await write('{"auditMessages":[');
-    await database.stream<Row>(first(limit, end), PAGE, async (page) => {
-      await write((shown > 0 ? ',' : '') + show(page));
-      shown += page.length;
-    });
+    for await (const stretch of onwardsFrom(database, rest, rows, limit ?? Infinity)) {
+      await write((shown > 0 ? ',' : '') + show(stretch));
+      shown += stretch.length;
+    }
     await write(await ending(shown));
   };
+}
+
+function inOrder({ knex }: Database, filter: MessageFilter): Knex.QueryBuilder {
+  return messages(knex, filter).orderBy([...ORDER]);
+}
+
+function after(query: Knex.QueryBuilder, last: Row): Knex.QueryBuilder {
+  const keys = ORDER.map((key) => last[key]);
+  return query.whereRaw('(??, ??, ??, ??, ??) > (?, ?, ?, ?, ?)', [...ORDER, ...keys]);
+}
+
+/**
+ * The first messages, and then those that follow them, up to `limit` in all. Each stretch is a
+ * statement of its own, so a caller that reads slowly holds no connection.
+ */
+async function* onwardsFrom(
+  database: Database,
+  filter: MessageFilter,
+  first: Row[],
+  limit: number,
+): AsyncGenerator<Row[]> {
+  // With an end in the future, a slow caller would never catch up with the publishers.
+  const until = new Date(Math.min(filter.end.getTime(), Date.now() + CLOCK_LEAD_MS));
+  yield first;
+  let left = limit - first.length;
+  let last = first.at(-1);
+  for (let start = last?.at ?? until; left > 0 && start <= until; ) {
+    const rest = { ...filter, start, end: until, offset: 0 };
+    const end = await endOfFirst(database, rest, STRETCH.events);
+    const most = Math.min(left, STRETCH.messages);
+    const query = inOrder(database, { ...rest, end }).limit(most);
+    const rows = await database.select<Row>(last ? after(query, last) : query);
+    if (rows.length > 0) yield rows;
+    left -= rows.length;
+    last = rows.length === most ? rows.at(-1) : undefined;
+    start = last?.at ?? new Date(end.getTime() + 1);
+  }
 }
 
 /**

@@ -25,8 +25,8 @@ export interface Runtime<Services> {
   metrics: Metrics;
   answers: Answers;
   budget: BodyBudget;
-  /** Keep one tenant's searches and changes from taking every database connection. */
-  gates: { reads: TenantGate; changes: TenantGate };
+  /** Keep one tenant's searches, changes and streamed answers from taking every database connection. */
+  gates: Record<'reads' | 'changes' | 'streams', TenantGate>;
   shutdown: HttpShutdown;
 }
 
@@ -76,8 +76,9 @@ export function createEndpoint<Services>(
       const answer = await (queued
         ? gate.run(tenant, async () => await route.handle(input, services))
         : route.handle(input, services));
-      if (answer instanceof Reply) await answers.reply(response, answer);
-      else answers.json(response, route.status, answer);
+      if (!(answer instanceof Reply)) answers.json(response, route.status, answer);
+      else if (!queued || typeof answer.body !== 'function') await answers.reply(response, answer);
+      else await runtime.gates.streams.run(tenant, () => answers.reply(response, answer));
     } catch (error) {
       const refusal = refusalFor(error);
       if (!refusal)

@@ -1,6 +1,7 @@
 import pg from 'pg';
 import { claimDeliveries } from '../../../server/src/delivery/queue/claim-deliveries';
 import { DueFinder } from '../../../server/src/delivery/queue/find-due';
+import { forgetLaneFloors } from '../../../server/src/delivery/queue/lane-floors';
 import { readConfig } from '../../../server/src/platform/config/config';
 import type { Queryable } from '../../../server/src/platform/database/database';
 import { openDatabase } from '../../../server/src/platform/database/open-database';
@@ -16,6 +17,7 @@ import {
   untilDrained,
   type TestDatabase,
 } from '../../support';
+import { openPool } from '../../platform/database/helpers';
 
 stopAfterEachTest();
 
@@ -134,4 +136,28 @@ test('order, retries and a pause work as ever while a snapshot is open', async (
   for (const state of ['paused', 'active']) await tenant.patch(path).send({ state }).expect(200);
   await untilDrained(tenant, path);
   expect(textsOf(subscriber.received.filter(({ status }) => status === 204))).toEqual(texts);
+});
+
+test('the floors of idle lanes are forgotten, and a lane without its floor keeps its order', async () => {
+  const first = await startPostrider();
+  const { database } = first;
+  const { tenant, subscriber, path } = await subscribed(first, { ordered: true });
+  await tenant.patch(path).send({ state: 'paused' }).expect(200);
+  const texts = Array.from({ length: 100 }, (_, n) => String(n));
+  await tenant.publishAll(texts.map((text) => tenant.event('LOAN', text)));
+  await first.stop();
+  const lanes = async () => (await database.query('select lane::text from lane_floors')).rows;
+  expect(await lanes()).toHaveLength(1);
+  await database.query(`
+    update lane_floors set written_at = now() - interval '11 minutes';
+    insert into lane_floors select n, false, now() - interval '1 hour', 1 from generate_series(1, 11000) as n;
+    insert into lane_floors values (0, false, now() - interval '5 minutes', 1)`);
+
+  expect(await forgetLaneFloors(openPool(database.url))).toBe(true);
+  expect(await lanes()).toHaveLength(11_002 - 5000);
+  const second = tenant.on(await startPostrider({ database }));
+  await eventually(async () => expect(await lanes()).toEqual([{ lane: '0' }]));
+  await second.patch(path).send({ state: 'active' }).expect(200);
+  await untilDrained(second, path);
+  expect(textsOf(subscriber.received)).toEqual(texts);
 });

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type pg from 'pg';
+import { findServerRisks } from '../../../server/src/platform/database/server-risks';
 import {
   bodyOf,
   eventually,
@@ -13,7 +14,7 @@ import {
   untilDrained,
 } from '../../support';
 import { postmasterPid, query, scratchFolder, start } from '../embedded-postgres/helpers';
-import { riskCodes, urlOf } from './helpers';
+import { openPool, riskCodes, urlOf } from './helpers';
 
 const startIn = (folder: string, parameters?: Record<string, string>) =>
   start(folder, { shared_buffers: '16MB', ...parameters }, process.env.POSTGRES_BIN_DIR);
@@ -149,4 +150,21 @@ test('an event that the standby lacks is not acknowledged, also when it is sent 
   replication.restore();
   await eventually(() => tenant.post('/pubsub/publish').send(event).expect(204));
   await eventually(async () => expect(await storedIds(standby.connection)).toContain(event.id));
+});
+
+test('commits that skip the standby are a risk, and so is waiting for another than the one that is there', async () => {
+  const { service, primary } = await startPair();
+  await service.stop();
+  const url = urlOf(primary.connection);
+  const found = async (pool: ReturnType<typeof openPool>) =>
+    (await findServerRisks(pool, 5)).map(({ code }) => code).filter((code) => /commit|standby/.test(code));
+  expect(await found(openPool(url))).toEqual([]);
+  expect(await found(openPool(`${url}?options=-c%20synchronous_commit%3Dlocal`))).toEqual([
+    'postgres_commit_local',
+  ]);
+
+  await query(primary.connection, `alter system set synchronous_standby_names = 'another'`);
+  await query(primary.connection, 'select pg_reload_conf()');
+  const pool = openPool(url);
+  await eventually(async () => expect(await found(pool)).toEqual(['postgres_standby_missing']));
 });

@@ -1,3 +1,4 @@
+import { RELEASE_LEVEL } from '../../../server/src/platform/database/compatibility';
 import { findServerRisks } from '../../../server/src/platform/database/server-risks';
 import { adminOf, issueKey, startWithKeys } from '../../access/keys-mode';
 import {
@@ -5,6 +6,7 @@ import {
   bodyOf,
   createDatabase,
   eventually,
+  gate,
   idsOf,
   publishLoans,
   startPostrider,
@@ -131,4 +133,71 @@ test('what we cannot set ourselves is a risk, which an ordinary user can find', 
     { code: 'postgres_trigger_disabled', message: expect.stringContaining('postrider.deliveries') },
     { code: 'postgres_too_few_connections', message: expect.stringContaining('8 connections') },
   ]);
+});
+
+test('a snapshot that keeps vacuum away and a later release are risks', async () => {
+  const { database } = await startPostrider();
+  const pool = openPool(database.url);
+  const dump = await database.connect();
+  await dump.query('begin isolation level repeatable read');
+  const [{ pid }] = (await dump.query('select pg_backend_pid() as pid')).rows;
+  expect(await findServerRisks(pool, 5)).toHaveLength(2);
+
+  await database.query(
+    'do $$ begin for n in 1..600 loop perform pg_current_xact_id(); commit; end loop; end $$',
+  );
+  await database.query('insert into required_levels values ($1, $2)', ['Later', RELEASE_LEVEL + 1]);
+  expect((await findServerRisks(pool, 5, 599)).slice(2)).toMatchObject([
+    { code: 'postgres_vacuum_held_back', message: expect.stringContaining(`process id ${pid} `) },
+    { code: 'postgres_schema_newer', message: expect.stringContaining('(Later)') },
+  ]);
+});
+
+describe('a revoked grant', () => {
+  async function startAsUser() {
+    const database = await createDatabase();
+    const user = await createUser(database);
+    await database.query(`grant create on database ${database.name} to ${user.name}`);
+    const service = await startPostrider({ database, env: { DATABASE_URL: user.url } });
+    /** Waits until the service has met the refusal and found its cause, and then gives the right back. */
+    const revoke = async (right: string) => {
+      await database.query(`revoke ${right} from ${user.name}`);
+      return async function grantOnceNamed(missing: RegExp) {
+        await eventually(async () => {
+          const { risks } = await bodyOf(service.tenant().get('/admin/ready'));
+          expect(risks.slice(2)).toMatchObject([
+            { code: 'postgres_right_missing', message: expect.stringMatching(missing) },
+            { code: 'postgres_statement_refused' },
+          ]);
+        });
+        await database.query(`grant ${right} to ${user.name}`);
+      };
+    };
+    return { service, revoke };
+  }
+
+  test('is named while an outcome waits, and the event is sent once', async () => {
+    const { service, revoke } = await startAsUser();
+    const { answer, open } = gate();
+    const { tenant, subscriber } = await subscribed(service, {}, answer);
+    const id = await tenant.publish('LOAN');
+    const grantOnceNamed = await revoke('insert on attempts');
+    open();
+    await grantOnceNamed(/INSERT on postrider\.attempts/);
+    await untilStatus(tenant, id, 'delivered');
+    expect(subscriber.received).toHaveLength(1);
+  });
+
+  test.each(['all on all tables in schema postrider', 'usage on schema postrider'])(
+    'of %s gives publishers 503, and is named',
+    async (right) => {
+      const { service, revoke } = await startAsUser();
+      const { tenant } = await subscribed(service);
+      await untilStatus(tenant, await tenant.publish('LOAN'), 'delivered');
+      const grantOnceNamed = await revoke(right);
+      await eventually(() => tenant.post('/pubsub/publish').send(tenant.event('LOAN')).expect(503));
+      await grantOnceNamed(/lacks the right (SELECT|USAGE)/);
+      await untilStatus(tenant, await eventually(() => tenant.publish('LOAN')), 'delivered');
+    },
+  );
 });

@@ -38,18 +38,19 @@ describe('the DB_ settings', () => {
   stopAfterEachTest();
 
   /** A user who is no superuser, and whom PostgreSQL refuses a sixth connection. */
-  async function limitedUser() {
+  async function limitedUser(limit = 5) {
     const database = await createDatabase();
     const { name: user, password } = await createUser(database, ' p@ss/word: #100% ');
-    await database.query(`alter user ${user} connection limit 5;
+    await database.query(`alter user ${user} connection limit ${limit};
       grant create on database ${database.name} to ${user}`);
     const { hostname: host, port } = new URL(database.url);
     const env = settingsOf({ host, port: Number(port), user, password, database: database.name });
     return { database, env: { ...env, DB_MAXPOOLSIZE: '5' } };
   }
 
-  test('a pool of 5 carries many tenants that register, publish and search at once', async () => {
-    const service = await startPostrider(await limitedUser());
+  // The pool puts up with a refused connection, so only a user without a limit shows a sixth.
+  test.each([5, -1])('a pool of 5 carries many busy tenants, with a connection limit of %d', async (limit) => {
+    const service = await startPostrider(await limitedUser(limit));
     const subscriber = await startSubscriber();
     const work = async () => {
       const tenant = service.tenant();
@@ -65,6 +66,10 @@ describe('the DB_ settings', () => {
     expect(service.logs.filter(({ message }) => message.includes('too many connections'))).toEqual(
       [],
     );
+    const { rowCount } = await service.database.query(
+      `select from pg_stat_activity where datname = current_database() and application_name like 'postrider%'`,
+    );
+    expect(rowCount).toBeLessThanOrEqual(5);
   });
 
   test('a wrong password stops the start and is named as the cause', async () => {

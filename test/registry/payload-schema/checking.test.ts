@@ -179,3 +179,17 @@ describe('a hostile schema', () => {
     expect(costOf(schema).steps).toBeGreaterThan(1e12);
   });
 });
+
+test("a tenant's waiting payloads may take half of the sandbox's room, which leaves others theirs", async () => {
+  const sandbox = new Sandbox();
+  const job = { schemaText: '{}', payload: JSON.stringify('x'.repeat(7 * 1024 * 1024)) };
+  const run = (tenant: string) => sandbox.run(job, tenant).then(() => 'checked', String);
+  const busy = expect.stringContaining('Too many payloads are waiting');
+  try {
+    const [greedy, other] = [Promise.all(times(7, () => run('greedy'))), run('other')];
+    expect(await greedy).toEqual([...times(5, () => 'checked'), busy, busy]);
+    expect([await other, await run('greedy')]).toEqual(['checked', 'checked']);
+  } finally {
+    await sandbox.close();
+  }
+});

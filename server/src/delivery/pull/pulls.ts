@@ -55,6 +55,8 @@ export class Pulls {
   private readonly openPulls = new Usage<number>();
   /** An arrival wakes all of a subscription's long polls, which must not take all connections. */
   private readonly claims = new TenantGate(2);
+  /** Acks and nacks wait for their record outside any queue, but read their deliveries in this one. */
+  private readonly settlements = new TenantGate(2);
   private readonly announcements = new Batcher<number>({
     share: () => 0,
     write: async (pks) => {
@@ -124,10 +126,10 @@ export class Pulls {
     verdict: 'ack' | 'nack',
   ): Promise<void> {
     const keys = receipts.map(readReceipt);
-    const pulled = await this.parts.database.query<Pulled>(
+    const pulled = await this.settlements.run(subscription.tenant.pk, () => this.parts.database.query<Pulled>(
       `${SELECT_PULLED} and d.subscription_pk = $pk and d.event_pk = any($eventPks) and d.due_at > now()`,
       { pk: subscription.pk, eventPks: keys.map(([eventPk]) => eventPk) },
-    );
+    ));
     const given = new Set(receipts);
     const settled = pulled.filter((one) => given.has(receipt(one, one.token)));
     await this.record(

@@ -22,6 +22,8 @@ export interface Interruption {
   /** By `performance.now()`. */
   at: number;
   reason: string;
+  /** It will not pass by itself, as a revoked grant does not. */
+  lasting: boolean;
 }
 
 const WARN_EVERY_MS = 60_000;
@@ -52,6 +54,13 @@ export class ConnectionPool {
       // Only the pipeline's statements have a limit of their own. A slow search holds up no event.
       if (timeoutMs === undefined) this.warnSeldom(reason);
       else this.noteInterruption(reason);
+    },
+    refused: ({ name, timeoutMs }, error) => {
+      if (timeoutMs === undefined) return;
+      // Readiness shows the reason to anybody. Errors of class 42 name objects; others may quote a value.
+      const code = errorCode(error) ?? '';
+      const cause = code.startsWith('42') ? errorMessage(error) : `error ${code}`;
+      this.noteInterruption(`It refuses the statement ${name}: ${cause}`, true);
     },
     // The end of a connection from before the last failure is old news.
     lost: ({ client }, cause) => {
@@ -154,8 +163,8 @@ export class ConnectionPool {
     this.failure = undefined;
   }
 
-  private noteInterruption(reason: string): void {
-    this.lastInterruption = { at: performance.now(), reason };
+  private noteInterruption(reason: string, lasting = false): void {
+    this.lastInterruption = { at: performance.now(), reason, lasting };
   }
 
   /** Callers log no Unavailable, so a chore that always fails would otherwise do so unseen. */

@@ -4,6 +4,7 @@ import { errorCode, errorMessage } from '../errors';
 import { keyOf, sendCancelRequest } from './cancel-request';
 import {
   Interrupted,
+  isMendable,
   isOutage,
   isPassing,
   isStalePlan,
@@ -30,6 +31,7 @@ export interface Queryable {
 export interface Observer {
   answered(): void;
   interrupted(statement: Partial<Statement>, error: Interrupted): void;
+  refused(statement: Partial<Statement>, error: unknown): void;
   lost(connection: Connection, cause: unknown): void;
 }
 
@@ -199,6 +201,7 @@ export class Connection implements Queryable {
     this.stale ||= isStalePlan(error);
     const interrupted = asInterrupted(error);
     if (interrupted) this.observer?.interrupted(statement, interrupted);
+    else if (isMendable(error)) this.observer?.refused(statement, error);
     return interrupted ?? error;
   }
 }

@@ -1,7 +1,7 @@
 import { knex, type Knex } from 'knex';
 import { errorCode } from '../errors';
 import { Semaphore } from '../runtime/semaphore';
-import type { Connection, Queryable, Statement } from './connection';
+import type { Queryable, Statement } from './connection';
 import { ConnectionPool, type PoolOptions } from './connection-pool';
 import { DEADLOCK } from './error-kinds';
 import type { Values } from './parameters';
@@ -21,7 +21,6 @@ export class Database extends ConnectionPool implements Queryable {
   readonly knex: Knex = knex({ client: 'pg' });
 
   private readonly reads: Semaphore;
-  private readonly streams = new Semaphore(1);
 
   constructor(options: PoolOptions) {
     super(options);
@@ -47,40 +46,6 @@ export class Database extends ConnectionPool implements Queryable {
     return this.reads.run(() =>
       this.session((session) =>
         session.transaction(() => session.query<Row>(sql, bindings), SEARCH_SETTINGS),
-      ),
-    );
-  }
-
-  /**
-   * Reads a long result a page at a time, one such result at a time. The cursor outlives its
-   * transaction, so a slow reader does not keep the queue's dead rows from being vacuumed. A second
-   * transaction, which holds no snapshot, makes a pooler leave us the session with the cursor.
-   */
-  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the caller names its rows, as in query
-  stream<Row>(
-    builder: Knex.QueryBuilder,
-    pageSize: number,
-    onPage: (rows: Row[]) => Promise<void>,
-  ): Promise<void> {
-    const { sql, bindings } = builder.toSQL().toNative();
-    const read = async (session: Connection): Promise<void> => {
-      await session.query(`declare stream no scroll cursor with hold for ${sql}`, bindings);
-      try {
-        await session.query(
-          `commit; ${session.beginSql}; set local idle_in_transaction_session_timeout = 0`,
-        );
-        for (;;) {
-          const rows = await session.query<Row>(`fetch ${pageSize} from stream`);
-          if (rows.length === 0) return;
-          await onPage(rows);
-        }
-      } finally {
-        await session.query('rollback; close all; begin');
-      }
-    };
-    return this.streams.run(() =>
-      this.reads.run(() =>
-        this.session((session) => session.transaction(() => read(session), SEARCH_SETTINGS)),
       ),
     );
   }

@@ -12,6 +12,11 @@ const isOff = (setting: string): string => `select '' where current_setting('${s
 
 const OUR_TABLES = `relnamespace = to_regnamespace('postrider') and relkind = 'r'`;
 const HAS_SYNCHRONOUS_STANDBY = `current_setting('synchronous_standby_names') <> ''`;
+// A user without pg_read_all_stats is not shown the state, and must take any replica for the one.
+const SYNCHRONOUS_STANDBYS = `
+  select from pg_stat_replication where coalesce(sync_state, 'sync') in ('sync', 'quorum')`;
+/** After this many later transactions, a snapshot has kept vacuum away for long. */
+const OLD_SNAPSHOT_AGE = 1_000_000;
 
 /** What we depend on, but cannot set for our own sessions. Any user may run these queries. */
 const CHECKS: Check[] = [
@@ -41,7 +46,7 @@ const CHECKS: Check[] = [
     code: 'postgres_standby_missing',
     find: `
       select '' where current_setting('synchronous_commit') <> 'local' and ${HAS_SYNCHRONOUS_STANDBY}
-        and not exists (select from pg_stat_replication) and to_regproc('aurora_version') is null`,
+        and not exists (${SYNCHRONOUS_STANDBYS}) and to_regproc('aurora_version') is null`,
     message: () =>
       'PostgreSQL waits for a synchronous standby at each commit, and none is connected.',
     remedy: 'Start the standby, or empty synchronous_standby_names to go on without one.',
@@ -57,9 +62,9 @@ const CHECKS: Check[] = [
     code: 'postgres_vacuum_held_back',
     find: `
       select 'The session with process id ' || pid from pg_stat_activity
-      where datname = current_database() and age(coalesce(backend_xmin, backend_xid)) > 1000000
+      where datname = current_database() and age(coalesce(backend_xmin, backend_xid)) > $oldAge
       union all select 'The replication slot ' || slot_name from pg_replication_slots
-      where age(xmin) > 1000000
+      where age(xmin) > $oldAge
       union all select 'The prepared transaction ' || gid from pg_prepared_xacts
       where database = current_database() and prepared < now() - interval '1 hour'`,
     message: (holder) => `${holder} has long kept vacuum from removing finished deliveries.`,
@@ -79,6 +84,17 @@ const CHECKS: Check[] = [
     message: (table) =>
       `A trigger of postrider.${table} is disabled. Triggers keep the order of events and the counts.`,
     remedy: 'Run ALTER TABLE … ENABLE TRIGGER ALL on it.',
+  },
+  {
+    code: 'postgres_right_missing',
+    find: `
+      select 'USAGE on the schema postrider' where not has_schema_privilege(to_regnamespace('postrider'), 'usage')
+      union all
+      select needed || ' on postrider.' || relname
+      from pg_class, unnest(array['SELECT', 'INSERT', 'UPDATE', 'DELETE']) as needed
+      where ${OUR_TABLES} and not has_table_privilege(pg_class.oid, needed)`,
+    message: (right) => `Postrider's user lacks the right ${right}, and perhaps others.`,
+    remedy: 'Grant it ALL on the schema postrider, and on all tables in it.',
   },
   {
     code: 'postgres_too_few_connections',
@@ -102,12 +118,19 @@ const FIND_ALL = `select array[${CHECKS.map(
 ).join()}] as found`;
 
 /** What is wrong with the server, for an instance that opens this many connections. */
-export async function findServerRisks(database: Queryable, connections: number): Promise<Risk[]> {
-  const [row] = await database.query<{ found: (string | null)[] }>(FIND_ALL, { connections });
+export async function findServerRisks(
+  database: Queryable,
+  connections: number,
+  oldAge = OLD_SNAPSHOT_AGE,
+): Promise<Risk[]> {
+  const values = { connections, oldAge };
+  const [row] = await database.query<{ found: (string | null)[] }>(FIND_ALL, values);
   const risks = CHECKS.flatMap(({ code, message, remedy }, index): Risk[] => {
     const found = row?.found[index];
     return typeof found === 'string' ? [{ code, message: message(found), remedy }] : [];
   });
+  // The next check reads a table of ours, which might be refused.
+  if (risks.some(({ code }) => code === 'postgres_right_missing')) return risks;
   const tooOld = await whyTooOld(database);
   if (!tooOld) return risks;
   const message = `A later release uses the database, and ${tooOld}.`;

@@ -17,6 +17,17 @@ const CHECK_SERVER_MS = 60_000;
 /** Longer than any limit of the pipeline's statements, so that a lasting stall is one risk. */
 const STALL_REMEMBERED_MS = 15_000;
 
+const STALLED = {
+  code: 'postgres_stalled',
+  remedy:
+    "Look in pg_stat_activity for what Postrider's sessions wait for, such as a lock, the disk or a standby. If they wait for nothing, raise DB_MAXPOOLSIZE.",
+};
+const REFUSED = {
+  code: 'postgres_statement_refused',
+  remedy:
+    "Undo the change to the schema postrider or to its user's rights. The service's log has the whole error, and work resumes by itself.",
+};
+
 /** Keeps the database's risks up to date. It resolves, after the first check, with the way to stop. */
 export async function watchDatabase(parts: Parts): Promise<() => Promise<unknown>> {
   const { config, database, risks, logger } = parts;
@@ -42,12 +53,6 @@ export async function watchDatabase(parts: Parts): Promise<() => Promise<unknown
 
 function stallOf(last: Interruption | undefined): Risk[] {
   if (!last || performance.now() - last.at > STALL_REMEMBERED_MS) return [];
-  return [
-    {
-      code: 'postgres_stalled',
-      message: `PostgreSQL is up, but events are held up. ${last.reason}.`,
-      remedy:
-        "Look in pg_stat_activity for what Postrider's sessions wait for, such as a lock, the disk or a standby. If they wait for nothing, raise DB_MAXPOOLSIZE.",
-    },
-  ];
+  const message = `PostgreSQL is up, but events are held up. ${last.reason}.`;
+  return [{ message, ...(last.lasting ? REFUSED : STALLED) }];
 }
