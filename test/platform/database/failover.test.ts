@@ -25,21 +25,27 @@ const crash = (folder: string) => process.kill(postmasterPid(folder), 'SIGQUIT')
 const storedIds = async (connection: pg.ClientConfig) =>
   (await query(connection, 'select id from postrider.events')).map(({ id }) => id);
 
-/** A primary with a synchronous standby, and a service that knows both and tries the standby first. */
-async function startPair() {
+/** A primary that waits for these standbys, and one standby. */
+async function startServers(standbyNames: string) {
   const [folder, standbyFolder] = [scratchFolder(), scratchFolder()];
   await (await startIn(folder)).stop();
   execFileSync('cp', ['-Rp', join(folder, 'postgres'), standbyFolder]);
   writeFileSync(join(standbyFolder, 'postgres/standby.signal'), '');
 
-  const primary = await startIn(folder, { synchronous_standby_names: '*' });
+  const primary = await startIn(folder, { synchronous_standby_names: standbyNames });
   const { host, port, user, password } = primary.connection;
   const replication = await startProxy(`${host}:${port}`);
   const standby = await startIn(standbyFolder, {
     primary_conninfo: `host=${host} port=${replication.port} user=${user} password=${password}`,
     wal_retrieve_retry_interval: '100ms',
   });
-  const hosts = `@${host}:${standby.connection.port},`;
+  return { folder, primary, standby, replication };
+}
+
+/** A primary with a synchronous standby, and a service that knows both and tries the standby first. */
+async function startPair() {
+  const { folder, primary, standby, replication } = await startServers('*');
+  const hosts = `@${standby.connection.host}:${standby.connection.port},`;
   const DATABASE_URL = urlOf(primary.connection).replace('@', hosts);
   const service = await startPostrider({ env: { DATABASE_URL } });
 
@@ -123,6 +129,7 @@ test('an event that the standby lacks is not acknowledged, also when it is sent 
   const { service, primary, standby, replication } = await startPair();
   const { tenant } = await subscribed(service, { mode: 'pull' });
   await tenant.publish('LOAN');
+  expect(await riskCodes(service)).not.toContain('postgres_standby_missing');
   replication.cut();
 
   // A commit that is cancelled while it waits stays on the primary, and reports success.
@@ -152,19 +159,15 @@ test('an event that the standby lacks is not acknowledged, also when it is sent 
   await eventually(async () => expect(await storedIds(standby.connection)).toContain(event.id));
 });
 
-test('commits that skip the standby are a risk, and so is waiting for another than the one that is there', async () => {
-  const { service, primary } = await startPair();
-  await service.stop();
-  const url = urlOf(primary.connection);
-  const found = async (pool: ReturnType<typeof openPool>) =>
-    (await findServerRisks(pool, 5)).map(({ code }) => code).filter((code) => /commit|standby/.test(code));
-  expect(await found(openPool(url))).toEqual([]);
-  expect(await found(openPool(`${url}?options=-c%20synchronous_commit%3Dlocal`))).toEqual([
-    'postgres_commit_local',
+test('waiting for another standby than the one that is there is a risk, and so is not waiting', async () => {
+  const { connection } = (await startServers('another')).primary;
+  await eventually(async () =>
+    expect(await query(connection, 'select from pg_stat_replication')).toHaveLength(1),
+  );
+  const risksAt = (url: string) => findServerRisks(openPool(url), 5);
+  const url = urlOf(connection);
+  expect(await risksAt(url)).toMatchObject([{ code: 'postgres_standby_missing' }]);
+  expect(await risksAt(`${url}?options=-c%20synchronous_commit%3Dlocal`)).toMatchObject([
+    { code: 'postgres_commit_local' },
   ]);
-
-  await query(primary.connection, `alter system set synchronous_standby_names = 'another'`);
-  await query(primary.connection, 'select pg_reload_conf()');
-  const pool = openPool(url);
-  await eventually(async () => expect(await found(pool)).toEqual(['postgres_standby_missing']));
 });
