@@ -179,6 +179,25 @@ describe('a change of ENCRYPTION_KEY', () => {
 describe('a header value or URL password', () => {
   const service = sharedService();
 
+  const declare = (callbackAddress: string) =>
+    service
+      .tenant()
+      .post('/pubsub/event-types/declare/subscriber')
+      .send({ moduleId: 'mod-a', subscriptionDefinitions: [{ eventType: 'A', callbackAddress }] });
+
+  test.each(['sec#ret', '12#ret', '#ret', 's@c#ret', 'sec/ret', 'sec?ret'])(
+    'is refused as %s, with what to encode',
+    async (password) => {
+      const { text } = await declare(withPassword('http://127.0.0.1/hook', password)).expect(422);
+      expect(text).toContain('encode # as %23');
+      expect(text).not.toContain(password);
+    },
+  );
+
+  test.each(['/@me', '/hook?from=a@b', '/hook#a@b'])('is not seen in %s', async (path) => {
+    await declare(`http://127.0.0.1:8080${path}`).expect(201);
+  });
+
   test.each([
     ['a header', (url: string) => ({ callbackAddress: url, headers: { AUTHORIZATION: HEADER } })],
     ['a password', (url: string) => ({ callbackAddress: withPassword(url, PASSWORD) })],

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { checkWholePayload, explainLine } from '../../server/src/cli/payload-checks';
 import { readInput } from '../../server/src/cli/payload-input';
 import { collect, sharedService, startSubscriber } from '../support';
+import { addEndpoint, registerType } from '../support/webhooks';
 import { commandLine, freshTenant } from './command-line';
 import { folderWith } from './folder';
 
@@ -18,6 +19,22 @@ test('a .json file with a trailing comma is refused with its place, unless --who
   expect(await cli.text(['publish', 'slip', '@order.json', '--whole'], { cwd })).toContain(
     'Published',
   );
+});
+
+test('send refuses such a file too, and takes it from standard input with a warning', async () => {
+  const { tenant, cli } = freshTenant(service);
+  const type = await registerType(tenant);
+  const { subscriber } = await addEndpoint(tenant, [type], { ordered: true });
+  const cwd = folderWith({ 'order.json': '{"id":7,}' });
+  expect(await cli.run(['send', type, '@order.json'], { cwd })).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/order.json:1:8: JSON allows no comma.*Through - /),
+  });
+  expect(await cli.run(['send', type, '-'], { input: '{"id":8,}' })).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('The payload is not JSON'),
+  });
+  expect(await subscriber.waitFor(1)).toMatchObject([{ text: '{"id":8,}' }]);
 });
 
 test('NDJSON that is one array on one line is published with a warning', async () => {

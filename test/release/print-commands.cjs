@@ -9,7 +9,9 @@ function factsOf(command, name) {
     const flags = [option.short, option.long].filter(Boolean).map((flag) => flag + value);
     const choices = (option.argChoices ?? []).map((choice) => `${option.long} ${choice}`);
     const optional = option.mandatory ? [] : [`without ${option.long}`];
-    return [...flags, ...choices, ...optional, ...(option.envVar ? [`$${option.envVar}`] : [])];
+    const variable = option.envVar ? [`$${option.envVar}`] : [];
+    const preset = `${option.long} defaults to ${JSON.stringify(option.defaultValue)}`;
+    return [...flags, ...choices, ...optional, ...variable, preset];
   });
   const operands = command.registeredArguments.flatMap(({ required, variadic }, index) => [
     `argument ${index + 1}`,

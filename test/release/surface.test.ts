@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { readConfig } from '../../server/src/platform/config/config';
 import { SETTINGS } from '../../server/src/platform/config/settings';
 import { start } from '../cli/run';
 import {
@@ -16,6 +17,9 @@ import {
 import { RELEASED_MAIN, releaseFolder } from '../support/release-build';
 import { apiFacts } from './api-facts';
 import { exportedNames } from './exported-names';
+
+/** Each is changed on purpose, and docs/guides/upgrading.md tells of it. */
+const CHANGED_DEFAULTS = { REPLICATION_FACTOR: undefined };
 
 /** Additions are allowed. `sample` shows that the release's side was read in depth. */
 function expectKept(released: Iterable<string>, current: Iterable<string>, sample: string) {
@@ -83,7 +87,21 @@ describeRelease('the released surface is still there', () => {
     }
   });
 
-  test('commands, their arguments and their flags', async () => {
+  test.each([
+    {},
+    { HOST: '0.0.0.0', ADMIN_API_KEY: 'k'.repeat(32) },
+    { OKAPI_URL: 'http://okapi:9130', SYSTEM_USER_NAME: 'pub-sub', SYSTEM_USER_PASSWORD: 'p' },
+    { KAFKA_HOST: 'kafka', PUBSUB_DELIVERY_RETRY_NUMBER: '7' },
+  ])('the defaults of the settings, also those that follow from %j', (env) => {
+    const load = createRequire(join(folder, 'package.json'));
+    const released = load('./dist/server/src/platform/config').readConfig(env);
+    expect(released).toMatchObject({ PORT: 8081, DB_HOST: undefined });
+    const current = readConfig(env);
+    const kept = Object.fromEntries(Object.keys(released).map((name) => [name, current[name]]));
+    expect(kept).toEqual({ ...released, ...CHANGED_DEFAULTS });
+  });
+
+  test('commands, their arguments, and their flags with their defaults', async () => {
     const printer = ['--require', join(__dirname, 'print-commands.cjs')];
     const source = ['--require', 'tsx/cjs', join(PROJECT_ROOT, 'server/src/cli/main.ts')];
     const [released, current] = await Promise.all(
@@ -94,6 +112,7 @@ describeRelease('the released surface is still there', () => {
       }),
     );
     expectKept(released, current, 'postrider subscriptions replay --from <value>');
+    expect(released).toContain('postrider --tenant defaults to "default"');
   });
 
   test('metrics, with their types and labels', async () => {

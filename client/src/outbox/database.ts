@@ -1,5 +1,6 @@
 import type pg from 'pg';
 import { isRecord, PubSubError, reasonOf } from '../errors';
+import { ENCODING_ADVICE, urlForEachHost } from '../postgres-url';
 
 /** The database that has the outbox: a `postgres://` URL, or the options of pg's `Client`. */
 export type DatabaseSource = string | object;
@@ -23,13 +24,14 @@ export class OutboxDatabase {
 
   static async open(source: DatabaseSource): Promise<OutboxDatabase> {
     const { Client } = await loadPg();
+    const options = clientOptions(source);
     try {
       const client = new Client({
         application_name: 'postrider outbox',
         connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
         query_timeout: QUERY_TIMEOUT_MS,
         keepAlive: true,
-        ...(typeof source === 'string' ? { connectionString: source } : source),
+        ...options,
       });
       // The next query reports it.
       client.on('error', () => undefined);
@@ -84,6 +86,19 @@ export class OutboxDatabase {
   }
 }
 
+/** Throws for a URL that pg would misread. */
+export function clientOptions(source: DatabaseSource): pg.ClientConfig {
+  const options: pg.ClientConfig =
+    typeof source === 'string' ? { connectionString: source.trim() } : source;
+  const urls = urlForEachHost(options.connectionString ?? '');
+  if (urls?.length === 1) return options;
+  throw new PubSubError(
+    urls
+      ? "The URL of the outbox's database must name one host: the primary, or a pooler in front of it"
+      : `The URL of the outbox's database is not valid. ${ENCODING_ADVICE}`,
+  );
+}
+
 export async function loadPg(): Promise<typeof pg> {
   try {
     return (await import('pg')).default;
@@ -98,7 +113,7 @@ function databaseError(cause: unknown): PubSubError {
     code === UNDEFINED_TABLE
       ? 'it has no table postrider_outbox on the search path: run `postrider outbox init`'
       : code === 'ERR_INVALID_URL'
-        ? 'its URL is ill-formed: percent-encode "#", "/", "?" and "@" in the password'
+        ? `its URL is not valid. ${ENCODING_ADVICE}`
         : reasonOf(cause);
   // The error for a URL holds the password.
   const options = code === 'ERR_INVALID_URL' ? {} : { cause };

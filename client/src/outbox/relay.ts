@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Connection } from '../connection';
-import { PubSubError, ResponseError } from '../errors';
-import { loadPg, OutboxDatabase, type DatabaseSource } from './database';
+import { ConnectionError, PubSubError, ResponseError } from '../errors';
+import { clientOptions, loadPg, OutboxDatabase, type DatabaseSource } from './database';
 import { publishRows, type Outcomes, type ServiceOptions } from './publish-rows';
 import { readRows, releaseHeld, removeRows, setAside, type OutboxRow } from './rows';
 import { WakeUps } from './wake-ups';
@@ -23,12 +23,14 @@ const LONGEST_WAIT_MS = 5000;
 const TENANT_PAUSE_MS = 1000;
 const LONGEST_TENANT_PAUSE_MS = 60_000;
 const RELEASE_EVERY_MS = 5000;
+const BATCH_GROWTH = 1.25;
 
 /** Publishes committed rows and removes them, through outages of either side. Several may run. */
 export async function startRelay(options: RelayOptions): Promise<OutboxRelay> {
   if (!options.database) throw new PubSubError('database must be set, to a postgres:// URL');
   // What no later try can mend fails now: a missing package, and an ill-formed URL or key.
   new Connection({ ...options, tenant: 'default' });
+  clientOptions(options.database);
   await loadPg();
 
   const stopping = new AbortController();
@@ -48,6 +50,8 @@ class Relay {
   /** The last trouble that was reported of each tenant, and under `undefined` of the relay itself. */
   private readonly reported = new Map<string | undefined, string>();
   private releasedAt = -Infinity;
+  /** For a tenant whose request got no answer: a slow link may never carry a full batch in time. */
+  private readonly batchLimits = new Map<string, number>();
 
   constructor(
     private readonly options: RelayOptions,
@@ -109,10 +113,15 @@ class Relay {
     rows: OutboxRow[],
     outcomes: Outcomes,
   ): Promise<void> {
+    const batch = rows.slice(0, this.batchLimits.get(tenant));
     try {
-      await publishRows(this.options, rows, outcomes);
+      await publishRows(this.options, batch, outcomes);
       this.reported.delete(tenant);
+      if (batch.length === rows.length) this.batchLimits.delete(tenant);
+      else this.batchLimits.set(tenant, Math.ceil(batch.length * BATCH_GROWTH));
     } catch (error) {
+      if (error instanceof ConnectionError)
+        this.batchLimits.set(tenant, Math.ceil(batch.length / 2));
       if (!(error instanceof ResponseError)) throw error;
       const pauseMs = Math.min(error.retryAfterMs || TENANT_PAUSE_MS, LONGEST_TENANT_PAUSE_MS);
       this.pausedUntil.set(tenant, performance.now() + pauseMs);

@@ -11,25 +11,30 @@ const ONE_EVENT_EACH = "For an event from each element, pipe it through jq -c '.
  * looks like a slip this only gives a warning.
  *
  * @param argument What was typed: the payload itself, `@file` or `-`.
+ * @param wayRound How the command takes such a file all the same.
  */
-export function checkWholePayload(text: string, argument: string): string | undefined {
+export function checkWholePayload(
+  text: string,
+  argument: string,
+  wayRound = '--whole publishes the file as it is',
+): string | undefined {
   const isJsonFile = /^@.*\.json$/i.test(argument);
   const meantAsJson = isJsonFile || /^\s*('?\{|'?\[\s*[[{"'\d])/.test(text);
   const found = meantAsJson ? findJsonProblem(text) : undefined;
   if (found && isJsonFile) {
     const { line, column, problem } = found;
     throw new StartError(
-      `${argument.slice(1)}:${line}:${column}: ${problem}. Nothing was published. --whole publishes the file as it is`,
+      `${argument.slice(1)}:${line}:${column}: ${problem}. Nothing was sent. ${wayRound}`,
     );
   }
   if (found) {
     const { line, column, problem } = found;
-    return `The payload is not JSON, and is published as text. Line ${line}, column ${column}: ${problem}`;
+    return `The payload is not JSON, and is sent as text. Line ${line}, column ${column}: ${problem}`;
   }
   if (text !== argument)
     return text.trim() ? undefined : 'The input is empty, and so is the payload';
   return isFileName(text)
-    ? `The payload is the text "${text}". To publish the file of that name, write @${text}`
+    ? `The payload is the text "${text}". To send the file of that name, write @${text}`
     : undefined;
 }
 

@@ -4,6 +4,8 @@ import { readSchema } from '../../../client/src/descriptor';
 import { StartError } from '../platform/errors';
 import { listCommand } from './list-command';
 import { eventTypeName, examples } from './options';
+import { note } from './output';
+import { checkWholePayload } from './payload-checks';
 import { readInput } from './payload-input';
 import { outputOf, postriderOf, tenantOf } from './session';
 
@@ -69,8 +71,10 @@ export function addCatalogue(program: Command): void {
 
 /** One payload: the text itself, or all of `@file` or `-`. */
 export async function readPayload(source: string): Promise<string> {
-  if (source !== '-' && !source.startsWith('@')) return source;
-  const input = await readInput(source, false);
-  if ('whole' in input) return input.whole;
-  throw new StartError(`${source} must hold one payload`);
+  const indirect = source === '-' || source.startsWith('@');
+  const input = indirect ? await readInput(source, false) : { whole: source };
+  if (!('whole' in input)) throw new StartError(`${source} must hold one payload`);
+  const warning = checkWholePayload(input.whole, source, 'Through - the file is sent as it is');
+  if (warning) note(warning);
+  return input.whole;
 }

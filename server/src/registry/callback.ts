@@ -81,6 +81,11 @@ export function checkCallback(
   gateways: Gateways,
   policy: Pick<AddressPolicy, 'refusal'>,
 ): void {
+  if (hasUnencodedPassword(address)) {
+    const message =
+      'is not a valid URL. In its user and password, encode # as %23, / as %2F and ? as %3F';
+    throw invalid({ key, message, code: 'format' });
+  }
   if (!isCallbackAddress(address)) {
     const message = 'must be a path that starts with one "/", or an absolute http or https URL';
     throw invalid({ key, message, code: 'format' });
@@ -88,6 +93,15 @@ export function checkCallback(
   const target = resolveCallback(address, gateways);
   const refusal = target && !target.viaOkapi ? policy.refusal(target.hostname) : undefined;
   if (refusal) throw invalid({ key, value: target?.url, message: refusal, code: 'address' });
+}
+
+/**
+ * Such a character ends the host early. If what stands before it passes for a host, deliveries would
+ * go there, and the password would be shown. A path or a query may hold an @ of its own.
+ */
+function hasUnencodedPassword(address: string): boolean {
+  const endOfHost = /^https?:\/\/[^/?#]*([/?#]).*@/i.exec(address)?.[1];
+  return endOfHost === '#' || (endOfHost !== undefined && !URL.canParse(address));
 }
 
 export function isCallbackAddress(address: string): boolean {

@@ -189,6 +189,32 @@ test.each([{}, { published_by: 'mod-orders-1.0.0' }])(
   },
 );
 
+test('a backlog drains in order over a link that cannot carry a full batch', async () => {
+  const { insert, relay, untilStatus } = await outboxScene(service);
+  const arrived: string[] = [];
+  const link = await startSubscriber(({ text }, response) => {
+    const { events } = JSON.parse(text);
+    if (events.length > 30) return void response.destroy();
+    arrived.push(...payloads(events));
+    return { status: 202, body: JSON.stringify({ ids: events.map(({ id }) => id) }) };
+  });
+  await insert(...numbered(100));
+  await relay({ url: link.url });
+  await untilStatus({ waiting: 0, refused: 0 });
+  expect(arrived).toEqual(payloads(numbered(100)));
+});
+
+test('a row that is too large for the service is refused, and blocks no other key', async () => {
+  const { subscriber, insert, relay, untilStatus } = await outboxScene(service);
+  // The second is beyond the limit of a whole batch once its quotes are escaped.
+  const large = ['x'.repeat(2 ** 21), '"'.repeat(9 * 2 ** 20)];
+  await insert(...large.map((payload) => ({ payload })), { payload: 'small' });
+  await relay();
+  const { refusedRows } = await untilStatus({ waiting: 0, refused: 2 });
+  for (const { reason } of refusedRows) expect(reason).toMatch(/larger than \d+ bytes/);
+  expect(textsOf(await subscriber.waitFor(1))).toEqual(['small']);
+});
+
 test('creating the outbox again waits for no transaction, and brings back no dropped trigger', async () => {
   const { database, url, tenant, type, connect } = await outboxScene(service);
   await database.query('drop trigger postrider_outbox_notify on postrider_outbox');
@@ -226,15 +252,24 @@ describePgBouncer('through PgBouncer in transaction mode', () => {
 test('a relay says what is missing', async () => {
   const { relay, errors } = await outboxScene(service);
   await relay({ database: (await createDatabase()).url });
-  await relay({ database: 'postgres://user:pass#word@localhost/shop' });
-  await eventually(() => expect(errors).toHaveLength(2));
-  expect(errors.join()).toMatch(/postrider outbox init/);
-  expect(errors.join()).toMatch(/percent-encode/);
-  expect(errors.join()).not.toContain('pass#word');
+  await eventually(() => expect(errors).toEqual([expect.stringContaining('outbox init')]));
+  await expect(relay({ database: 'postgres://127.0.0.1,127.0.0.2/shop' })).rejects.toThrow(
+    'must name one host',
+  );
   await expect(startRelay({ database: 'postgres://', url: 'localhost' })).rejects.toThrow(
     'url must',
   );
 });
+
+test.each(['sec#ret', '12#ret', 's@c#ret', '12/ret'])(
+  'the password %s in a URL is refused at once, with what to encode',
+  async (password) => {
+    const database = `postgres://me:${password}@127.0.0.1/shop`;
+    const advice = /^(?!.*ret\b).*encode # as %23/;
+    await expect(startRelay({ database, url: service.url })).rejects.toThrow(advice);
+    await expect(createOutbox({ connectionString: database })).rejects.toThrow(advice);
+  },
+);
 
 test('the commands create the table, relay, show what was refused, and retry it', async () => {
   const { database, subscriber, url, insert, untilStatus } = await outboxScene(service);

@@ -38,10 +38,16 @@ test('every setting that is named like a secret is marked as one', () => {
 test.each([
   ['no line break', ' sésame '],
   ['CRLF', ' sésame \r\n'],
+  ['a last line of spaces', ' sésame \n  \n'],
   ['a byte order mark', '\uFEFF sésame \n'],
   ['UTF-16', Buffer.from('\uFEFF sésame \r\n', 'utf16le')],
 ])('a file with %s holds the same secret', (_, content) => {
   expect(readConfig({ ENCRYPTION_KEY_FILE: fileWith(content) }).ENCRYPTION_KEY).toBe(' sésame ');
+});
+
+test('spaces around a URL are no part of it', () => {
+  const { DATABASE_URL } = readConfig({ DATABASE_URL_FILE: fileWith('\npostgres://db/events \n') });
+  expect(DATABASE_URL).toBe('postgres://db/events');
 });
 
 test.each([

@@ -9,7 +9,7 @@ const REASONS: Partial<Record<string, string>> = {
 
 /**
  * The secret in the file that the variable `name` points to, without the byte order mark and the
- * last line break that editors add. No error repeats the path, which may be the secret by mistake.
+ * blank last lines that editors add. No error repeats the path, which may be the secret by mistake.
  */
 export function readSecretFile(name: string, path: string): string {
   const refuse = (reason: string): StartError =>
@@ -21,7 +21,7 @@ export function readSecretFile(name: string, path: string): string {
     const code = errorCode(error) ?? 'unknown error';
     throw refuse(REASONS[code] ?? `reading it failed with ${code}`);
   }
-  const secret = decode(bytes)?.replace(/[\r\n]+$/, '');
+  const secret = decode(bytes)?.replace(/[\r\n]\s*$/, '');
   if (secret === undefined) throw refuse('the file is not text. Write random bytes as base64');
   if (!secret.trim()) throw refuse('the file is empty');
   return secret;

@@ -1,9 +1,7 @@
 import type pg from 'pg';
+import { ENCODING_ADVICE, urlForEachHost } from '../../../../client/src/postgres-url';
 import type { SettingValues } from '../config/settings';
 import { errorMessage, StartError } from '../errors';
-
-const URL_PARTS = /^(?<start>[^/]+\/\/(?:[^/?#]*@)?)(?<hosts>[^/?#]*)(?<rest>.*)$/s;
-const HOST_AND_PORT = /^(\[[^\]]*\]|[^:]*)(:\d*)?$/;
 
 /** Node's words for a certificate that no authority it knows has signed. */
 const UNKNOWN_AUTHORITY = /unable to (get|verify) .*certificate|self.signed certificate/;
@@ -15,10 +13,11 @@ export function serversOf(settings: SettingValues): pg.ClientConfig[] {
     const url = ssl
       ? withoutSsl(settings.DATABASE_URL)
       : withFullVerification(settings.DATABASE_URL);
-    return urlForEachHost(withoutOldName(url)).map((connectionString) => ({
-      connectionString,
-      ...ssl,
-    }));
+    const urls = urlForEachHost(withoutOldName(url));
+    if (urls) return urls.map((connectionString) => ({ connectionString, ...ssl }));
+    throw new StartError(
+      `DATABASE_URL is not a valid URL. ${ENCODING_ADVICE}, or use DB_HOST, DB_USERNAME and DB_PASSWORD, which need no encoding`,
+    );
   }
   return (settings.DB_HOST?.split(',') ?? []).map((host) => ({
     host: host.trim(),
@@ -59,18 +58,4 @@ function withFullVerification(url: string): string {
 /** Under this name we would take ourselves for an instance of the first release. */
 function withoutOldName(url: string): string {
   return url.replace(/(?<=[?&])application_name=postrider(&|$)/, '');
-}
-
-/** A URL may list several hosts, as for psql. pg reads only one. */
-function urlForEachHost(url: string): string[] {
-  const { start = '', hosts = '', rest = '' } = URL_PARTS.exec(url)?.groups ?? {};
-  const list = hosts.split(',');
-  // Such a character ends the host early, so that a part of the password would be taken for it.
-  const cutShort = /#.*@|^\/[^?]*@[^?]*\/|^\?[^=]*@|[?&]password=[^&]*#/s.test(rest);
-  if (cutShort || !list.every((host) => HOST_AND_PORT.test(host))) {
-    throw new StartError(
-      'DATABASE_URL is not a valid URL. In its user and password, encode # as %23, / as %2F, ? as %3F and % as %25, or use DB_HOST, DB_USERNAME and DB_PASSWORD, which need no encoding',
-    );
-  }
-  return list.map((host) => start + host + rest);
 }

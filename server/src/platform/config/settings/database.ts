@@ -1,5 +1,10 @@
 import * as types from '../setting-types';
 
+const postgresUrl: types.SettingType<string> = {
+  expected: 'a URL such as postgres://user:password@host/db',
+  parse: (value) => /^postgres(ql)?:\/\/.*/s.exec(value.trim())?.[0],
+};
+
 /** PostgreSQL, embedded or external. */
 export const DATABASE_SETTINGS = {
   DATA_DIR: {
@@ -12,7 +17,7 @@ export const DATABASE_SETTINGS = {
     meaning: "The embedded PostgreSQL's programs; takes the place of the npm package",
   },
   DATABASE_URL: {
-    type: types.matching(/^postgres(ql)?:\/\//, 'a URL such as postgres://user:password@host/db'),
+    type: postgresUrl,
     secret: true,
     meaning: 'The database; takes the place of DB_HOST to DB_DATABASE',
   },
