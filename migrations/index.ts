@@ -16,6 +16,7 @@ import * as replicaIdentity from './015-replica-identity';
 import * as gaps from './016-gaps';
 import * as format from './017-format';
 import * as quarantinedEvents from './018-quarantined-events';
+import * as timing from './019-timing';
 
 export interface Migration {
   name: string;
@@ -46,4 +47,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '016-gaps', up: gaps.up },
   { name: '017-format', up: format.up },
   { name: '018-quarantined-events', up: quarantinedEvents.up },
+  { name: '019-timing', up: timing.up },
 ];

@@ -61,6 +61,7 @@ CREATE TABLE attempts (
   closed boolean DEFAULT false NOT NULL,
   error text,
   response text,
+  superseded_by uuid,
   CONSTRAINT attempts_pkey PRIMARY KEY (event_pk, delivery_pk, claim, delivered)
 );
 CREATE INDEX attempts_by_time ON attempts USING btree (tenant_pk, at);
@@ -147,6 +148,7 @@ CREATE TABLE deliveries (
   pulled_at timestamp(3) with time zone,
   lane bigint,
   not_before timestamp with time zone,
+  latest_only boolean,
   CONSTRAINT deliveries_pkey PRIMARY KEY (event_pk, pk)
 ) WITH (autovacuum_vacuum_scale_factor=0.02, autovacuum_vacuum_threshold=5000, autovacuum_vacuum_cost_delay=0, vacuum_truncate=false);
 CREATE INDEX deliveries_by_age ON deliveries USING btree (subscription_pk, event_at);
@@ -159,6 +161,7 @@ CREATE TRIGGER advance_lanes_on_insert AFTER INSERT ON deliveries REFERENCING NE
 CREATE TRIGGER count_on_delete AFTER DELETE ON deliveries REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_deliveries();
 CREATE TRIGGER count_on_insert AFTER INSERT ON deliveries REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION count_deliveries();
 CREATE TRIGGER refuse_first_release BEFORE DELETE OR UPDATE ON deliveries FOR EACH STATEMENT WHEN (COALESCE(current_setting('postrider.level'::text, true), ''::text) = ''::text AND current_setting('plan_cache_mode'::text) = 'force_generic_plan'::text) EXECUTE FUNCTION refuse_first_release();
+CREATE TRIGGER supersede_on_stepping_back AFTER UPDATE OF not_before ON deliveries FOR EACH ROW WHEN (new.not_before IS NOT NULL AND new.due_at IS NULL) EXECUTE FUNCTION supersede_in_lane();
 
 CREATE TABLE encryption (
   only_row boolean DEFAULT true NOT NULL,
@@ -203,6 +206,7 @@ CREATE TABLE events (
   request_id text,
   callback text,
   rejection text,
+  deliver_at timestamp(3) with time zone,
   CONSTRAINT events_pkey PRIMARY KEY (pk)
 );
 CREATE INDEX events_by_correlation ON events USING btree (correlation_id, tenant_pk) WHERE correlation_id IS NOT NULL;
@@ -267,6 +271,16 @@ CREATE TABLE lane_floors (
 );
 CREATE INDEX lane_floors_by_age ON lane_floors USING btree (written_at);
 
+CREATE TABLE latest_events (
+  key bytea NOT NULL,
+  event_pk bigint NOT NULL,
+  at timestamp(3) with time zone NOT NULL,
+  event_id uuid NOT NULL,
+  subscription_pk integer NOT NULL,
+  CONSTRAINT latest_events_pkey PRIMARY KEY (key)
+);
+CREATE INDEX latest_events_by_age ON latest_events USING btree (subscription_pk, at);
+
 CREATE TABLE message_changes (
   tenant_pk integer NOT NULL,
   minute timestamp with time zone NOT NULL,
@@ -290,6 +304,15 @@ CREATE TABLE notices (
   payload text NOT NULL,
   CONSTRAINT notices_pkey PRIMARY KEY (pk)
 );
+
+CREATE TABLE outdated_deliveries (
+  lane bigint NOT NULL,
+  event_pk bigint NOT NULL,
+  delivery_pk bigint NOT NULL,
+  newer_id uuid NOT NULL
+) WITH (autovacuum_vacuum_scale_factor=0, autovacuum_vacuum_threshold=1000);
+CREATE INDEX outdated_deliveries_by_lane ON outdated_deliveries USING btree (lane);
+ALTER TABLE outdated_deliveries REPLICA IDENTITY FULL;
 
 CREATE TABLE payloads (
   event_pk bigint NOT NULL,
@@ -343,6 +366,16 @@ CREATE TABLE required_levels (
   CONSTRAINT required_levels_pkey PRIMARY KEY (feature)
 );
 
+CREATE TABLE scheduled_events (
+  event_pk bigint NOT NULL,
+  due_at timestamp(3) with time zone NOT NULL,
+  tenant_pk integer NOT NULL,
+  CONSTRAINT scheduled_events_pkey PRIMARY KEY (event_pk)
+) WITH (autovacuum_vacuum_scale_factor=0.02, autovacuum_vacuum_threshold=1000);
+CREATE INDEX scheduled_events_by_tenant ON scheduled_events USING btree (tenant_pk, event_pk);
+CREATE INDEX scheduled_events_due ON scheduled_events USING btree (due_at);
+CREATE INDEX scheduled_events_due_by_tenant ON scheduled_events USING btree (tenant_pk, due_at, event_pk);
+
 CREATE TABLE subscriptions (
   pk integer GENERATED ALWAYS AS IDENTITY NOT NULL,
   id uuid DEFAULT gen_random_uuid() NOT NULL,
@@ -377,6 +410,8 @@ CREATE TABLE subscriptions (
   gaps tstzmultirange,
   format text DEFAULT 'plain'::text NOT NULL,
   topic text,
+  latest_only boolean DEFAULT false NOT NULL,
+  missed_scheduled_from timestamp(3) with time zone,
   CONSTRAINT subscriptions_id_key UNIQUE (id),
   CONSTRAINT subscriptions_mode_check CHECK (mode = ANY (ARRAY['push'::text, 'pull'::text, 'kafka'::text])),
   CONSTRAINT subscriptions_pkey PRIMARY KEY (pk),
@@ -501,10 +536,18 @@ CREATE OR REPLACE FUNCTION postrider.advance_lanes()
  RETURNS trigger
  LANGUAGE plpgsql
 AS $function$
+declare
+  touched record;
 begin
   if not exists (select from changed where lane is not null) then return null; end if;
-  perform postrider.pick_lane_heads(array_agg(lane), array_agg(background), array_agg(event_pk))
-  from changed where lane is not null;
+  select bool_or(latest_only) as latest_only,
+    postrider.pick_lane_heads(array_agg(lane), array_agg(background), array_agg(event_pk))
+  into touched from changed where lane is not null;
+  if touched.latest_only and tg_op = 'INSERT' then
+    perform postrider.note_latest(array_agg(event_pk), array_agg(subscription_pk), array_agg(background))
+    from changed where latest_only;
+    perform postrider.supersede_outdated(array_agg(distinct lane)) from changed where latest_only;
+  end if;
   return null;
 end $function$;
 
@@ -656,6 +699,44 @@ begin
   return new;
 end $function$;
 
+CREATE OR REPLACE FUNCTION postrider.note_latest(event_pks bigint[], subscription_pks integer[], backgrounds boolean[])
+ RETURNS void
+ LANGUAGE sql
+AS $function$
+  with arrived as materialized (
+    select queued.*, event.id as event_id, greatest(received_at, deliver_at) as at,
+      not background and deliver_at is null as just_published,
+      sha256(convert_to(concat_ws(' ', subscription_pk, event_type, ordering_key), 'UTF8')) as key
+    from unnest(event_pks, subscription_pks, backgrounds) as queued (event_pk, subscription_pk, background),
+      lateral (select * from postrider.events where pk = queued.event_pk offset 0) as event
+  ), contenders as (
+    select distinct one.* from arrived
+    left join lateral (select * from postrider.latest_events where key = arrived.key offset 0) as known on true
+    cross join lateral (values
+      (known.key, known.event_pk, known.at, known.event_id, known.subscription_pk),
+      -- A later publish is the newer one, even if the clock has been set back.
+      (arrived.key, arrived.event_pk,
+        greatest(arrived.at, case when just_published and arrived.event_pk > known.event_pk then known.at end),
+        arrived.event_id, arrived.subscription_pk)
+    ) as one (key, event_pk, at, event_id, subscription_pk)
+    where one.key is not null
+  ), ranked as materialized (
+    select *, row_number() over newest_first as place,
+      first_value(event_pk) over newest_first as newest_pk, first_value(event_id) over newest_first as newest_id
+    from contenders window newest_first as (partition by key order by at desc, event_pk desc)
+  ), noted as (
+    insert into postrider.latest_events (key, event_pk, at, event_id, subscription_pk)
+    select key, event_pk, at, event_id, subscription_pk from ranked where place = 1
+    on conflict (key) do update set event_pk = excluded.event_pk, at = excluded.at, event_id = excluded.event_id
+  )
+  insert into postrider.outdated_deliveries (lane, event_pk, delivery_pk, newer_id)
+  select lane, event_pk, pk, newest_id from ranked, lateral (
+    select lane, pk from postrider.deliveries
+    where event_pk = ranked.event_pk and subscription_pk + 0 = ranked.subscription_pk and latest_only offset 0
+  ) as pending
+  where event_pk <> newest_pk
+$function$;
+
 CREATE OR REPLACE FUNCTION postrider.pass_on_messages()
  RETURNS trigger
  LANGUAGE plpgsql
@@ -786,4 +867,47 @@ AS $function$
 begin
   new.revision := (select revision + 1::bigint from postrider.tenants where pk = new.tenant_pk);
   return new;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.supersede_in_lane()
+ RETURNS trigger
+ LANGUAGE plpgsql
+AS $function$
+begin
+  perform postrider.supersede_outdated(array[new.lane]);
+  return null;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.supersede_outdated(lanes bigint[])
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  with outdated as materialized (
+    select distinct on (delivery_pk) waiting.row, delivery_pk, newer_id
+    from postrider.outdated_deliveries as listed, lateral (
+      select ctid as row from postrider.deliveries
+      where event_pk = listed.event_pk and pk = listed.delivery_pk and claim is null
+      for update skip locked
+    ) as waiting
+    where lane = any(lanes)
+  ), ended as (
+    delete from postrider.deliveries where ctid = any(array(select row from outdated))
+    returning event_pk, pk, subscription_pk, attempts
+  )
+  insert into postrider.attempts (
+    event_pk, delivery_pk, claim, at, tenant_pk, subscription_pk, number,
+    duration_ms, delivered, closed, superseded_by, error
+  )
+  select event_pk, ended.pk, 0, now(),
+    (select tenant_pk from postrider.subscriptions where pk = subscription_pk), subscription_pk,
+    attempts + 1, 0, false, true, newer_id, 'Not delivered: superseded by event ' || newer_id
+  from ended join outdated on delivery_pk = ended.pk;
+
+  delete from postrider.outdated_deliveries where ctid = any(array(
+    select ctid from postrider.outdated_deliveries as listed
+    where lane = any(lanes) and not exists (
+      select from postrider.deliveries where event_pk = listed.event_pk and pk = listed.delivery_pk offset 0)
+    for update skip locked
+  ));
 end $function$;

@@ -25,7 +25,7 @@ export interface AuditMessage {
   errorMessage: string;
 }
 
-export type EventStatus = 'refused' | 'dead' | 'pending' | 'delivered' | 'closed' | 'unrouted';
+export type EventStatus = 'refused' | 'scheduled' | 'dead' | 'pending' | 'delivered' | 'superseded' | 'closed' | 'unrouted';
 
 export interface EventQuery {
   eventType?: string;
@@ -35,7 +35,7 @@ export interface EventQuery {
   to?: string | Date;
 }
 
-export type DeliveryStatus = 'pending' | 'delivered' | 'dead' | 'discarded' | 'closed';
+export type DeliveryStatus = 'pending' | 'delivered' | 'dead' | 'discarded' | 'closed' | 'superseded';
 
 export interface EventSummary {
   id: string;
@@ -80,6 +80,8 @@ interface DeliveryState {
   status: DeliveryStatus;
   waitingFor?: 'answer' | 'turn' | 'retry' | 'earlier-event' | 'circuit' | 'resume' | 'pull';
   nextAttemptAt?: string;
+  /** The id of the newer event that took this one's place, under `latestOnly`. */
+  supersededBy?: string;
   attemptCount: number;
 }
 
@@ -114,6 +116,8 @@ export interface EventTrace {
   createdAt: string;
   publishedAt?: string;
   receivedAt?: string;
+  /** Set if the event was scheduled. */
+  deliverAt?: string;
   deliveries: DeliveryTrace[];
   /** There are further deliveries: `PubSubClient.deliveries` takes this as its `cursor`. */
   nextCursor?: string;

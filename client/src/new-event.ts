@@ -1,10 +1,13 @@
 import { randomUUID } from 'node:crypto';
+import { PubSubError } from './errors';
 import { encodePayload, type AnyEvents, type TypeOf } from './payload';
 import type { Event, EventMetadata } from './types';
 
-export interface EventOptions extends Partial<Omit<EventMetadata, 'tenantId' | 'publishedBy'>> {
+export interface EventOptions extends Partial<Omit<EventMetadata, 'tenantId' | 'publishedBy' | 'deliverAt'>> {
   /** A random UUID if absent. Give your own to make publishing again harmless. */
   id?: string;
+  /** Nothing is sent before this time, which may be up to 30 days ahead. */
+  deliverAt?: Date | string | number;
 }
 
 export interface SendOptions {
@@ -20,16 +23,25 @@ export type BatchEvent<Events = AnyEvents> = {
       : { payload: Events[Type] });
 }[TypeOf<Events>];
 
+/** JSON would turn an invalid Date or NaN into null, and the event would be sent at once. */
+export function encodeDeliverAt(given: EventOptions['deliverAt']): Pick<EventMetadata, 'deliverAt'> {
+  if (given === undefined) return {};
+  if (typeof given !== 'string' && !Number.isFinite(Number(given))) {
+    throw new PubSubError(`deliverAt must be a valid time, not ${String(given)}`);
+  }
+  return { deliverAt: given instanceof Date ? given.toISOString() : given };
+}
+
 /** Adds only what mod-pubsub requires, since it refuses a field that it does not know. */
 export function newEvent(
   { eventType, payload, ...options }: EventOptions & { eventType: string; payload?: unknown },
   origin: Pick<EventMetadata, 'tenantId' | 'publishedBy'>,
 ): Event {
-  const { id = randomUUID(), eventTTL = 1, ...metadata } = options;
+  const { id = randomUUID(), eventTTL = 1, deliverAt, ...metadata } = options;
   return {
     id,
     eventType,
-    eventMetadata: { ...metadata, ...origin, eventTTL },
+    eventMetadata: { ...metadata, ...origin, eventTTL, ...encodeDeliverAt(deliverAt) },
     eventPayload: encodePayload(payload),
   };
 }

@@ -4,7 +4,7 @@ import { DeadLetters } from './dead-letters';
 import { PubSubError } from './errors';
 import type { EventQuery, EventSummary, Trace } from './history-types';
 import { Keys } from './keys';
-import type { SendOptions } from './new-event';
+import { encodeDeliverAt, type SendOptions } from './new-event';
 import { encodePayload, type AnyEvents, type TypeOf } from './payload';
 import { PortalLinks } from './portal-links';
 import { Subscriptions } from './subscriptions';
@@ -17,6 +17,8 @@ export interface PlainEventOptions {
   /** Ordered subscriptions get the events of one key in the order in which they were sent. */
   orderingKey?: string;
   correlationId?: string;
+  /** Nothing is sent before this time, which may be up to 30 days ahead. */
+  deliverAt?: Date | string | number;
 }
 
 export interface PlainSendOptions extends SendOptions {
@@ -71,7 +73,7 @@ export class TenantClient<Events extends object = AnyEvents> {
     options: PlainEventOptions & PlainSendOptions = {},
   ): Promise<string> {
     const { idempotencyKey, traceparent, signal, ...event } = options;
-    const body = { ...event, eventType, payload: encodePayload(payload) };
+    const body = { ...event, ...encodeDeliverAt(event.deliverAt), eventType, payload: encodePayload(payload) };
     const call = sendCall(body, { idempotencyKey, traceparent, signal });
     return (await this.#connection.json<{ id: string }>('POST', '/pubsub/events', call)).id;
   }
@@ -82,7 +84,7 @@ export class TenantClient<Events extends object = AnyEvents> {
     options: PlainSendOptions = {},
   ): Promise<string[]> {
     if (batch.length === 0) return [];
-    const events = batch.map((event) => ({ ...event, payload: encodePayload(event.payload) }));
+    const events = batch.map((event) => ({ ...event, ...encodeDeliverAt(event.deliverAt), payload: encodePayload(event.payload) }));
     const call = sendCall({ events }, options);
     return (await this.#connection.json<{ ids: string[] }>('POST', '/pubsub/events/batch', call))
       .ids;

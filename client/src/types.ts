@@ -42,6 +42,8 @@ export interface SubscriptionOptions {
   /** `cloudevents` adds the headers of CloudEvents 1.0's binary mode to each push. */
   format?: 'plain' | 'cloudevents';
   ordered?: boolean;
+  /** A waiting event is dropped for a newer one of the same type and explicit `orderingKey`. */
+  latestOnly?: boolean;
   retrySchedule?: string[];
   timeout?: string;
   concurrency?: number;
@@ -82,6 +84,8 @@ export interface EventMetadata {
   createdDate?: string | number;
   publishedDate?: string | number;
   orderingKey?: string;
+  /** Nothing is sent before this time, which may be up to 30 days ahead. */
+  deliverAt?: string | number;
   publisherCallback?: { endpoint?: string; eventType?: string };
   /** The attributes of an event that came as a CloudEvent, other than its type. */
   cloudEvent?: Record<string, string>;
@@ -109,6 +113,7 @@ export interface Subscription extends SubscriptionDefinition {
   moduleId: string;
   mode: 'push' | 'pull';
   ordered: boolean;
+  latestOnly?: boolean;
   retrySchedule: string[];
   timeout: string;
   concurrency: number;

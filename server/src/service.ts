@@ -18,6 +18,7 @@ import {
 import { watchStuckDeliveries } from './delivery/steering/stuck-deliveries';
 import { Leases } from './delivery/queue/leases';
 import { publishNotices, UNPUBLISHED_NOTICES } from './delivery/queue/notices';
+import { OUTDATED_DELIVERIES, supersedeOutdated } from './delivery/queue/supersede';
 import { LAPSED_PULLS, Pulls } from './delivery/pull/pulls';
 import { Recorder } from './delivery/push/recorder';
 import { Sender } from './delivery/push/sender';
@@ -47,6 +48,7 @@ import { Accept } from './publishing/accept';
 import { createDirectTransport } from './publishing/direct-transport';
 import { deliveryCounter } from './publishing/fan-out';
 import { createIngest } from './publishing/ingest';
+import { DUE_SCHEDULED_EVENTS, releaseScheduled } from './publishing/release-scheduled';
 import { traceIngest } from './publishing/spans';
 import { createKafkaTransport } from './kafka';
 import { PayloadSchemas } from './registry/payload-schema';
@@ -246,7 +248,7 @@ async function startTransport(
 }
 
 /** Every instance runs every chore. Each is safe beside the others, or takes a lock of its own. */
-function startChores(parts: Base & { pulls: Pulls; ingest: Ingest }, shutdown: Shutdown): void {
+function startChores(parts: Base & Pick<Services, 'dispatcher' | 'pulls'> & { ingest: Ingest }, shutdown: Shutdown): void {
   const { config, logger, database, registry, pulls, ingest } = parts;
   const retention = new Retention(database, config);
   const indexes = new IndexBuilder(parts);
@@ -259,6 +261,8 @@ function startChores(parts: Base & { pulls: Pulls; ingest: Ingest }, shutdown: S
       },
       { name: 'report expired events', work: DUE_EXPIRIES, step: () => reportExpiries(parts) },
       { name: 'fail lapsed pulls', work: LAPSED_PULLS, step: () => pulls.failLapsed() },
+      { name: 'release scheduled events', work: DUE_SCHEDULED_EVENTS, step: () => releaseScheduled(parts) },
+      { name: 'supersede outdated deliveries', work: OUTDATED_DELIVERIES, step: () => supersedeOutdated(database) },
     ]),
     new ChoreScheduler(parts, 2000, [
       { name: 'close backlogs', work: DELETED_BACKLOGS, step: () => closeBacklogs(database) },

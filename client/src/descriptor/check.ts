@@ -37,6 +37,7 @@ const subscription = fields<SubscriptionDefinition>({
     ),
   ),
   ordered: optional(flag),
+  latestOnly: optional(flag),
   retrySchedule: optional(listOf(duration)),
   timeout: optional(duration),
   concurrency: optional(

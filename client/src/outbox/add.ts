@@ -14,6 +14,8 @@ export interface AddOptions {
   id?: string;
   orderingKey?: string;
   correlationId?: string;
+  /** Nothing is sent before this time, which may be up to 30 days ahead. */
+  deliverAt?: Date;
   /** A module's id. The event is then that module's publish, which it must have declared. */
   publishedBy?: string;
 }
@@ -34,6 +36,7 @@ export async function add(
     payload: storable(encodePayload(payload) ?? ''),
     ordering_key: options.orderingKey,
     correlation_id: options.correlationId,
+    deliver_at: options.deliverAt?.toISOString(),
     published_by: options.publishedBy,
   };
   const given = Object.entries(row).filter(

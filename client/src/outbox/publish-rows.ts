@@ -96,12 +96,13 @@ function acknowledges(answer: string, batch: OutboxRow[]): boolean {
   }
 }
 
-function plainEvent({ id, eventType, payload, orderingKey, correlationId }: OutboxRow): object {
-  return { id, eventType, payload, orderingKey, correlationId };
+function plainEvent(row: OutboxRow): object {
+  const { id, eventType, payload, orderingKey, correlationId, deliverAt } = row;
+  return { id, eventType, payload, orderingKey, correlationId, deliverAt };
 }
 
 function moduleEvent(row: OutboxRow): object {
-  const { id, eventType, payload, tenant, publishedBy, orderingKey, correlationId } = row;
-  const eventMetadata = { tenantId: tenant, eventTTL: 1, publishedBy, orderingKey, correlationId };
+  const { id, eventType, payload, tenant, publishedBy, orderingKey, correlationId, deliverAt } = row;
+  const eventMetadata = { tenantId: tenant, eventTTL: 1, publishedBy, orderingKey, correlationId, deliverAt };
   return { id, eventType, eventMetadata, eventPayload: payload };
 }

@@ -10,6 +10,8 @@ export interface OutboxRow {
   orderingKey: string | null;
   correlationId: string | null;
   publishedBy: string | null;
+  /** ISO 8601. */
+  deliverAt: string | null;
   /** An earlier row of its ordering key has been set aside. */
   blocked: boolean;
 }
@@ -28,6 +30,7 @@ const SAME_KEY = `
 const READ = `
   select position::text, id::text, tenant, event_type as "eventType", ordering_key as "orderingKey",
     correlation_id as "correlationId", published_by as "publishedBy",
+    to_json(deliver_at) #>> '{}' as "deliverAt",
     case when octet_length(payload) <= ${LARGEST_PAYLOAD} then payload end as payload,
     exists (
       select from postrider_outbox as other where ${SAME_KEY} and other.position < one.position offset 0

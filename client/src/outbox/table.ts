@@ -11,6 +11,7 @@ export const OUTBOX_SQL = `create table if not exists postrider_outbox (
   ordering_key text,
   correlation_id text,
   published_by text,
+  deliver_at timestamptz,
   created_at timestamptz not null default now(),
   -- Set by the relay: 'refused' by the service, or 'held' behind a refused row of its ordering key.
   set_aside text check (set_aside in ('refused', 'held')),

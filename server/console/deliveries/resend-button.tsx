@@ -13,8 +13,9 @@ interface Props {
 export function ResendButton({ subscriptionId, eventId, delivery }: Props): VNode | null {
   const { api, changed, words, link } = useSession();
   const { id, status, waitingFor } = delivery;
-  // A pending delivery that waits for anything but its retry cannot be hurried.
-  if (link?.readOnly || (status === 'pending' && waitingFor !== 'retry')) return null;
+  // A pending delivery that waits for anything but its retry cannot be hurried, and a superseded
+  // one would only be superseded again.
+  if (link?.readOnly || status === 'superseded' || (status === 'pending' && waitingFor !== 'retry')) return null;
 
   const resend = async (): Promise<void> => {
     const [path, body] =

@@ -20,8 +20,8 @@ export function Delivery({
   eventId: string;
   delivery: DeliveryTrace;
 }): VNode {
-  const { words, link } = useSession();
-  const { id, subscriptionId, moduleId, status, waitingFor, nextAttemptAt } = delivery;
+  const { words, link, href } = useSession();
+  const { id, subscriptionId, moduleId, status, waitingFor, nextAttemptAt, supersededBy } = delivery;
   const route = `/pubsub/events/${eventId}/deliveries/${id}/attempts`;
   const { pages, button } = useMorePages<Timeline>(route, delivery, 'Show earlier attempts');
   const attempts = pages.toReversed().flatMap((page) => page.attempts);
@@ -65,6 +65,12 @@ export function Delivery({
           ) : (
             <AttemptStep attempt={step} presentAddress={delivery.callbackAddress} />
           ),
+        )}
+        {supersededBy && (
+          <li class="plain">
+            <strong>A newer event took its place:</strong>{' '}
+            <a href={href('events', { id: supersededBy })}><code>{supersededBy}</code></a>
+          </li>
         )}
         {waitingFor && (
           <li class="info">

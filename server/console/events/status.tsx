@@ -7,15 +7,19 @@ import type { Status } from '../lib/words';
 export const EVENT_STATUSES: EventStatus[] = [
   'delivered',
   'pending',
+  'scheduled',
   'dead',
   'refused',
   'unrouted',
   'closed',
+  'superseded',
 ];
 
 const TONES: Record<Status, Tone> = {
   delivered: 'good',
   pending: 'info',
+  scheduled: 'info',
+  superseded: 'plain',
   dead: 'bad',
   refused: 'bad',
   unrouted: 'warn',

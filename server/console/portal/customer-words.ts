@@ -30,7 +30,7 @@ const REWORDINGS: [RegExp, string][] = [
 
 export const CUSTOMER_WORDS: Words = {
   subscription: 'endpoint',
-  statuses: { dead: 'failed', discarded: 'given up', closed: 'not sent' },
+  statuses: { dead: 'failed', discarded: 'given up', closed: 'not sent', superseded: 'replaced' },
   waits: {
     answer: 'Waiting for the answer',
     turn: 'About to be sent',

@@ -31,6 +31,14 @@ export const OPTION_FIELDS: OptionField[] = [
     read: (text) => text === 'yes',
   },
   {
+    name: 'latestOnly',
+    label: 'Latest only',
+    hint: 'A waiting event is dropped for a newer one of its type and ordering key',
+    choices: ['no', 'yes'],
+    show: ({ latestOnly }) => (latestOnly ? 'yes' : 'no'),
+    read: (text) => text === 'yes',
+  },
+  {
     name: 'format',
     label: 'Format',
     choices: ['plain', 'cloudevents'],

@@ -12,7 +12,7 @@ interface Search {
   limit: number;
 }
 
-const STATUSES: DeliveryStatus[] = ['pending', 'delivered', 'dead', 'discarded', 'closed'];
+const STATUSES: DeliveryStatus[] = ['pending', 'delivered', 'dead', 'discarded', 'closed', 'superseded'];
 
 /** Makes a command that takes a subscription's id list that subscription's deliveries. */
 export function listsDeliveries(program: Command, command: Command): void {

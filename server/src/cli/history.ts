@@ -11,7 +11,7 @@ interface Search {
   to?: string;
 }
 
-const STATUSES: EventStatus[] = ['refused', 'dead', 'pending', 'delivered', 'closed', 'unrouted'];
+const STATUSES: EventStatus[] = ['refused', 'scheduled', 'dead', 'pending', 'delivered', 'superseded', 'closed', 'unrouted'];
 
 export function addHistoryCommands(program: Command): void {
   const search = (name: string): Command =>

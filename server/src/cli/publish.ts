@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
 import { ResponseError } from '../../../client/src';
 import { StartError } from '../platform/errors';
-import { eventTypeName, examples } from './options';
+import { eventTypeName, examples, futureTime } from './options';
 import { counted, note } from './output';
 import { declareOwnPublisher, ownPublisher } from './own-publisher';
 import { checkWholePayload } from './payload-checks';
@@ -14,6 +14,7 @@ interface Options {
   id?: string;
   correlationId?: string;
   orderingKey?: string;
+  deliverAt?: string;
   ndjson?: boolean;
   whole?: boolean;
 }
@@ -28,6 +29,7 @@ export function addPublish(program: Command): void {
     .option('--id <uuid>', "the event's id; publishing it again does no harm")
     .option('--correlation-id <id>', 'ties events together in the history')
     .option('--ordering-key <key>', 'events with one key keep their order')
+    .option('--deliver-at <time>', 'send nothing before this date in UTC, or for this long, such as 2h', futureTime)
     .option('--ndjson', 'each line of the input is an event')
     .addOption(
       new Option('--whole', 'all of the input is one event, JSON or not').conflicts('ndjson'),
@@ -37,6 +39,7 @@ export function addPublish(program: Command): void {
       examples(
         'publish greeting hello',
         `publish order.placed '{"id":7}' --ordering-key customer-12`,
+        `publish trial.ending '{"id":7}' --deliver-at 14d`,
         'publish order.placed @orders.ndjson',
         'publish order.placed - < order.json',
       ),

@@ -183,6 +183,7 @@ function describe(subscription: Subscription & { secret?: string }): string[] {
     filter: filter && JSON.stringify(filter),
     format: subscription.format,
     ordered,
+    latestOnly: subscription.latestOnly,
     retrySchedule: retrySchedule.join(','),
     timeout,
     concurrency,

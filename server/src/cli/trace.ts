@@ -47,6 +47,7 @@ function describe(trace: EventTrace): string[] {
     Publisher: event.eventMetadata.publishedBy,
     Correlation: event.eventMetadata.correlationId,
     Created: time(createdAt),
+    'Deliver at': time(trace.deliverAt),
     Payload: event.eventPayload,
   });
   const more = trace.nextCursor ? ['', 'It has more deliveries; --all shows them'] : [];
@@ -57,6 +58,7 @@ function describeDelivery(delivery: DeliveryTrace): string[] {
   const { moduleId, callbackAddress = 'pull', status, waitingFor, nextAttemptAt } = delivery;
   const state = [
     status === 'dead' ? `dead letter ${delivery.id}` : status,
+    delivery.supersededBy && `by event ${delivery.supersededBy}`,
     waitingFor && `waiting for ${waitingFor}`,
     nextAttemptAt && `next attempt at ${time(nextAttemptAt) ?? ''}`,
   ];

@@ -13,6 +13,11 @@ import { CloudEventAttributes } from './cloud-event';
 
 export const MAX_BATCH_EVENTS = 1000;
 
+export const DeliverAt = Type.Unsafe<string | number>({
+  ...DateInput,
+  description: 'Nothing is sent before this time, which may be up to 30 days ahead',
+});
+
 export const EventMetadata = Fields(
   {
     tenantId: Text(256),
@@ -24,6 +29,7 @@ export const EventMetadata = Fields(
     createdDate: Type.Optional(DateInput),
     publishedDate: Type.Optional(DateInput),
     orderingKey: Type.Optional(Text(256)),
+    deliverAt: Type.Optional(DeliverAt),
     publisherCallback: Type.Optional(
       Fields({ endpoint: Type.Optional(CallbackAddress), eventType: Type.Optional(EventTypeName) }),
     ),

@@ -24,6 +24,8 @@ export function deliveriesOfEvent(after: string, limit: string | number): string
     where subscription_pk is not null and ${inView('subscription_pk')} limit ${limit}`;
 }
 
+const SUPERSEDED_BY = `(${ending('closed and superseded_by is not null', 'superseded_by')})`;
+
 /**
  * SQL for the tables `s` (the subscription), `d` (the delivery, if it is pending) and `state`, to be
  * joined to a table `known` of `event_pk`, `pk` and `subscription_pk`.
@@ -38,6 +40,7 @@ export const DELIVERY_STATE = `
       when d.pk is not null then 'pending'
       when exists (select from dead_letters where pk = known.pk offset 0) then 'dead'
       when exists (${ending('not closed and delivered')}) then 'delivered'
+      when ${SUPERSEDED_BY} is not null then 'superseded'
       when exists (
         select from actions
         where delivery_pk = known.pk and event_pk = known.event_pk and action = 'discarded' offset 0
@@ -47,7 +50,7 @@ export const DELIVERY_STATE = `
     end as status
   ) as state`;
 
-/** SQL: the columns that say why a pending delivery of DELIVERY_STATE has not arrived. */
+/** SQL: the columns that say why a delivery of DELIVERY_STATE has not arrived. */
 export const WAITING = `
   case
     when d.pk is null then null
@@ -59,7 +62,8 @@ export const WAITING = `
     when s.mode = 'pull' then 'pull'
     else 'turn'
   end as "waitingFor",
-  case when d.claim is null and d.due_at > now() then d.due_at end as "nextAttemptAt"`;
+  case when d.claim is null and d.due_at > now() then d.due_at end as "nextAttemptAt",
+  case when state.status = 'superseded' then ${SUPERSEDED_BY} end as "supersededBy"`;
 
 /**
  * SQL: the newest attempts of the delivery `known` that meet a condition, as the API shows them. The
@@ -74,7 +78,8 @@ export function newestAttempts(limit: string | number, condition = 'true'): stri
       (${ending('not closed and delivered', columns)})
       union all
       (select ${columns} from attempts
-        where delivery_pk = known.pk and event_pk = known.event_pk and not delivered and ${condition}
+        where delivery_pk = known.pk and event_pk = known.event_pk and not delivered
+          and superseded_by is null and ${condition}
         order by number desc, at desc limit ${limit})
     ) as attempt
     where ${condition} order by number desc, at desc limit ${limit}`;

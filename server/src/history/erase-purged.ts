@@ -15,6 +15,8 @@ const OF_EVENTS = 'event_pk = any(array(select pk from removed))';
 const STEPS = [
   `${batchOf('deliveries', OF_SUBSCRIPTIONS)} returning 1`,
   `${batchOf('dead_letters', OF_TENANTS)} returning 1`,
+  `${batchOf('scheduled_events', OF_TENANTS)} returning 1`,
+  `${batchOf('latest_events', OF_SUBSCRIPTIONS)} returning 1`,
   `with removed as (${batchOf('events', OF_TENANTS)} returning pk),
      their_payloads as (delete from payloads where ${OF_EVENTS}),
      their_actions as (delete from actions where ${OF_EVENTS}),

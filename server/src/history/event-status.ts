@@ -7,8 +7,11 @@ const has = (table: string, condition = 'true'): string => `exists (
 /** SQL: the EventStatus of an event `e`, by its deliveries that are in the caller's view. */
 export const EVENT_STATUS = `case
   when e.published_at is null then 'refused'
+  when e.deliver_at is not null and exists (select from scheduled_events where event_pk = e.pk offset 0)
+    then 'scheduled'
   when ${has('dead_letters')} then 'dead'
   when ${has('deliveries')} then 'pending'
   when ${has('attempts', 'delivered')} then 'delivered'
+  when ${has('attempts', 'superseded_by is not null')} then 'superseded'
   when ${has('attempts')} or ${has('actions')} then 'closed'
   else 'unrouted' end`;

@@ -7,7 +7,7 @@ type Periods = Pick<Config, 'PAYLOAD_RETENTION' | 'HISTORY_RETENTION' | 'DEAD_LE
 const PAYLOADS: Rule = {
   table: 'payloads',
   key: 'event_pk',
-  neededBy: ['deliveries', 'dead_letters'],
+  neededBy: ['scheduled_events', 'deliveries', 'dead_letters'],
   followers: [],
 };
 
@@ -53,6 +53,27 @@ const REMOVE_OLD_ACTIVITY = `
     limit ${BATCH}
   )) returning 1`;
 
+// Steps through the index from one subscription to the next. What is newer than a subscription's
+// oldest dead letter stays, so that a redrive still finds out that it has been superseded.
+const FORGET_LATEST_EVENTS = `
+  with recursive owners (pk) as (
+    select 0
+    union all
+    select (select min(subscription_pk) from latest_events where subscription_pk > owners.pk)
+    from owners where pk is not null
+  )
+  delete from latest_events where ctid = any(array(
+    select old.row from owners, lateral (
+      select ctid as row from latest_events
+      where subscription_pk = owners.pk and at < least(
+        now() - $keepMs * interval '1 millisecond',
+        (select received_at from events where pk = (
+          select min(event_pk) from dead_letters where subscription_pk = owners.pk)))
+        and not exists (select from deliveries where event_pk = latest_events.event_pk offset 0)
+      order by at limit ${BATCH} for update skip locked
+    ) as old limit ${BATCH}
+  )) returning 1`;
+
 /** The stats count by the minute, so their old rows need not be looked for more often. */
 const ACTIVITY_INTERVAL_MS = 60_000;
 
@@ -88,6 +109,7 @@ export class Retention {
     }
     if (more || performance.now() < this.activityDueAt) return more;
     if (await this.removeOld(REMOVE_OLD_ACTIVITY, this.periods.HISTORY_RETENTION)) return true;
+    if (await this.removeOld(FORGET_LATEST_EVENTS, this.periods.HISTORY_RETENTION)) return true;
     this.activityDueAt = performance.now() + ACTIVITY_INTERVAL_MS;
     return false;
   }

@@ -20,11 +20,14 @@ export const AuditMessage = Fields(
 );
 export type AuditMessage = Static<typeof AuditMessage>;
 
-/** The first that holds: refused at publish, a dead letter, a pending delivery, a success, any delivery, none. */
-export const EventStatus = OneOf('refused', 'dead', 'pending', 'delivered', 'closed', 'unrouted');
+/**
+ * The first that holds: refused at publish, waiting for its deliverAt, a dead letter, a pending
+ * delivery, a success, a superseded delivery, any delivery, none.
+ */
+export const EventStatus = OneOf('refused', 'scheduled', 'dead', 'pending', 'delivered', 'superseded', 'closed', 'unrouted');
 export type EventStatus = Static<typeof EventStatus>;
 
-export const DeliveryStatus = OneOf('pending', 'delivered', 'dead', 'discarded', 'closed');
+export const DeliveryStatus = OneOf('pending', 'delivered', 'dead', 'discarded', 'closed', 'superseded');
 export type DeliveryStatus = Static<typeof DeliveryStatus>;
 
 export const EventSummary = Fields(
@@ -84,6 +87,8 @@ const deliveryFields = {
     OneOf('answer', 'turn', 'retry', 'earlier-event', 'circuit', 'resume', 'pull'),
   ),
   nextAttemptAt: Type.Optional(Timestamp),
+  /** The id of the newer event that took this one's place, under latestOnly. */
+  supersededBy: Type.Optional(Uuid),
   attemptCount: Count,
 };
 
@@ -122,6 +127,8 @@ const traceFields = {
   createdAt: Timestamp,
   publishedAt: Type.Optional(Timestamp),
   receivedAt: Type.Optional(Timestamp),
+  /** Set if the event was scheduled. */
+  deliverAt: Type.Optional(Timestamp),
   deliveries: Type.Array(DeliveryTrace),
   /** Leads to its further deliveries. */
   ...NextCursor,

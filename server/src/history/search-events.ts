@@ -26,6 +26,8 @@ export interface EventFilter extends PageRequest {
 interface Row extends Omit<EventSummary, 'createdAt' | 'correlationId'> {
   pk: number;
   createdAt: Date;
+  /** The same, except that the queue has a scheduled event under its deliverAt. */
+  sortedAt: Date;
   correlationId: string | null;
   /** False for the last event that the search has looked at, if that does not match. */
   matches: boolean;
@@ -84,7 +86,7 @@ export async function searchEvents(
   let found = await search(status === 'pending' ? 2 * limit : SEARCH_LIMIT);
   if (status === 'pending' && found.at(-1)?.last) found = await search(SEARCH_LIMIT);
 
-  const sortKeys = (row: Row): number[] => [row.createdAt.getTime(), row.pk];
+  const sortKeys = (row: Row): number[] => [row.sortedAt.getTime(), row.pk];
   const matching = found.filter(({ matches }) => matches);
   const { rows, nextCursor } = pageOf(filter, matching, sortKeys);
   const gaveUpAt = found.find(({ last }) => last);
@@ -107,9 +109,9 @@ function searchOf({ eventType, correlationId, status }: EventFilter, amongFew: b
       : `select e.created_at, e.pk from events as e
          where ${all('e.tenant_pk = $tenantPk', inRange('e.created_at', 'e.pk'), ...fields, ...narrowing)}`;
   return `
-    select ${SUMMARY}, matches, last from (
-      select pk, matches, last from (
-        select pk, row_number() over () = $searched as last
+    select ${SUMMARY}, matches, last, page.created_at as "sortedAt" from (
+      select pk, created_at, matches, last from (
+        select pk, created_at, row_number() over () = $searched as last
         from (${candidates} order by created_at desc, pk desc limit $searched) as candidates
       ) as searched, lateral (
         select ${all(EVENT_IN_VIEW, ...fields, status && `${EVENT_STATUS} = $status`)} is true as matches

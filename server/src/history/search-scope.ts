@@ -41,6 +41,8 @@ const TRACES_OF: Partial<Record<EventStatus, string>> = {
   dead: `
     select event_pk from subscriptions as s, lateral ${newest('dead_letters', 'subscription_pk = s.pk')} as own
     where s.tenant_pk = $tenantPk`,
+  scheduled: newest('scheduled_events', 'tenant_pk = $tenantPk'),
+  superseded: newest('attempts', 'tenant_pk = $tenantPk and closed'),
   closed: `
     ${newest('attempts', 'tenant_pk = $tenantPk and closed')} union all
     ${newest('actions', "tenant_pk = $tenantPk and action = 'discarded'")}`,

@@ -20,16 +20,21 @@ export interface DeliveryFilter extends PageRequest {
   to?: Date;
 }
 
+/** Superseded deliveries are among the closed ones. */
+type Source = Exclude<DeliveryStatus, 'superseded'>;
+
 /** A delivery as one of the sources below has it. */
 interface Candidate {
-  source: DeliveryStatus;
+  source: Source;
   eventPk: number;
   pk: number;
-  createdAt: Date;
+  /** For a pending delivery, the time under which the queue has it. */
+  queueAt: Date | null;
   matches: boolean;
 }
 
-interface Row extends Omit<DeliverySummary, 'createdAt' | 'waitingFor' | 'nextAttemptAt'> {
+interface Row extends Omit<DeliverySummary, 'createdAt' | 'waitingFor' | 'nextAttemptAt' | 'supersededBy'> {
+  supersededBy: string | null;
   createdAt: Date;
   waitingFor: DeliverySummary['waitingFor'] | null;
   nextAttemptAt: Date | null;
@@ -49,15 +54,15 @@ type Position = [
 const END = 10 ** 14 - 1;
 
 const finished = (table: string, pk: string, condition: string): string => `
-  select distinct event_pk, ${pk} as pk from ${table}
+  select distinct event_pk, ${pk} as pk, null::timestamptz as queue_at from ${table}
   where subscription_pk = $subscriptionPk and ${condition}
     and event_pk >= $lowest and (event_pk, ${pk}) < ($eventPk::bigint, $pk::bigint)
   order by event_pk desc, ${pk} desc`;
 
 /** Each has an index that begins with the subscription, so a quiet one does not read a busy one's rows. */
-const SOURCES: Record<DeliveryStatus, string> = {
+const SOURCES: Record<Source, string> = {
   pending: `
-    select event_pk, pk from deliveries
+    select event_pk, pk, event_at as queue_at from deliveries
     where subscription_pk = $subscriptionPk and event_at >= $from
       and (event_at, event_pk, pk) < ($queueAt::timestamptz, $queueEventPk::bigint, $queuePk::bigint)
     order by event_at desc, event_pk desc, pk desc`,
@@ -132,14 +137,20 @@ async function readSources(
 ): Promise<Candidate[]> {
   const { eventType = null, from = '-infinity', to = 'infinity' } = filter;
   const [queueMs, queueEventPk, queuePk, eventPk, pk] = start;
+  const wanted = filter.status === 'superseded' ? 'closed' : filter.status;
+  const superseded = `exists (
+    select from attempts
+    where event_pk = found.event_pk and delivery_pk = found.pk and superseded_by is not null offset 0)`;
+  const ofKind = wanted === 'closed' ? `${superseded} = ${filter.status === 'superseded'}` : 'true';
   const sources = Object.entries(SOURCES)
-    .filter(([status]) => status === (filter.status ?? status))
+    .filter(([status]) => status === (wanted ?? status))
     .map(
       ([status, rows]) => `select '${status}' as source, * from (${rows} limit $depth) as found`,
     );
   return database.query<Candidate>(
-    `select source, event_pk as "eventPk", found.pk, e.created_at as "createdAt",
-       e.created_at between $from and $to and e.event_type = coalesce($eventType, e.event_type) as matches
+    `select source, event_pk as "eventPk", found.pk, queue_at as "queueAt",
+       e.created_at between $from and $to and e.event_type = coalesce($eventType, e.event_type)
+         and ${ofKind} as matches
      from (${sources.join(' union all ')}) as found,
        lateral (select * from events where pk = found.event_pk offset 0) as e`,
     {
@@ -182,8 +193,8 @@ function merge(
     if (newest.matches && found.size === wanted && !found.has(newest.pk)) break;
     source.rows.shift();
     if (newest.matches) found.set(newest.pk, newest);
-    if (newest.source === 'pending') {
-      [queueMs, queueEventPk, queuePk] = [newest.createdAt.getTime(), newest.eventPk, newest.pk];
+    if (newest.queueAt) {
+      [queueMs, queueEventPk, queuePk] = [newest.queueAt.getTime(), newest.eventPk, newest.pk];
     }
     // Also for a pending delivery, so that the next page does not repeat it once it is finished.
     if (newestFirst({ eventPk, pk }, newest) < 0) ({ eventPk, pk } = newest);
@@ -204,6 +215,7 @@ function showDelivery({ newest: [last], ...row }: Row): DeliverySummary {
     createdAt: formatDate(row.createdAt),
     waitingFor: row.waitingFor ?? undefined,
     nextAttemptAt: row.nextAttemptAt ? formatDate(row.nextAttemptAt) : undefined,
+    supersededBy: row.supersededBy ?? undefined,
     attemptCount: Math.max(row.attemptCount, last?.number ?? 0),
     lastAttempt: last && withFolioDate(last),
   };

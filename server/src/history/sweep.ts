@@ -74,20 +74,23 @@ export class Sweep {
       `select ${key} as pk from ${table} where ${key} > $after and ${key} <= $upTo order by 1 limit ${BATCH}`,
       { after, upTo },
     );
-    const old = await forEvents(
+    const cutOff = `now() - interval '${this.keepMs} milliseconds'`;
+    // A scheduled event ages from its deliverAt, but the walk goes past it by its time of receipt.
+    const received = await rowsForEvents<{ pk: number; aged: boolean }>(
       transaction,
       next.map(({ pk }) => pk),
-      (among) => `select pk from events
-        where ${among('pk')} and received_at <= now() - interval '${this.keepMs} milliseconds'`,
+      (among) => `select pk, coalesce(deliver_at <= ${cutOff}, true) as aged from events
+        where ${among('pk')} and received_at <= ${cutOff}`,
     );
+    const old = received.filter(({ aged }) => aged).map(({ pk }) => pk);
     const free = await this.unneeded(transaction, old);
     const removed = await this.remove(transaction, free);
     if (release && free.length < old.length) await forEvents(transaction, old, release);
-    const last = old.at(-1);
+    const last = received.at(-1)?.pk;
     return {
       last,
       full: next.length === BATCH && last === next.at(-1)?.pk,
-      keptShare: 1 - removed / Math.max(1, old.length),
+      keptShare: 1 - removed / Math.max(1, received.length),
     };
   }
 
@@ -124,16 +127,24 @@ export class Sweep {
 /** The SQL condition that a column names one of the events. */
 type Among = (column: string) => string;
 
-/**
- * Runs a statement for the events of an ascending list, and gives the `pk`s that it returns, ascending.
- * Events that lie close together are read as one range, which takes a fraction of the buffers that
- * looking each one up would. "is true" keeps the planner from doing that after all.
- */
 async function forEvents(
   transaction: Queryable,
   pks: number[],
   statement: (among: Among) => string,
 ): Promise<number[]> {
+  return (await rowsForEvents(transaction, pks, statement)).map(({ pk }) => pk);
+}
+
+/**
+ * Runs a statement for the events of an ascending list, and gives the rows that it returns, by `pk`.
+ * Events that lie close together are read as one range, which takes a fraction of the buffers that
+ * looking each one up would. "is true" keeps the planner from doing that after all.
+ */
+async function rowsForEvents<Row extends { pk: number }>(
+  transaction: Queryable,
+  pks: number[],
+  statement: (among: Among) => string,
+): Promise<Row[]> {
   const [first, last] = [pks[0], pks.at(-1)];
   if (first === undefined || last === undefined) return [];
   const close = last - first < 4 * pks.length;
@@ -141,6 +152,6 @@ async function forEvents(
     close
       ? `${column} between $first and $last and (${column} in (select unnest($pks::bigint[]))) is true`
       : `${column} = any($pks)`;
-  const rows = await transaction.query<{ pk: number }>(statement(among), { pks, first, last });
-  return rows.map(({ pk }) => pk).sort((a, b) => a - b);
+  const rows = await transaction.query<Row>(statement(among), { pks, first, last });
+  return rows.sort((a, b) => a.pk - b.pk);
 }

@@ -32,6 +32,7 @@ interface EventRow {
   createdAt: Date;
   publishedAt: Date | null;
   receivedAt: Date;
+  deliverAt: Date | null;
   deliveries: DeliveryRow[];
 }
 
@@ -50,6 +51,7 @@ const TRACE = {
   text: `
     select e.pk, e.id, e.event_type as "eventType", e.metadata, e.rejection, ${EVENT_STATUS} as status,
       e.created_at as "createdAt", e.published_at as "publishedAt", e.received_at as "receivedAt",
+      e.deliver_at as "deliverAt",
       (select body from payloads where event_pk = e.pk) as payload,
       ${deliveryRows('0', `1 + case place when 1 then ${DELIVERIES_SHOWN.first} else ${DELIVERIES_SHOWN.other} end`)} as deliveries
     from (select *, row_number() over () as place from (select e.* ${BY_ID} limit ${MOST_EVENTS}) as found) as e`,
@@ -141,6 +143,7 @@ function showEvent(row: EventRow, limit: number, secrets: SecretBox): Omit<Trace
     createdAt: formatDate(row.createdAt),
     publishedAt: publishedAt ? formatDate(publishedAt) : undefined,
     receivedAt: publishedAt ? formatDate(row.receivedAt) : undefined,
+    deliverAt: row.deliverAt ? formatDate(row.deliverAt) : undefined,
     ...showDeliveries(row, limit, secrets),
   };
 }

@@ -2,6 +2,8 @@ import type { AddressPolicy } from '../access/address-policy';
 import type { SecretBox } from '../access/secret-box';
 import type { RouteRequest } from '../http/route';
 import type { Config } from '../platform/config/config';
+import { requireCurrentRelease } from '../platform/database/compatibility';
+import type { Database } from '../platform/database/database';
 import { invalid, Refusal, Unavailable, type Violation } from '../platform/errors';
 import type { Logger } from '../platform/runtime/logger';
 import type { Metrics } from '../platform/runtime/metrics';
@@ -15,10 +17,12 @@ import { tracePublish } from './spans';
 import { EventBatcher } from '../event/event-batcher';
 import type { PayloadSchemas } from '../registry/payload-schema';
 import type { Event } from '../event/schemas';
+import { scheduledFor } from '../event/timing';
 import type { AcceptedEvent, Ingest, Transport } from '../event/transport';
 
 export interface AcceptParts {
   config: Config;
+  database: Database;
   registry: Registry;
   transport: Transport;
   ingest: Ingest;
@@ -112,6 +116,9 @@ export class Accept {
     if (accepted.some(({ eventType }) => catalogue.schemaOf(eventType))) {
       await this.checkPayloads(accepted, intake);
     }
+    if (accepted.some((event) => scheduledFor(event) !== undefined)) {
+      await requireCurrentRelease(this.parts.database, 'The option deliverAt');
+    }
     await this.accepted.add(accepted);
 
     metrics.published.inc(accepted.length);
@@ -177,7 +184,8 @@ export class Accept {
   ): AcceptedEvent {
     const [at, payloadKey] = [intake.place(index), payloadKeyOf(intake)];
     const traceparent = intake.traceparents?.[index] ?? traceparentOf(request, event);
-    return toAcceptedEvent({ request, tenant, event, at, payloadKey, traceparent }, this.parts);
+    const deliverAtKey = intake.plain ? 'deliverAt' : 'eventMetadata.deliverAt';
+    return toAcceptedEvent({ request, tenant, event, at, payloadKey, deliverAtKey, traceparent }, this.parts);
   }
 
   private async checkPayloads(events: AcceptedEvent[], intake: Intake): Promise<void> {

@@ -20,6 +20,8 @@ interface Publication {
   at: string;
   /** What the request calls the payload. */
   payloadKey: string;
+  /** And what it calls the time of delivery. */
+  deliverAtKey: string;
   traceparent: string | undefined;
 }
 
@@ -29,6 +31,9 @@ interface Rules {
   secrets: SecretBox;
 }
 
+const LONGEST_DELAY_DAYS = 30;
+/** So that a publisher whose clock runs ahead can still ask for the longest delay. */
+const CLOCK_MARGIN_MS = 60_000;
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
 
 /** The publisher's, if it is well-formed. A CloudEvent's own stands in for the request's. */
@@ -48,9 +53,10 @@ export function toAcceptedEvent(publication: Publication, rules: Rules): Accepte
   }
 
   const metadata = { ...event.eventMetadata };
-  const { createdDate, publishedDate, publisherCallback } = metadata;
+  const { createdDate, publishedDate, deliverAt, publisherCallback } = metadata;
   if (createdDate !== undefined) metadata.createdDate = formatDate(dateOf(createdDate));
   if (publishedDate !== undefined) metadata.publishedDate = formatDate(dateOf(publishedDate));
+  if (deliverAt !== undefined) metadata.deliverAt = readDeliverAt(deliverAt, publication);
   const callback = publisherCallback && readPublisherCallback(publication, rules);
   if (publisherCallback?.endpoint) {
     const endpoint = hideCredentials(publisherCallback.endpoint);
@@ -72,6 +78,14 @@ export function toAcceptedEvent(publication: Publication, rules: Rules): Accepte
     requestId: request.requestId,
     callback,
   };
+}
+
+function readDeliverAt(given: string | number, { at, deliverAtKey }: Publication): string {
+  const date = dateOf(given);
+  const latest = Date.now() + LONGEST_DELAY_DAYS * 86_400_000;
+  if (date.getTime() <= latest + CLOCK_MARGIN_MS) return formatDate(date);
+  const message = `must be at most ${LONGEST_DELAY_DAYS} days ahead, so not after ${formatDate(latest)}`;
+  throw invalid({ key: `${at}${deliverAtKey}`, value: String(given), message, code: 'range' });
 }
 
 /** The endpoint, sealed. Without OKAPI_URL, a path is made absolute by the request's X-Okapi-Url. */

@@ -10,6 +10,7 @@ import { wasPurged } from '../registry/tenant-rows';
 import { fanOut } from './fan-out';
 import { IngestThrottle } from './ingest-throttle';
 import { storeEvents, type PlannedEvent, type StoredBatch } from './store-events';
+import { hasOwnKey, scheduledFor } from '../event/timing';
 import type { AcceptedEvent, Ingest } from '../event/transport';
 
 interface Parts {
@@ -118,8 +119,11 @@ function plan({ registry, dispatcher }: Parts, event: AcceptedEvent): PlannedEve
   const tenant = registry.cached(event.tenant);
   if (!tenant || !belongsTo(tenant, event)) return undefined;
   const planned: PlannedEvent = { event, tenant, claimed: [], queued: [] };
+  // A scheduled event is fanned out when its time has come, by releaseScheduled.
+  if (scheduledFor(event) !== undefined) return planned;
   for (const subscription of fanOut(tenant, event)) {
-    const room = !subscription.ordered && dispatcher.reserve(subscription.pk, event.payload.length);
+    const inLane = subscription.ordered || (subscription.latestOnly && hasOwnKey(event));
+    const room = !inLane && dispatcher.reserve(subscription.pk, event.payload.length);
     (room ? planned.claimed : planned.queued).push(subscription);
   }
   return planned;

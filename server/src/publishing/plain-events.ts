@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Type, type Static } from '@sinclair/typebox';
 import type { CloudEventAttributes } from '../event/cloud-event';
-import type { Event } from '../event/schemas';
+import { DeliverAt, type Event } from '../event/schemas';
 import { EventTypeName, Fields, Payload, Text, Uuid } from '../http/fields';
 import { readIdempotencyKey } from '../http/idempotency-key';
 import type { RouteRequest } from '../http/route';
@@ -18,6 +18,7 @@ export const PlainEvent = Fields(
     id: Type.Optional(Uuid),
     orderingKey: Type.Optional(Text(256)),
     correlationId: Type.Optional(Text(256)),
+    deliverAt: Type.Optional(DeliverAt),
   },
   'PlainEvent',
 );
@@ -35,16 +36,17 @@ export const PlainEventBatch = Fields({ events: Type.Array(PlainEvent) }, 'Plain
 export function toEvents({ tenant, caller, headers }: RouteRequest, plain: SentEvent[]): Event[] {
   const key = readIdempotencyKey(headers);
   const publishedBy = caller.moduleName ?? PLAIN_PUBLISHER;
-  return plain.map(({ id, eventType, payload, orderingKey, correlationId, cloudEvent }, index) => ({
+  return plain.map(({ id, eventType, payload, ...given }, index) => ({
     id: id ?? (key === undefined ? randomUUID() : stableUuid(tenant, index, key)),
     eventType,
     eventMetadata: {
       tenantId: tenant,
       eventTTL: 1,
       publishedBy,
-      orderingKey,
-      correlationId,
-      cloudEvent,
+      orderingKey: given.orderingKey,
+      correlationId: given.correlationId,
+      deliverAt: given.deliverAt,
+      cloudEvent: given.cloudEvent,
     },
     eventPayload: payload,
   }));

@@ -1,8 +1,10 @@
 import { LEASE, type Lease } from '../delivery/queue/leases';
+import { placement } from '../delivery/queue/placement';
 import { plainArray } from '../platform/database/binary-array';
-import { boolean, bytea, columns, float8, integer, text } from '../platform/database/columns';
+import { boolean, bytea, columns, float8, integer, text, type Column, type Columns } from '../platform/database/columns';
 import type { Queryable, Statement } from '../platform/database/database';
 import type { Subscription, Tenant } from '../registry/tenant';
+import { scheduledFor } from '../event/timing';
 import type { AcceptedEvent } from '../event/transport';
 
 export interface PlannedEvent {
@@ -24,7 +26,7 @@ const CACHED_TENANTS = columns<Tenant>({
   cached_revision: integer(({ revision }) => revision),
 });
 
-const EVENTS = columns<PlannedEvent>({
+const EVENT: Record<string, Column<PlannedEvent>> = {
   tenant_pk: integer(({ tenant }) => tenant.pk),
   id: text(({ event }) => event.id),
   event_type: text(({ event }) => event.eventType),
@@ -47,15 +49,62 @@ const EVENTS = columns<PlannedEvent>({
   ),
   claimed: integer(({ claimed }) => claimed.length),
   body: bytea(({ event }) => event.payload),
-});
+};
+
+/** The parts of the statement in which it differs for a batch that has to do with deliverAt or latestOnly. */
+interface Variant {
+  name: string;
+  events: Columns<PlannedEvent>;
+  /** When an event of `given` is to be delivered, or null for at once. */
+  deliverAt: string;
+  /** The start of a `with` list that ends in `delivering`. */
+  delivering: string;
+}
+
+const RETURNING = 'returning pk, event_pk, subscription_pk, claim';
+
+const PLAIN: Variant = {
+  name: 'store-events',
+  events: columns(EVENT),
+  deliverAt: 'null::timestamptz',
+  delivering: `delivering as (
+      insert into deliveries (event_pk, event_at, subscription_pk, size, claim, due_at, lane)
+      select fresh.pk, created_at, target.pk, octet_length(body),
+        case when place <= claimed then $lease::bigint end,
+        case when place <= claimed then now() + ${LEASE} when target.pk <> all($ordered) then now() end,
+        case when target.pk = any($ordered::integer[]) then (
+          select lane_of(tenant_pk, module_name, ordering_key) from subscriptions where pk = target.pk
+        ) end
+      from fresh, unnest(subscription_pks::integer[]) with ordinality as target (pk, place)
+      ${RETURNING}
+    )`,
+};
+
+const TIMED: Variant = {
+  name: 'store-timed-events',
+  events: columns({ ...EVENT, deliver_ms: float8(({ event }) => scheduledFor(event) ?? 0) }),
+  deliverAt: 'to_timestamp(nullif(deliver_ms, 0) / 1000)',
+  delivering: `scheduled as (
+      insert into scheduled_events (event_pk, due_at, tenant_pk)
+      select pk, deliver_at, tenant_pk from fresh where deliver_at is not null
+    ), delivering as (
+      insert into deliveries (event_pk, event_at, subscription_pk, size, claim, due_at, lane, latest_only)
+      select fresh.pk, created_at, target.pk, octet_length(body),
+        case when place <= claimed then $lease::bigint end,
+        case when place <= claimed then now() + ${LEASE} else placement.due_at end, lane, latest_only
+      from fresh, unnest(subscription_pks::integer[]) with ordinality as target (pk, place),
+        ${placement('target.pk', 'fresh')}
+      ${RETURNING}
+    )`,
+};
 
 // One statement is one transaction and one round trip, and holds no lock while this process stalls.
 // Times from the accepting host are capped by the database's, so that the history stays in order.
 // "is true" keeps the lookup in "stored" a hash lookup, whatever size the planner expects.
 // "nothing_new" writes a row that counts nothing. Only a commit that has written waits for the
 // synchronous standby, which may still lack the event that a duplicate is acknowledged for.
-const STORE_EVENTS: Statement = {
-  name: 'store-events',
+const statementOf = ({ name, events, deliverAt, delivering }: Variant): Statement => ({
+  name,
   timeoutMs: 8000,
   text: `
     with registry as materialized (
@@ -63,16 +112,16 @@ const STORE_EVENTS: Statement = {
       from (${CACHED_TENANTS.select}) as cached
     ), incoming as materialized (
       select nextval('events_pk_seq') as pk, given.*,
-        least(to_timestamp(created_ms / 1000), now()) as created_at
-      from (${EVENTS.select}) as given
+        least(to_timestamp(created_ms / 1000), now()) as created_at, ${deliverAt} as deliver_at
+      from (${events.select}) as given
       where (select current from registry)
     ), stored as (
       insert into events (
         pk, tenant_pk, id, event_type, ordering_key, correlation_id, metadata, traceparent,
-        request_id, callback, rejection, notice, created_at, received_at, published_at, fingerprint
+        request_id, callback, rejection, notice, deliver_at, created_at, received_at, published_at, fingerprint
       )
       select pk, tenant_pk, id::uuid, event_type, ordering_key, correlation_id, metadata::json,
-        traceparent, request_id, callback, rejection, notice, created_at, now(),
+        traceparent, request_id, callback, rejection, notice, deliver_at, created_at, now(),
         case when published_ms > 0 then least(to_timestamp(published_ms / 1000), now()) end,
         case when published_ms > 0
           then substr(sha256(convert_to(event_type || ' ', 'UTF8') || body), 1, 11) end
@@ -87,24 +136,18 @@ const STORE_EVENTS: Statement = {
       insert into payloads (event_pk, body) select pk, body from fresh
     ), watched as (
       insert into expiries (event_pk, due_at)
-      select pk, created_at + make_interval(mins => ttl_minutes) from fresh where ttl_minutes >= 0
-    ), delivering as (
-      insert into deliveries (event_pk, event_at, subscription_pk, size, claim, due_at, lane)
-      select fresh.pk, created_at, target.pk, octet_length(body),
-        case when place <= claimed then $lease::bigint end,
-        case when place <= claimed then now() + ${LEASE} when target.pk <> all($ordered) then now() end,
-        case when target.pk = any($ordered::integer[]) then (
-          select lane_of(tenant_pk, module_name, ordering_key) from subscriptions where pk = target.pk
-        ) end
-      from fresh, unnest(subscription_pks::integer[]) with ordinality as target (pk, place)
-      returning pk, event_pk, subscription_pk, claim
-    )
+      select pk, coalesce(deliver_at, created_at) + make_interval(mins => ttl_minutes)
+      from fresh where ttl_minutes >= 0
+    ), ${delivering}
     select
       (select json_agg(pk) from incoming) as "eventPks",
       (select coalesce(json_agg(array[pk, event_pk, subscription_pk]), '[]')
         from delivering where claim is not null) as claimed
     from registry where current`,
-};
+});
+
+const STORE_PLAIN = statementOf(PLAIN);
+const STORE_TIMED = statementOf(TIMED);
 
 /** Stores the events that are new. Stores nothing, and gives undefined, if a tenant has changed. */
 export async function storeEvents(
@@ -114,19 +157,28 @@ export async function storeEvents(
 ): Promise<StoredBatch | undefined> {
   const tenants = [...new Set(planned.map(({ tenant }) => tenant))];
   const ordered = planned.flatMap(({ queued }) => queued.filter((one) => one.ordered));
+  const timed = planned.some(isTimed);
 
-  const [stored] = await database.query<StoredBatch>(STORE_EVENTS, {
+  const [stored] = await database.query<StoredBatch>(timed ? STORE_TIMED : STORE_PLAIN, {
     ...CACHED_TENANTS.values(tenants),
-    ...EVENTS.values(planned),
+    ...(timed ? TIMED : PLAIN).events.values(planned),
     lease: lease.token,
     ordered: plainArray([...new Set(ordered)].map(({ pk }) => pk)),
   });
   return stored;
 }
 
+export function noSubscriber({ eventType }: { eventType: string }): string {
+  return `There is no subscriber for this event of type ${eventType}`;
+}
+
+function isTimed({ event, queued }: PlannedEvent): boolean {
+  return scheduledFor(event) !== undefined || queued.some(({ latestOnly }) => latestOnly);
+}
+
 function rejection({ event, claimed, queued }: PlannedEvent): string | undefined {
   if (event.refusal || claimed.length + queued.length > 0) return event.refusal;
-  return `There is no subscriber for this event of type ${event.eventType}`;
+  return scheduledFor(event) === undefined ? noSubscriber(event) : undefined;
 }
 
 /** The event's TTL in minutes if its publisher wants to be told when it expires, else -1. */

@@ -47,6 +47,9 @@ const HeaderValues = Type.Unsafe<Record<string, string>>({
 
 const Mode = OneOf('push', 'pull', 'kafka');
 const Format = OneOf('plain', 'cloudevents');
+const LatestOnly = Type.Boolean({
+  description: 'A waiting event is dropped for a newer one of the same type and explicit orderingKey',
+});
 const State = OneOf('active', 'paused', 'disabled');
 const RetrySchedule = Type.Array(Duration, { maxItems: 100 });
 const Concurrency = Type.Integer({ minimum: 1, maximum: 1000 });
@@ -58,6 +61,7 @@ const options = {
   filter: Type.Optional(Filter),
   format: Type.Optional(Format),
   ordered: Type.Optional(Type.Boolean()),
+  latestOnly: Type.Optional(LatestOnly),
   retrySchedule: Type.Optional(RetrySchedule),
   timeout: Type.Optional(Duration),
   concurrency: Type.Optional(Concurrency),
@@ -150,6 +154,8 @@ export const SubscriptionView = Fields(
     /** Absent while it is plain. */
     format: Type.Optional(Format),
     ordered: Type.Boolean(),
+    /** Absent while it is false. */
+    latestOnly: Type.Optional(LatestOnly),
     retrySchedule: Type.Array(Duration),
     timeout: Duration,
     concurrency: Concurrency,

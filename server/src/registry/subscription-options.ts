@@ -16,6 +16,7 @@ export interface SubscriptionOptions {
   filter: Filter | null;
   format: 'plain' | 'cloudevents';
   ordered: boolean;
+  latestOnly: boolean;
   retryScheduleMs: number[] | null;
   timeoutMs: number | null;
   concurrency: number | null;
@@ -33,6 +34,7 @@ export const DEFAULT_OPTIONS: SubscriptionOptions = {
   filter: null,
   format: 'plain',
   ordered: false,
+  latestOnly: false,
   retryScheduleMs: null,
   timeoutMs: null,
   concurrency: null,
@@ -103,6 +105,7 @@ function mergeOptions(
     filter: next('filter', change.filter, (filter) => readFilter(filter, at)),
     format: next('format', change.format, same),
     ordered: next('ordered', change.ordered, same),
+    latestOnly: next('latestOnly', change.latestOnly, same),
     retryScheduleMs: next('retryScheduleMs', change.retrySchedule, (waits) =>
       waits.map(milliseconds),
     ),
@@ -127,6 +130,7 @@ export function newFeaturesOf(options: SubscriptionOptions): string[] {
   return [
     hasOperators(options.filter) && 'Filter operators',
     options.format === 'cloudevents' && 'The format cloudevents',
+    options.latestOnly && 'The option latestOnly',
     options.mode === 'kafka' && 'The Kafka bridge',
   ].filter((feature) => feature !== false);
 }

@@ -1,3 +1,5 @@
+import { placement } from './placement';
+
 /**
  * SQL that puts events back in the queue, behind live deliveries, and notes it for their traces.
  * `source` gives `event_pk`, `subscription_pk`, `delivery_pk` and `attempts`. It is the end of a
@@ -7,17 +9,13 @@ export function requeue(source: string, action: 'replayed' | 'redriven'): string
   return `
     queued as (
       insert into deliveries (
-        event_pk, pk, subscription_pk, attempts, event_at, size, background, due_at, lane
+        event_pk, pk, subscription_pk, attempts, event_at, size, background, due_at, lane, latest_only
       )
-      select event_pk, delivery_pk, subscription_pk, attempts, created_at,
-        (select octet_length(body) from payloads where event_pk = source.event_pk), true,
-        case when not ordered then now() end,
-        case when ordered then lane_of(subscription.tenant_pk, module_name, ordering_key) end
+      select event_pk, delivery_pk, subscription_pk, attempts, coalesce(deliver_at, created_at),
+        (select octet_length(body) from payloads where event_pk = source.event_pk), true, placement.*
       from ${source} as source,
-        lateral (select created_at, ordering_key from events where pk = source.event_pk offset 0) as event,
-        lateral (
-          select tenant_pk, module_name, ordered from subscriptions where pk = source.subscription_pk offset 0
-        ) as subscription
+        lateral (select * from events where pk = source.event_pk offset 0) as event,
+        ${placement('source.subscription_pk', 'event')}
       returning event_pk, pk, subscription_pk
     )
     insert into actions (event_pk, delivery_pk, subscription_pk, tenant_pk, action)

@@ -19,6 +19,7 @@ interface Expiry {
   eventType: string;
   metadata: EventMetadata;
   callback: string | null;
+  /** Delivered, or superseded by an event that has a TTL of its own. */
   taken: boolean;
 }
 
@@ -28,7 +29,10 @@ export const DUE_EXPIRIES = {
   name: 'read-expiries',
   text: `
     select event_pk as "eventPk", due_at as "dueAt", event.*,
-      exists (select from attempts where event_pk = expiries.event_pk and delivered offset 0) as taken
+      exists (
+        select from attempts
+        where event_pk = expiries.event_pk and (delivered or superseded_by is not null) offset 0
+      ) as taken
     from expiries, lateral (
       select name as tenant, tenants.id as "tenantId", events.id as "eventId",
         event_type as "eventType", metadata, callback

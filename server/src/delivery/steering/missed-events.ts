@@ -15,7 +15,7 @@ export interface MissedEvent {
 const EARLIEST = `
   with first as (
     select least(
-      (select lower(gaps) from subscriptions where pk = $subscriptionPk),
+      (select least(lower(gaps), missed_scheduled_from) from subscriptions where pk = $subscriptionPk),
       (select min(event_at) from deliveries where subscription_pk = $subscriptionPk),
       (select received_at from events where pk = (
         select min(event_pk) from dead_letters where subscription_pk = $subscriptionPk))
@@ -39,7 +39,7 @@ const MISSED = `
       exists (select ${ownRows('attempts')} offset 0) as tried,
       exists (select ${ownRows('attempts')} and delivered offset 0) as delivered,
       (select max(pk + 0) ${ownRows('dead_letters')}) as dead_letter,
-      e.received_at <@ (select gaps from subscriptions where pk = $subscriptionPk) as in_gap
+      greatest(e.received_at, e.deliver_at) <@ (select gaps from subscriptions where pk = $subscriptionPk) as in_gap
     from events as e where e.pk = any($eventPks) offset 0
   ) as known
   where waiting or not delivered`;

@@ -29,6 +29,10 @@ const REPLAY = `
     from (select event_pk from payloads where event_pk = any($pks) order by event_pk for key share) as kept
   ), ${requeue('stored', 'replayed')}`;
 
+// A scheduled event goes to the subscriptions that there are at its time, and never earlier.
+const NOT_SCHEDULED =
+  '(deliver_at is null or not exists (select from scheduled_events where event_pk = pk offset 0))';
+
 const LOCK_GAPS = "select pg_advisory_xact_lock(hashtext('postrider.gaps'), $1::integer)";
 
 /**
@@ -55,6 +59,7 @@ export async function replay(
     )
     .where('tenant_pk', subscription.tenant.pk)
     .whereNotNull('published_at')
+    .whereRaw(NOT_SCHEDULED)
     .whereRaw(...selection(request))
     .orderBy(['created_at', 'pk'])
     .limit(BATCH);

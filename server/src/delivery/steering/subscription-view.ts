@@ -33,6 +33,7 @@ export async function viewSubscriptions(
     filter: subscription.filter ?? undefined,
     format: subscription.format === 'plain' ? undefined : subscription.format,
     ordered: subscription.ordered,
+    latestOnly: subscription.latestOnly || undefined,
     retrySchedule: subscription.retryScheduleMs.map(formatDuration),
     timeout: formatDuration(subscription.timeoutMs),
     concurrency: subscription.concurrency,

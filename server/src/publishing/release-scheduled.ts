@@ -1,0 +1,172 @@
+import type { Dispatcher } from '../delivery/push/dispatcher';
+import { placement } from '../delivery/queue/placement';
+import { plainArray } from '../platform/database/binary-array';
+import { bigint, columns, text } from '../platform/database/columns';
+import type { Database, Statement } from '../platform/database/database';
+import { matchesFilter, parsePayload } from '../registry/filter';
+import type { Registry } from '../registry/registry';
+import type { Subscription, Tenant } from '../registry/tenant';
+import { noSubscriber } from './store-events';
+
+interface Parts {
+  database: Database;
+  registry: Registry;
+  dispatcher: Pick<Dispatcher, 'wake'>;
+}
+
+interface DueEvent {
+  pk: number;
+  eventType: string;
+  createdAt: Date;
+}
+
+interface RoutedEvent extends DueEvent {
+  /** The subscriptions that want it, whether or not they are collecting. */
+  matching: Subscription[];
+}
+
+/** For one tenant's turn. The last event may go beyond the bytes and the deliveries. */
+const TURN = { events: 500, bytes: 4 * 1024 * 1024, deliveries: 2000 };
+
+export const DUE_SCHEDULED_EVENTS = {
+  text: 'select from scheduled_events where due_at <= now() order by due_at',
+};
+
+/** Steps through the index from one tenant to the next, and reads one row of each. */
+const DUE_TENANTS: Statement = {
+  name: 'find-tenants-with-due-events',
+  text: `
+    with recursive earliest (tenant_pk, due_at) as (
+      select 0, null::timestamptz
+      union all
+      select next.* from earliest, lateral (
+        select tenant_pk, due_at::timestamptz from scheduled_events where tenant_pk > earliest.tenant_pk
+        order by tenant_pk, scheduled_events.due_at limit 1
+      ) as next
+    )
+    select tenant.* from earliest, lateral (
+      select pk, name, revision from tenants where pk = tenant_pk and retired_at is null offset 0
+    ) as tenant
+    where due_at <= now()`,
+};
+
+const DUE_EVENTS: Statement = {
+  name: 'read-due-events',
+  text: `
+    select pk, event_type as "eventType", created_at as "createdAt" from (
+      select event.*, sum(size) over (rows unbounded preceding) - size as bytes_before from (
+        select event_pk from scheduled_events where tenant_pk = $tenantPk and due_at <= now()
+        order by due_at, event_pk limit ${TURN.events}
+      ) as due, lateral (
+        select pk, event_type, created_at,
+          (select octet_length(body) from payloads where event_pk = pk) as size
+        from events where pk = due.event_pk offset 0
+      ) as event
+    ) as sized where bytes_before < ${TURN.bytes}`,
+};
+
+const ROUTED = columns<RoutedEvent>({
+  event_pk: bigint(({ pk }) => pk),
+  subscription_pks: text((event) => plainArray(recipients(event).map(({ pk }) => pk))),
+  rejection: text((event) => (recipients(event).length > 0 ? undefined : noSubscriber(event))),
+});
+
+// Only the instance that deletes an event's row gives it deliveries. Another one waits for that
+// commit, so that its later events cannot come first. Under a changed registry nothing happens.
+const RELEASE: Statement = {
+  name: 'release-scheduled',
+  timeoutMs: 8000,
+  text: `
+    with taken as (
+      delete from scheduled_events
+      where event_pk = any($event_pk) and $revision = (select revision from tenants where pk = $tenantPk)
+      returning event_pk
+    ), released as materialized (
+      select * from (${ROUTED.select}) as routed where (event_pk in (select event_pk from taken)) is true
+    ), unrouted as (
+      update events set rejection = (select rejection from released where event_pk = pk)
+      where pk = any(array(select event_pk from released where rejection is not null))
+    )
+    insert into deliveries (event_pk, event_at, subscription_pk, size, due_at, lane, latest_only)
+    select event_pk, deliver_at, target.pk, size, placement.*
+    from released, lateral (
+      select *, (select octet_length(body) from payloads where event_pk = pk) as size
+      from events where pk = released.event_pk offset 0
+    ) as event, unnest(subscription_pks::integer[]) as target (pk), ${placement('target.pk', 'event')}`,
+};
+
+const NOTE_MISSED = `
+  update subscriptions set missed_scheduled_from = $createdAt
+  where pk = $pk and $createdAt < coalesce(missed_scheduled_from, 'infinity')`;
+
+/**
+ * A chore: gives the scheduled events whose time has come their deliveries, by the subscriptions as
+ * they are now. Tenants take turns. True if more may be left.
+ */
+export async function releaseScheduled(parts: Parts): Promise<boolean> {
+  const { database, registry } = parts;
+  let more = false;
+  const due = await database.query<Pick<Tenant, 'pk' | 'name' | 'revision'>>(DUE_TENANTS);
+  for (const { pk, name, revision } of due) {
+    if (registry.cached(name)?.revision !== revision) await registry.refresh(name);
+    const tenant = registry.cached(name);
+    if (tenant?.pk !== pk) continue;
+    await releaseBatch(parts, tenant);
+    more = true;
+  }
+  return more;
+}
+
+async function releaseBatch({ database, dispatcher }: Parts, tenant: Tenant): Promise<void> {
+  const { pk: tenantPk, revision } = tenant;
+  const due = await database.query<DueEvent>(DUE_EVENTS, { tenantPk });
+  const routed = await route(database, tenant, due);
+  await noteMissed(database, routed);
+  await database.query(RELEASE, { tenantPk, revision, ...ROUTED.values(routed) });
+  for (const { pk } of new Set(routed.flatMap(recipients))) dispatcher.wake(pk);
+}
+
+/** The first of these events, as many as one turn takes. */
+async function route(database: Database, tenant: Tenant, due: DueEvent[]): Promise<RoutedEvent[]> {
+  const filtered = due.filter(({ eventType }) =>
+    tenant.subscribersOf(eventType).some(({ filter }) => filter),
+  );
+  const payloads = await readPayloads(database, filtered);
+  const routed: RoutedEvent[] = [];
+  let deliveries = 0;
+  for (const event of due) {
+    const body = payloads.get(event.pk);
+    const payload = body && parsePayload(body);
+    const matching = tenant
+      .subscribersOf(event.eventType)
+      .filter(({ filter }) => !filter || matchesFilter(filter, payload));
+    routed.push({ ...event, matching });
+    deliveries += matching.length;
+    if (deliveries >= TURN.deliveries) break;
+  }
+  return routed;
+}
+
+async function readPayloads(database: Database, events: DueEvent[]): Promise<Map<number, Buffer>> {
+  if (events.length === 0) return new Map();
+  const rows = await database.query<{ pk: number; body: Buffer }>(
+    'select event_pk as pk, body from payloads where event_pk = any($pks)',
+    { pks: events.map(({ pk }) => pk) },
+  );
+  return new Map(rows.map(({ pk, body }) => [pk, body]));
+}
+
+/** These events may be weeks older than the gap, so the search for missed events must start earlier. */
+async function noteMissed(database: Database, routed: RoutedEvent[]): Promise<void> {
+  const earliest = new Map<number, Date>();
+  for (const { matching, createdAt } of routed) {
+    for (const { pk, collecting } of matching) {
+      if (!collecting && createdAt <= (earliest.get(pk) ?? createdAt)) earliest.set(pk, createdAt);
+    }
+  }
+  for (const [pk, createdAt] of earliest) await database.query(NOTE_MISSED, { pk, createdAt });
+}
+
+function recipients({ matching }: RoutedEvent): Subscription[] {
+  return matching.filter(({ collecting }) => collecting);
+}
