@@ -51,6 +51,10 @@ create index outdated_deliveries_by_lane on outdated_deliveries (lane);
 -- because their holders may be waiting for the lane's lock.
 create function supersede_outdated(lanes bigint[]) returns void language plpgsql as $$
 begin
+  -- The lanes' locks come before the rows', or a holder of one could wait here for its lane's next head.
+  perform pg_advisory_xact_lock(hashtext('postrider.lanes'), bucket)
+  from (select distinct (lane & 63)::integer as bucket from unnest(lanes) as lane order by 1) as buckets;
+
   with outdated as materialized (
     select distinct on (delivery_pk) waiting.row, delivery_pk, newer_id
     from postrider.outdated_deliveries as listed, lateral (

@@ -68,6 +68,7 @@ function Story({ trace }: { trace: Omit<Trace, 'sameId'> }): VNode {
           of={{
             Publisher: metadata.publishedBy,
             Accepted: time(trace.createdAt),
+            'Deliver at': time(trace.deliverAt),
             Published: time(trace.publishedAt),
             Received: time(trace.receivedAt),
             'Correlation id': correlationId && (

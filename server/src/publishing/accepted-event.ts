@@ -34,6 +34,8 @@ interface Rules {
 const LONGEST_DELAY_DAYS = 30;
 /** So that a publisher whose clock runs ahead can still ask for the longest delay. */
 const CLOCK_MARGIN_MS = 60_000;
+/** A smaller number is a slip, and would have the event sent at once. */
+const FEWEST_EPOCH_MS = 1e11;
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
 
 /** The publisher's, if it is well-formed. A CloudEvent's own stands in for the request's. */
@@ -81,11 +83,15 @@ export function toAcceptedEvent(publication: Publication, rules: Rules): Accepte
 }
 
 function readDeliverAt(given: string | number, { at, deliverAtKey }: Publication): string {
+  const refuse = (message: string): Error =>
+    invalid({ key: `${at}${deliverAtKey}`, value: String(given), message, code: 'range' });
+  if (typeof given === 'number' && given < FEWEST_EPOCH_MS) {
+    throw refuse('must be a date, or milliseconds since 1970, and not seconds or a delay');
+  }
   const date = dateOf(given);
   const latest = Date.now() + LONGEST_DELAY_DAYS * 86_400_000;
   if (date.getTime() <= latest + CLOCK_MARGIN_MS) return formatDate(date);
-  const message = `must be at most ${LONGEST_DELAY_DAYS} days ahead, so not after ${formatDate(latest)}`;
-  throw invalid({ key: `${at}${deliverAtKey}`, value: String(given), message, code: 'range' });
+  throw refuse(`must be at most ${LONGEST_DELAY_DAYS} days ahead, so not after ${formatDate(latest)}`);
 }
 
 /** The endpoint, sealed. Without OKAPI_URL, a path is made absolute by the request's X-Okapi-Url. */

@@ -3,7 +3,6 @@ import { placement } from '../delivery/queue/placement';
 import { plainArray } from '../platform/database/binary-array';
 import { bigint, columns, text } from '../platform/database/columns';
 import type { Database, Statement } from '../platform/database/database';
-import { matchesFilter, parsePayload } from '../registry/filter';
 import type { Registry } from '../registry/registry';
 import type { Subscription, Tenant } from '../registry/tenant';
 import { noSubscriber } from './store-events';
@@ -18,11 +17,12 @@ interface DueEvent {
   pk: number;
   eventType: string;
   createdAt: Date;
+  /** Its payload was deleted by hand. */
+  erased: boolean;
 }
 
 interface RoutedEvent extends DueEvent {
-  /** The subscriptions that want it, whether or not they are collecting. */
-  matching: Subscription[];
+  recipients: readonly Subscription[];
 }
 
 /** For one tenant's turn. The last event may go beyond the bytes and the deliveries. */
@@ -53,8 +53,8 @@ const DUE_TENANTS: Statement = {
 const DUE_EVENTS: Statement = {
   name: 'read-due-events',
   text: `
-    select pk, event_type as "eventType", created_at as "createdAt" from (
-      select event.*, sum(size) over (rows unbounded preceding) - size as bytes_before from (
+    select pk, event_type as "eventType", created_at as "createdAt", size is null as erased from (
+      select event.*, sum(size) over (rows between unbounded preceding and 1 preceding) as bytes_before from (
         select event_pk from scheduled_events where tenant_pk = $tenantPk and due_at <= now()
         order by due_at, event_pk limit ${TURN.events}
       ) as due, lateral (
@@ -62,13 +62,13 @@ const DUE_EVENTS: Statement = {
           (select octet_length(body) from payloads where event_pk = pk) as size
         from events where pk = due.event_pk offset 0
       ) as event
-    ) as sized where bytes_before < ${TURN.bytes}`,
+    ) as sized where coalesce(bytes_before, 0) < ${TURN.bytes}`,
 };
 
 const ROUTED = columns<RoutedEvent>({
   event_pk: bigint(({ pk }) => pk),
-  subscription_pks: text((event) => plainArray(recipients(event).map(({ pk }) => pk))),
-  rejection: text((event) => (recipients(event).length > 0 ? undefined : noSubscriber(event))),
+  subscription_pks: text(({ recipients }) => plainArray(recipients.map(({ pk }) => pk))),
+  rejection: text(rejection),
 });
 
 // Only the instance that deletes an event's row gives it deliveries. Another one waits for that
@@ -96,8 +96,8 @@ const RELEASE: Statement = {
 };
 
 const NOTE_MISSED = `
-  update subscriptions set missed_scheduled_from = $createdAt
-  where pk = $pk and $createdAt < coalesce(missed_scheduled_from, 'infinity')`;
+  update subscriptions set missed_scheduled_from = $earliest
+  where pk = any($pks) and $earliest < coalesce(missed_scheduled_from, 'infinity')`;
 
 /**
  * A chore: gives the scheduled events whose time has come their deliveries, by the subscriptions as
@@ -121,9 +121,10 @@ async function releaseBatch({ database, dispatcher }: Parts, tenant: Tenant): Pr
   const { pk: tenantPk, revision } = tenant;
   const due = await database.query<DueEvent>(DUE_EVENTS, { tenantPk });
   const routed = await route(database, tenant, due);
-  await noteMissed(database, routed);
+  await noteMissed(database, tenant, routed);
   await database.query(RELEASE, { tenantPk, revision, ...ROUTED.values(routed) });
-  for (const { pk } of new Set(routed.flatMap(recipients))) dispatcher.wake(pk);
+  const woken = new Set(routed.flatMap(({ recipients }) => recipients));
+  for (const { pk } of woken) dispatcher.wake(pk);
 }
 
 /** The first of these events, as many as one turn takes. */
@@ -135,13 +136,10 @@ async function route(database: Database, tenant: Tenant, due: DueEvent[]): Promi
   const routed: RoutedEvent[] = [];
   let deliveries = 0;
   for (const event of due) {
-    const body = payloads.get(event.pk);
-    const payload = body && parsePayload(body);
-    const matching = tenant
-      .subscribersOf(event.eventType)
-      .filter(({ filter }) => !filter || matchesFilter(filter, payload));
-    routed.push({ ...event, matching });
-    deliveries += matching.length;
+    const payload = payloads.get(event.pk) ?? Buffer.alloc(0);
+    const recipients = event.erased ? [] : tenant.recipientsOf(event.eventType, payload);
+    routed.push({ ...event, recipients });
+    deliveries += recipients.length;
     if (deliveries >= TURN.deliveries) break;
   }
   return routed;
@@ -156,17 +154,18 @@ async function readPayloads(database: Database, events: DueEvent[]): Promise<Map
   return new Map(rows.map(({ pk, body }) => [pk, body]));
 }
 
-/** These events may be weeks older than the gap, so the search for missed events must start earlier. */
-async function noteMissed(database: Database, routed: RoutedEvent[]): Promise<void> {
-  const earliest = new Map<number, Date>();
-  for (const { matching, createdAt } of routed) {
-    for (const { pk, collecting } of matching) {
-      if (!collecting && createdAt <= (earliest.get(pk) ?? createdAt)) earliest.set(pk, createdAt);
-    }
-  }
-  for (const [pk, createdAt] of earliest) await database.query(NOTE_MISSED, { pk, createdAt });
+/**
+ * A subscription that is not collecting misses these events. They may be weeks older than its gap, so
+ * the search for what it has missed must start earlier.
+ */
+async function noteMissed(database: Database, tenant: Tenant, events: DueEvent[]): Promise<void> {
+  const pks = tenant.subscriptions.filter(({ collecting }) => !collecting).map(({ pk }) => pk);
+  if (pks.length === 0 || events.length === 0) return;
+  const earliest = new Date(Math.min(...events.map(({ createdAt }) => createdAt.getTime())));
+  await database.query(NOTE_MISSED, { pks, earliest });
 }
 
-function recipients({ matching }: RoutedEvent): Subscription[] {
-  return matching.filter(({ collecting }) => collecting);
+function rejection(event: RoutedEvent): string | undefined {
+  if (event.erased) return 'Its payload was erased before its deliverAt';
+  return event.recipients.length > 0 ? undefined : noSubscriber(event);
 }

@@ -1,4 +1,8 @@
 import {
+  addSubscriber,
+  startPostrider,
+  untilDelivery,
+  untilSubscription,
   bodyOf,
   describeTransports,
   gate,
@@ -48,5 +52,119 @@ describeTransports('a latestOnly subscription', (transport) => {
     await untilStatus(tenant, third, 'delivered');
     expect(textsOf(subscriber.received)).toEqual(['1', '3']);
     expect((await tenant.trace(first)).status).toBe('delivered');
+  });
+
+  test.each([false, true])("gets each key's last state after an outage (ordered: %s)", async (ordered) => {
+    const options = { latestOnly: true, ordered, retrySchedule: Array(50).fill('100ms') };
+    const { tenant, subscriber, path } = await subscribed(service, options, 503);
+    const keys = Array.from({ length: 12 }, (_, n) => `key-${n}`);
+    const publishState = (state: number) =>
+      tenant.publishAll(keys.map((orderingKey) => tenant.event('LOAN', `${orderingKey} ${state}`, { orderingKey })));
+    const old = await publishState(1);
+    await subscriber.waitFor(10);
+    old.push(...(await publishState(2)));
+    const last = await publishState(3);
+    for (const id of old) await untilStatus(tenant, id, 'superseded');
+    await untilSubscription(tenant, path, { backlog: { pending: keys.length, dead: 0 } });
+
+    subscriber.answer(204);
+    for (const id of last) await untilStatus(tenant, id, 'delivered');
+    const taken = subscriber.received.filter(({ status }) => status === 204);
+    expect(textsOf(taken).sort()).toEqual(keys.map((key) => `${key} 3`).sort());
+    const listed = async (route: string, status: string) => bodyOf(tenant.get(route).query({ status }));
+    expect((await listed(`${path}/deliveries`, 'superseded')).deliveries).toHaveLength(old.length);
+    expect((await listed(`${path}/deliveries`, 'closed')).deliveries).toEqual([]);
+    expect((await listed('/pubsub/events', 'superseded')).events).toHaveLength(old.length);
+  });
+});
+
+describe('under latestOnly', () => {
+  const service = sharedService();
+  const key = { orderingKey: 'a' };
+
+  test('an event that fails after a newer one has come is not retried', async () => {
+    const held = gate(500);
+    const options = { latestOnly: true, retrySchedule: ['1h'] };
+    const { tenant, subscriber } = await subscribed(service, options, held.answer);
+    const first = await tenant.publish('LOAN', 1, key);
+    await subscriber.waitFor(1);
+    const second = await tenant.publish('LOAN', 2, key);
+    subscriber.answer(204);
+    held.open();
+    await untilStatus(tenant, second, 'delivered');
+    expect((await tenant.trace(first)).deliveries).toMatchObject([
+      { status: 'superseded', supersededBy: second, attemptCount: 1, attempts: [{ statusCode: 500 }] },
+    ]);
+  });
+
+  test('other types and other subscriptions lose nothing', async () => {
+    const { tenant, subscriber, path } = await subscribed(service, { eventType: '*', latestOnly: true, ordered: true });
+    const plain = await addSubscriber(tenant, 'mod-plain');
+    await bodyOf(tenant.patch(path).send({ state: 'paused' }));
+    await tenant.publishAll(['LOAN', 'FINE', 'LOAN'].map((type, n) => tenant.event(type, n, key)));
+    await bodyOf(tenant.patch(path).send({ state: 'active' }));
+    await untilDrained(tenant, path);
+    expect(textsOf(subscriber.received)).toEqual(['1', '2']);
+    expect(textsOf(await plain.subscriber.waitFor(2)).sort()).toEqual(['0', '2']);
+  });
+
+  test('neither a redrive nor a replay brings an older state back', async () => {
+    const options = { latestOnly: true, retrySchedule: [] };
+    const { tenant, subscriber, subscription, path } = await subscribed(service, options, 422);
+    const first = await tenant.publish('LOAN', 1, key);
+    await untilStatus(tenant, first, 'dead');
+    subscriber.answer(204);
+    const second = await tenant.publish('LOAN', 2, key);
+    await untilStatus(tenant, second, 'delivered');
+
+    await bodyOf(tenant.post('/pubsub/dead-letters/redrive').send({ subscriptionId: subscription.id }));
+    await untilDelivery(tenant, first, { status: 'superseded', supersededBy: second });
+    await bodyOf(tenant.post(`${path}/replay`).send({ eventIds: [first, second] }));
+    await untilDrained(tenant, path);
+    expect(textsOf(subscriber.received)).toEqual(['1', '2', '2']);
+  });
+
+  test('a pull gets the last event, once the one that it holds is settled', async () => {
+    const { tenant, path } = await subscribed(service, { mode: 'pull', latestOnly: true, retrySchedule: ['1h'] });
+    const pull = async (wait: string) => (await bodyOf(tenant.post(`${path}/pull`).send({ wait }))).messages;
+    const first = await tenant.publish('LOAN', 1, key);
+    const [{ receipt }] = await pull('20s');
+    await tenant.publish('LOAN', 2, key);
+    const third = await tenant.publish('LOAN', 3, key);
+    expect(await pull('0s')).toEqual([]);
+    await bodyOf(tenant.post(`${path}/nack`).send({ receipts: [receipt] }), 204);
+    expect(await pull('20s')).toMatchObject([{ event: { id: third } }]);
+    await untilStatus(tenant, first, 'superseded');
+  });
+
+  test('no key goes backwards while two instances take and send its events', async () => {
+    const other = await startPostrider({ database: service.database });
+    const options = { latestOnly: true, retrySchedule: ['5ms'] };
+    const { tenant, subscriber, path } = await subscribed(service, options, ({ text, attempt }) =>
+      attempt === 1 && JSON.parse(text).n % 5 === 0 ? 422 : 204,
+    );
+    await tenant.declarePublisher('mod-a', 'LOAN');
+    const [apis, keys] = [[tenant, tenant.on(other)], [...'abcdefgh']];
+    await Promise.all(
+      keys.map(async (orderingKey) => {
+        for (let n = 1; n <= 30; n++) await apis[n % 2].publish('LOAN', { orderingKey, n }, { orderingKey });
+      }),
+    );
+    await untilSubscription(tenant, path, { backlog: { pending: 0, dead: 0 } });
+    await other.stop();
+
+    const sent = textsOf(subscriber.received).map((text) => JSON.parse(text));
+    for (const one of keys) {
+      const states = sent.filter(({ orderingKey }) => orderingKey === one).map(({ n }) => n);
+      expect(states).toEqual(states.toSorted((a, b) => a - b));
+      expect(states.at(-1)).toBe(30);
+    }
+  });
+
+  test('the option must be true or false, and null resets it', async () => {
+    const { tenant, path } = await subscribed(service, { latestOnly: true });
+    const { errors } = await bodyOf(tenant.patch(path).send({ latestOnly: 'often' }), 422);
+    expect(errors).toMatchObject([{ parameters: [{ key: 'latestOnly' }] }]);
+    expect(await bodyOf(tenant.patch(path).send({ latestOnly: null }))).not.toHaveProperty('latestOnly');
   });
 });

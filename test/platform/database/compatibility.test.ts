@@ -3,6 +3,7 @@ import {
   requireCurrentRelease,
 } from '../../../server/src/platform/database/compatibility';
 import {
+  bodyOf,
   eventually,
   idsOf,
   startPostrider,
@@ -65,5 +66,25 @@ describeRelease('a feature that the last release would mishandle', () => {
     expect(idsOf(subscriber.received)).toEqual([first]);
 
     await expect(spawnRelease({ database })).rejects.toThrow(/too old .*Upgrade this instance/);
+  });
+
+  test('is deliverAt, and latestOnly: neither instance takes them until the upgrade is over', async () => {
+    const old = await spawnRelease();
+    const { tenant, path } = await subscribed(await startPostrider({ database: old.database }));
+    await tenant.declarePublisher('mod-a', 'LOAN');
+    const event = tenant.event('LOAN', 1, { deliverAt: Date.now() + 3_600_000 });
+    const uses = (api: typeof tenant) => [
+      api.post('/pubsub/publish').send(event),
+      api.patch(path).send({ latestOnly: true }),
+    ];
+    for (const use of uses(tenant.on(old))) await bodyOf(use, 422);
+    for (const use of uses(tenant)) await use.expect(409, /The option (deliverAt|latestOnly) cannot/);
+
+    await old.stop();
+    await eventually(async () => {
+      for (const use of uses(tenant)) expect((await use).ok).toBe(true);
+    });
+    await untilStatus(tenant, event.id, 'scheduled');
+    await expect(spawnRelease({ database: old.database })).rejects.toThrow(/too old .*deliverAt/);
   });
 });
