@@ -132,6 +132,26 @@ export class Connection implements Queryable {
     }
   }
 
+  /**
+   * One transaction in one round trip. The commit is sent as soon as `send` has returned, so it must
+   * start all its statements before it waits for any.
+   */
+  pipeline<T>(send: () => Promise<T>, commitTimeoutMs: number): Promise<T> {
+    const { stream } = this.client.connection;
+    this.inTransaction = true;
+    stream.cork();
+    try {
+      return afterAll(
+        this.query(this.beginSql),
+        send(),
+        this.run({ timeoutMs: commitTimeoutMs }, () => this.client.query('commit')),
+      );
+    } finally {
+      stream.uncork();
+      this.inTransaction = false;
+    }
+  }
+
   /** Ends it at once: a silent server would never answer a goodbye. */
   destroy(reason = 'it does not answer'): void {
     this.client.connection.stream.destroy(new Error(reason));
@@ -144,14 +164,9 @@ export class Connection implements Queryable {
   }
 
   /** The three are sent together, so they take one round trip. */
-  private async sendInOwnTransaction(request: pg.QueryConfig): Promise<pg.QueryResult> {
-    const begun = this.client.query(this.beginSql);
-    const answered = this.client.query(request);
-    const committed = this.client.query('commit');
-    for (const step of await Promise.allSettled([begun, answered, committed])) {
-      if (step.status === 'rejected') throw step.reason;
-    }
-    return answered;
+  private sendInOwnTransaction(request: pg.QueryConfig): Promise<pg.QueryResult> {
+    const { client } = this;
+    return afterAll(client.query(this.beginSql), client.query(request), client.query('commit'));
   }
 
   /**
@@ -204,6 +219,18 @@ export class Connection implements Queryable {
     else if (isMendable(error)) this.observer?.refused(statement, error);
     return interrupted ?? error;
   }
+}
+
+/** Waits for a transaction that was sent as a whole, and throws its first error. */
+async function afterAll<T>(
+  begun: Promise<unknown>,
+  answered: Promise<T>,
+  committed: Promise<unknown>,
+): Promise<T> {
+  for (const step of await Promise.allSettled([begun, answered, committed])) {
+    if (step.status === 'rejected') throw step.reason;
+  }
+  return answered;
 }
 
 function asInterrupted(error: unknown): Interrupted | undefined {

@@ -40,6 +40,13 @@ export class Database extends ConnectionPool implements Queryable {
     );
   }
 
+  /** A transaction whose statements are all started at once, and so share a round trip. */
+  pipeline<T>(send: (transaction: Queryable) => Promise<T>, commitTimeoutMs: number): Promise<T> {
+    return retryDeadlock(() =>
+      this.session((session) => session.pipeline(() => send(session), commitTimeoutMs)),
+    );
+  }
+
   /** Runs a user's search. Searches wait for each other, so that the pipeline keeps two connections. */
   select<Row>(builder: Knex.QueryBuilder | Knex.Raw): Promise<Row[]> {
     const { sql, bindings } = builder.toSQL().toNative();
