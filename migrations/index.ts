@@ -17,6 +17,7 @@ import * as gaps from './016-gaps';
 import * as format from './017-format';
 import * as quarantinedEvents from './018-quarantined-events';
 import * as timing from './019-timing';
+import * as batches from './020-batches';
 
 export interface Migration {
   name: string;
@@ -48,4 +49,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '017-format', up: format.up },
   { name: '018-quarantined-events', up: quarantinedEvents.up },
   { name: '019-timing', up: timing.up },
+  { name: '020-batches', up: batches.up },
 ];

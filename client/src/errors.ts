@@ -58,6 +58,11 @@ export class SignatureError extends PubSubError {
   override name = 'SignatureError';
 }
 
+/** A handler throws it to refuse its event for good: the event becomes a dead letter, without retries. */
+export class Reject extends PubSubError {
+  override name = 'Reject';
+}
+
 /** Whether the same call may succeed later. */
 export function isTransient(error: unknown): error is ConnectionError | ResponseError {
   if (error instanceof ResponseError) return error.status >= 500 || error.status === 429;

@@ -4,6 +4,7 @@ export {
   ConnectionError,
   DescriptorError,
   PubSubError,
+  Reject,
   ResponseError,
   SignatureError,
   type Violation,
@@ -27,6 +28,7 @@ export type { BatchEvent, EventOptions, SendOptions } from './new-event';
 export type { PulledMessage, PullOptions } from './pull';
 export type {
   LeaseOptions,
+  NackOptions,
   NewSubscription,
   ReplaySelection,
   SubscriptionChanges,

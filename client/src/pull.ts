@@ -1,5 +1,5 @@
 import { decodePayload } from './payload';
-import type { LeaseOptions, Subscriptions } from './subscriptions';
+import type { LeaseOptions, NackOptions, Subscriptions } from './subscriptions';
 import type { LeasedEvent } from './types';
 
 export interface PullOptions extends LeaseOptions {
@@ -12,8 +12,8 @@ export interface PulledMessage<Payload = unknown> extends LeasedEvent {
   payload: Payload;
   /** Done: it will not come again. */
   ack(): Promise<void>;
-  /** Failed: it comes again by the retry schedule. */
-  nack(): Promise<void>;
+  /** Failed: it comes again by the retry schedule, unless `retry` is false. */
+  nack(options?: NackOptions): Promise<void>;
 }
 
 /** Yields messages until the signal aborts or the caller leaves the loop. */
@@ -32,7 +32,7 @@ export async function* pullMessages(
           ...message,
           payload: decodePayload(message.event.eventPayload),
           ack: () => subscriptions.ack(id, [message.receipt]),
-          nack: () => subscriptions.nack(id, [message.receipt]),
+          nack: (nacking) => subscriptions.nack(id, [message.receipt], nacking),
         };
       } else {
         unseen = await subscriptions.pull(id, { ...options, wait });

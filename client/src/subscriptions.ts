@@ -30,6 +30,11 @@ export type ReplaySelection = ({ eventIds: string[] } | { from: string | Date; t
   onlyMissed?: boolean;
 };
 
+export interface NackOptions {
+  /** False refuses the events for good: they become dead letters at once. */
+  retry?: boolean;
+}
+
 export interface LeaseOptions {
   /** The most events in one answer. 10 if absent. */
   max?: number;
@@ -125,8 +130,9 @@ export class Subscriptions {
   }
 
   /** Counts as a failed attempt: the events come again by the retry schedule. */
-  async nack(id: string, receipts: string[]): Promise<void> {
-    await this.connection.send('POST', `${at(id)}/nack`, { body: { receipts }, repeatable: true });
+  async nack(id: string, receipts: string[], { retry }: NackOptions = {}): Promise<void> {
+    const body = { receipts, retry };
+    await this.connection.send('POST', `${at(id)}/nack`, { body, repeatable: true });
   }
 }
 

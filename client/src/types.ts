@@ -44,10 +44,12 @@ export interface SubscriptionOptions {
   ordered?: boolean;
   /** A waiting event is dropped for a newer one of the same type and explicit `orderingKey`. */
   latestOnly?: boolean;
+  /** Up to `max` events (100 if absent) go in one request, sent when full or after `wait` (`1s`). */
+  batch?: { max?: number; wait?: string };
   retrySchedule?: string[];
   timeout?: string;
   concurrency?: number;
-  /** Deliveries a second, per instance of the service. */
+  /** Requests a second, per instance of the service. */
   rateLimit?: number;
   headers?: Record<string, string>;
   /** How long it may fail without a success before it is disabled, such as `5d`. */

@@ -32,13 +32,13 @@ const step = fc.oneof(
 );
 
 /** Each event ended well for each subscription that it was owed to, and history tells what happened. */
-async function checkEvents({ tenant, subscriber, published, subscriptions }: World) {
+async function checkEvents({ tenant, received, published, subscriptions }: World) {
   for (const { id, owed } of published) {
     const { deliveries } = await tenant.trace(id);
     expect(deliveries.map((one) => one.subscriptionId).sort()).toEqual([...owed.keys()].sort());
 
     for (const { subscriptionId, status, attempts } of deliveries) {
-      const answered = subscriber.received
+      const answered = received
         .filter(({ eventId, path }) => eventId === id && path === `/${owed.get(subscriptionId)}`)
         .map((request) => request.status);
       expect(attempts.flatMap(({ statusCode }) => statusCode ?? [])).toEqual(answered);
@@ -59,17 +59,19 @@ async function checkEvents({ tenant, subscriber, published, subscriptions }: Wor
 }
 
 /** Only a redrive brings an event of an ordered key back after a later one. */
-async function checkOrder({ tenant, subscriber, published }: World) {
+async function checkOrder({ tenant, received, published }: World, module: string) {
   const latest = new Map<string, number>();
-  for (const { path, text, attempt } of subscriber.received) {
-    if (path !== '/mod-ordered') continue;
+  for (const { path, text, attempt, status } of received) {
+    if (path !== `/${module}`) continue;
+    // A batch that fails is sent again from its first event.
+    if (module === 'mod-batched' && status !== 204) continue;
     const position = Number(text);
     const { id, key } = published[position];
     if (position >= (latest.get(key) ?? 0)) {
       latest.set(key, position);
     } else {
       const { deliveries } = await tenant.trace(id);
-      const ordered = deliveries.find(({ moduleId }) => moduleId.startsWith('mod-ordered'));
+      const ordered = deliveries.find(({ moduleId }) => moduleId.startsWith(module));
       expect(ordered?.actions.map(({ action }) => action)).toContain('redriven');
       expect(attempt).toBeGreaterThan(2);
     }
@@ -83,7 +85,7 @@ async function play(transport: TransportName, steps: Step[]) {
     for (const next of steps) await world.take(next);
     await world.settle();
     await checkEvents(world);
-    await checkOrder(world);
+    for (const module of ['mod-ordered', 'mod-batched']) await checkOrder(world, module);
   } finally {
     await stopStarted();
   }

@@ -5,11 +5,13 @@ import {
   startSubscriber,
   type Postrider,
   type PostriderOptions,
+  type Received,
   type Subscriber,
   type TenantApi,
 } from '../support';
+import { eventsOf } from '../support/batches';
 
-export const MODULES = ['mod-ordered', 'mod-loose'] as const;
+export const MODULES = ['mod-ordered', 'mod-loose', 'mod-batched'] as const;
 export const TYPES = ['OUT', 'IN'] as const;
 type Module = (typeof MODULES)[number];
 type Type = (typeof TYPES)[number];
@@ -33,6 +35,12 @@ interface Published {
   owed: Map<string, Module>;
 }
 
+/** A request as one request for each of its events. */
+function eventsIn(request: Received): Received[] {
+  if (request.path !== '/mod-batched') return [request];
+  return eventsOf(request).map(({ id, attempt, payload }) => ({ ...request, eventId: id, attempt, text: payload }));
+}
+
 /** A real service with its subscribers, beside a model of what they are owed. */
 export class World {
   readonly published: Published[] = [];
@@ -48,14 +56,21 @@ export class World {
 
   constructor(private readonly options: PostriderOptions) {}
 
+  get received(): Received[] {
+    return this.subscriber.received.flatMap(eventsIn);
+  }
+
   async start() {
     this.service = await startPostrider(this.options);
     this.tenant = this.service.tenant();
-    this.subscriber = await startSubscriber(
-      ({ path, text, attempt }) =>
-        this.failing.get(path.slice(1)) ??
-        (attempt <= this.published[Number(text)].failures ? 500 : 204),
-    );
+    this.subscriber = await startSubscriber((request) => {
+      // A failure in a batch spends no retry, so it takes more of them to leave an event alone.
+      const times = request.path === '/mod-batched' ? 3 : 1;
+      const refused = eventsIn(request).some(
+        ({ text, attempt }) => attempt <= times * this.published[Number(text)].failures,
+      );
+      return this.failing.get(request.path.slice(1)) ?? (refused ? 500 : 204);
+    });
     await this.tenant.declarePublisher('mod-writer', ...TYPES);
     for (const module of MODULES) await this.declare(module, [...TYPES]);
   }
@@ -120,7 +135,8 @@ export class World {
     await this.untilIngested();
     const options = {
       callbackAddress: `${this.subscriber.url}/${module}`,
-      ordered: module === 'mod-ordered',
+      ordered: module !== 'mod-loose',
+      batch: module === 'mod-batched' ? { max: 4, wait: '20ms' } : undefined,
       retrySchedule: ['15ms'],
     };
     const declared = await this.tenant.subscribe(

@@ -38,6 +38,14 @@ const subscription = fields<SubscriptionDefinition>({
   ),
   ordered: optional(flag),
   latestOnly: optional(flag),
+  batch: optional(
+    fields<NonNullable<SubscriptionDefinition['batch']>>({
+      max: optional(
+        number('a whole number from 1 to 1000', (value) => Number.isInteger(value) && value > 0 && value <= 1000),
+      ),
+      wait: optional(duration),
+    }),
+  ),
   retrySchedule: optional(listOf(duration)),
   timeout: optional(duration),
   concurrency: optional(

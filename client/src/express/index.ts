@@ -1,3 +1,4 @@
+export { Reject } from '../errors';
 export type { Delivery } from './delivery';
 export type { SecretSource, Secrets } from '../receiver/secrets';
 export {

@@ -6,14 +6,16 @@ import {
   type Response,
 } from 'express';
 import { matchesType, type AnyEvents, type PatternOf, type PayloadOf } from '../payload';
+import { BatchRunner, isBatch } from '../receiver/batch';
 import { runHandler, type EventHandler as AnyEventHandler } from '../receiver/delivery';
-import { Verifier, type ReceiverOptions } from '../receiver/verifier';
+import { noHandler, Verifier, type ReceiverOptions, type Reply } from '../receiver/verifier';
 import { answer } from './answer';
+import { asOwnRequest } from './batched-event';
 import { readBody, type Delivery } from './delivery';
 
 export type RouterOptions = ReceiverOptions<Request>;
 
-/** Returning acknowledges the event. Throwing has it sent again. */
+/** Returning acknowledges the event. Throwing has it sent again, unless it is a `Reject`. */
 export type EventHandler<Payload = unknown> = AnyEventHandler<Payload, Request>;
 
 /** The map of the event types that start with `Prefix`, under the rest of their names. */
@@ -49,6 +51,33 @@ export function subscriberRouter<Events extends object = AnyEvents>(
 ): SubscriberRouter<Events> {
   const verifier = new Verifier(options);
   const shared: SharedState = { deliveries: new WeakMap(), verifier };
+  const batches = new BatchRunner();
+  const router = eventRouter<Events>(shared, '', async (request, response, next) => {
+    if (shared.deliveries.has(request)) next();
+    else if (isBatch(request)) answer(response, await takeBatch(request, response));
+    else await admit(request, response, next);
+  });
+
+  async function takeBatch(request: Request, response: Response): Promise<Reply> {
+    try {
+      const body = await readBody(request, response, verifier.checksSignatures);
+      const deliveries = await verifier.verifyBatch(request.headers, { body, request });
+      return await batches.run(deliveries, request.originalUrl, (one) => route(one, response));
+    } catch (error) {
+      return verifier.refusal(error, request);
+    }
+  }
+
+  /** Each event of a batch passes through the router, and so through its middleware. */
+  function route(delivery: Delivery, wholeResponse: Response): Promise<Reply> {
+    return new Promise((resolve) => {
+      const { request, response } = asOwnRequest(delivery, wholeResponse, resolve);
+      shared.deliveries.set(request, { ...delivery, request });
+      router(request, response, (error?: unknown) =>
+        resolve(error ? verifier.failure(error, request) : noHandler(delivery.eventType)),
+      );
+    });
+  }
 
   async function admit(request: Request, response: Response, next: NextFunction): Promise<void> {
     const { method, originalUrl: url, headers } = request;
@@ -65,7 +94,7 @@ export function subscriberRouter<Events extends object = AnyEvents>(
       answer(response, verifier.refusal(error, request));
     }
   }
-  return eventRouter(shared, '', admit);
+  return router;
 }
 
 function eventRouter<Events>(

@@ -8,12 +8,14 @@ export interface Delivery<Request = unknown> {
   tenant: string;
   /** Counts from 1. */
   attempt: number;
+  /** The W3C trace context. In a batch, each event has its own. */
+  traceparent?: string;
   /** The payload's exact bytes. */
   body: Buffer;
   request: Request;
 }
 
-/** Returning acknowledges the event. Throwing has it sent again. */
+/** Returning acknowledges the event. Throwing has it sent again, unless it is a `Reject`. */
 export type EventHandler<Payload = unknown, Request = unknown> = (
   payload: Payload,
   delivery: Delivery<Request>,

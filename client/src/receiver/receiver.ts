@@ -1,7 +1,9 @@
 import { matchesType, type AnyEvents, type PatternOf, type PayloadOf } from '../payload';
+import { BatchRunner, isBatch } from './batch';
 import { readRawBody, type RawBody } from './body';
 import { runHandler, type Delivery, type EventHandler } from './delivery';
 import {
+  noHandler,
   textReply,
   Verifier,
   type ReceiverOptions,
@@ -19,6 +21,7 @@ export interface Incoming<Request = unknown> extends RequestHead {
 /** Verifies deliveries and gives each to its handler, without any framework. */
 export class Receiver<Events extends object = AnyEvents, Request = unknown> {
   readonly #verifier: Verifier<Request>;
+  readonly #batches = new BatchRunner();
   readonly #routes: { pattern: string; handler: EventHandler<never, Request> }[] = [];
 
   constructor(options: ReceiverOptions<Request>) {
@@ -39,24 +42,27 @@ export class Receiver<Events extends object = AnyEvents, Request = unknown> {
     const verifier = this.#verifier;
     // It is absent only for a caller that has no request of its own, and so no type for one.
     const request = incoming.request as Request;
-    let delivery: Delivery<Request>;
+    const { headers, url, body: given } = incoming;
+    const read = (): Promise<Buffer> =>
+      readRawBody(typeof given === 'function' ? given(verifier.checksSignatures) : given);
     try {
+      if (isBatch(incoming)) {
+        const deliveries = await verifier.verifyBatch(headers, { body: await read(), request });
+        return await this.#batches.run(deliveries, url, (one) => this.#dispatch(one));
+      }
       const eventType = verifier.eventTypeOf(incoming);
       if (eventType === undefined) return notADelivery(incoming);
-      const given = incoming.body;
-      const raw = typeof given === 'function' ? given(verifier.checksSignatures) : given;
-      const body = await readRawBody(raw);
-      delivery = await verifier.verify(incoming.headers, { eventType, body, request });
+      const body = await read();
+      return await this.#dispatch(await verifier.verify(headers, { eventType, body, request }));
     } catch (error) {
       return verifier.refusal(error, request);
     }
-    return this.#dispatch(delivery);
   }
 
   async #dispatch(delivery: Delivery<Request>): Promise<Reply> {
     const { eventType } = delivery;
     const route = this.#routes.find(({ pattern }) => matchesType(pattern, eventType));
-    if (!route) return textReply(404, `No handler takes ${eventType}: add one with on()`);
+    if (!route) return noHandler(eventType);
     try {
       await runHandler(route.handler, delivery);
       return { status: 204, headers: {} };

@@ -4,7 +4,6 @@ import { SignatureError } from '../errors';
 import type { HeaderSource } from '../headers';
 import { matchesType } from '../payload';
 import { isSignedWith, mismatch, readSignature } from '../signature';
-import type { Delivery } from './delivery';
 
 type Client = Pick<PubSubClient, 'tenant' | 'moduleId' | 'subscriptions'>;
 
@@ -25,8 +24,15 @@ const MOST_TENANTS = 1000;
 const NO_SUBSCRIPTION =
   "The client's module has no subscription to this type. For a subscription without a module, give its secret in place of the client";
 
+interface Signed {
+  body: Buffer;
+  tenant: string;
+  /** Of the event, or of a batch's events. */
+  eventTypes: string[];
+}
+
 /** Throws a SignatureError for a delivery that the secrets did not sign. */
-export type SignatureCheck = (headers: HeaderSource, delivery: Delivery) => Promise<void>;
+export type SignatureCheck = (headers: HeaderSource, signed: Signed) => Promise<void>;
 
 export function signatureCheck(source: SecretSource): SignatureCheck {
   const caches = new Map<string, FetchedSecrets>();
@@ -37,7 +43,7 @@ export function signatureCheck(source: SecretSource): SignatureCheck {
     return cache;
   }
 
-  return async (headers, { body, tenant, eventType }) => {
+  return async (headers, { body, tenant, eventTypes }) => {
     const signature = readSignature(headers);
     const signed = (secrets: readonly string[]): boolean => isSignedWith(signature, body, secrets);
     const secrets = (typeof source === 'function' ? await source(tenant) : source) ?? [];
@@ -45,10 +51,10 @@ export function signatureCheck(source: SecretSource): SignatureCheck {
       if (signed([secrets].flat())) return;
     } else if (secrets.tenant.toLowerCase() === tenant) {
       const cache = cacheOf(tenant);
-      if (signed(cache.secretsFor(eventType))) return;
+      if (signed(cache.secretsFor(eventTypes))) return;
       // The subscription may be new, or its secret rotated.
       await cache.refresh(secrets);
-      const fresh = cache.secretsFor(eventType);
+      const fresh = cache.secretsFor(eventTypes);
       if (fresh.length === 0) throw new SignatureError(NO_SUBSCRIPTION);
       if (signed(fresh)) return;
     }
@@ -64,10 +70,10 @@ class FetchedSecrets {
   private next: Promise<void> | undefined;
 
   /** The signature does not cover the event type, so only a secret that fits the type counts. */
-  secretsFor(eventType: string): string[] {
+  secretsFor(eventTypes: string[]): string[] {
     if (Date.now() - this.fetchedAt > KEEP_MS) return [];
     return this.entries
-      .filter(({ pattern }) => matchesType(pattern, eventType))
+      .filter(({ pattern }) => eventTypes.every((type) => matchesType(pattern, type)))
       .map(({ secret }) => secret);
   }
 

@@ -1,7 +1,8 @@
 import { readDescriptor, type DescriptorSource } from '../descriptor';
-import { PubSubError, SignatureError } from '../errors';
+import { PubSubError, Reject, SignatureError } from '../errors';
 import { headerOf, type HeaderSource } from '../headers';
 import type { SubscriptionDefinition } from '../types';
+import { MalformedBatch, readBatch } from './batch';
 import type { Delivery } from './delivery';
 import { signatureCheck, type SecretSource, type SignatureCheck } from './secrets';
 
@@ -27,6 +28,9 @@ export interface Reply {
   headers: Record<string, string>;
   body?: string;
 }
+
+/** With the value `abort-message`, it tells the service not to retry. */
+export const ABORT_HEADER = 'webhook-delivery';
 
 export function textReply(status: number, body: string): Reply {
   return { status, headers: { 'content-type': 'text/plain; charset=utf-8' }, body };
@@ -72,21 +76,47 @@ export class Verifier<Request> {
     const delivery = {
       ...parts,
       eventId: headerOf(headers, 'webhook-id'),
-      tenant: headerOf(headers, 'x-okapi-tenant')?.toLowerCase() ?? '',
+      tenant: tenantOf(headers),
       attempt: Number(headerOf(headers, 'x-delivery-attempt') ?? 1),
+      traceparent: headerOf(headers, 'traceparent'),
     };
-    await this.#check?.(headers, delivery);
+    await this.#check?.(headers, { ...delivery, eventTypes: [delivery.eventType] });
     return delivery;
+  }
+
+  /** The same for a batch, which has one signature. Gives a delivery for each of its events. */
+  async verifyBatch(
+    headers: HeaderSource,
+    { body, request }: Pick<Delivery<Request>, 'body' | 'request'>,
+  ): Promise<Delivery<Request>[]> {
+    const events = readBatch(body);
+    const tenant = tenantOf(headers);
+    const eventTypes = [...new Set(events.map(({ eventType }) => eventType))];
+    await this.#check?.(headers, { body, tenant, eventTypes });
+    return events.map(({ id, eventType, attempt = 1, traceparent, payload }) => ({
+      eventType,
+      eventId: id,
+      tenant,
+      attempt,
+      traceparent,
+      body: Buffer.from(payload),
+      request,
+    }));
   }
 
   /** The reply to a request that could not be verified. */
   refusal(error: unknown, request: Request): Reply {
     if (error instanceof SignatureError) return textReply(401, error.message);
+    if (error instanceof MalformedBatch) return textReply(400, error.message);
     return this.failure(error, request);
   }
 
   /** The reply to an error of the subscriber's own. */
   failure(error: unknown, request: Request): Reply {
+    if (error instanceof Reject) {
+      const reply = textReply(422, error.message);
+      return { ...reply, headers: { ...reply.headers, [ABORT_HEADER]: 'abort-message' } };
+    }
     try {
       this.#onError(error, request);
     } catch (secondError) {
@@ -94,4 +124,12 @@ export class Verifier<Request> {
     }
     return textReply(500, error instanceof Error ? error.message : String(error));
   }
+}
+
+function tenantOf(headers: HeaderSource): string {
+  return headerOf(headers, 'x-okapi-tenant')?.toLowerCase() ?? '';
+}
+
+export function noHandler(eventType: string): Reply {
+  return textReply(404, `No handler takes ${eventType}: add one with on()`);
 }

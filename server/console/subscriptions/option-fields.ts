@@ -62,9 +62,16 @@ export const OPTION_FIELDS: OptionField[] = [
   {
     name: 'rateLimit',
     label: 'Rate limit',
-    hint: 'Deliveries a second, for each instance',
+    hint: 'Requests a second, for each instance',
     show: ({ rateLimit }) => rateLimit?.toString(),
     read: readNumber,
+  },
+  {
+    name: 'batch',
+    label: 'Batch',
+    hint: 'Such as {"max":100,"wait":"1s"}',
+    show: ({ batch }) => batch && JSON.stringify(batch),
+    read: (text) => readJson('The batch', text),
   },
   {
     name: 'disableAfter',

@@ -115,6 +115,7 @@ export function addSubscriptions(program: Command): void {
 
   onOne('set', 'change its options', [
     'concurrency=4 retrySchedule=10s,5m',
+    `'batch={"max":100,"wait":"1s"}'`,
     `'filter={"country":["BR"]}' rateLimit=null`,
   ])
     .argument('<option=value...>', 'null puts an option back to its default')
@@ -184,6 +185,7 @@ function describe(subscription: Subscription & { secret?: string }): string[] {
     format: subscription.format,
     ordered,
     latestOnly: subscription.latestOnly,
+    batch: subscription.batch && JSON.stringify(subscription.batch),
     retrySchedule: retrySchedule.join(','),
     timeout,
     concurrency,

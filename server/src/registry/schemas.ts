@@ -13,6 +13,7 @@ import {
   Timestamp,
   Uuid,
 } from '../http/fields';
+import { Batch } from './batch-option';
 import { HIDDEN } from './callback';
 import { Filter } from './filter-schema';
 
@@ -62,6 +63,7 @@ const options = {
   format: Type.Optional(Format),
   ordered: Type.Optional(Type.Boolean()),
   latestOnly: Type.Optional(LatestOnly),
+  batch: Type.Optional(Batch),
   retrySchedule: Type.Optional(RetrySchedule),
   timeout: Type.Optional(Duration),
   concurrency: Type.Optional(Concurrency),
@@ -156,6 +158,7 @@ export const SubscriptionView = Fields(
     ordered: Type.Boolean(),
     /** Absent while it is false. */
     latestOnly: Type.Optional(LatestOnly),
+    batch: Type.Optional(Batch),
     retrySchedule: Type.Array(Duration),
     timeout: Duration,
     concurrency: Concurrency,

@@ -1,5 +1,6 @@
 import { milliseconds } from '../http/fields';
 import { invalid } from '../platform/errors';
+import { checkBatch, readBatch, type BatchOptions } from './batch-option';
 import { HIDDEN, restoreCredentials } from './callback';
 import { hasOperators, readFilter, type Filter } from './filter-schema';
 import type { SubscriptionDefinition, SubscriptionPatch } from './schemas';
@@ -17,6 +18,8 @@ export interface SubscriptionOptions {
   format: 'plain' | 'cloudevents';
   ordered: boolean;
   latestOnly: boolean;
+  /** Set only if the mode is push. */
+  batch: BatchOptions | null;
   retryScheduleMs: number[] | null;
   timeoutMs: number | null;
   concurrency: number | null;
@@ -35,6 +38,7 @@ export const DEFAULT_OPTIONS: SubscriptionOptions = {
   format: 'plain',
   ordered: false,
   latestOnly: false,
+  batch: null,
   retryScheduleMs: null,
   timeoutMs: null,
   concurrency: null,
@@ -62,6 +66,7 @@ export function changeOptions(
 ): SubscriptionOptions {
   const options = mergeOptions(old, change, '', defaults);
   refusePushOptions(options.mode, change, '');
+  if (options.batch) checkBatch(options, '');
   return options;
 }
 
@@ -77,6 +82,9 @@ export function declareOptions(
   const options = mergeOptions(old, definition, at);
   refusePushOptions(definition.mode ?? 'push', definition, at);
   if (options.mode === 'push' && !definition.callbackAddress) throw missingCallback(at);
+  if (definition.batch) checkBatch({ ...options, mode: definition.mode ?? 'push' }, at);
+  if (options.mode !== 'push') return { ...options, batch: null };
+  if (options.batch) checkBatch(options, at);
   return options;
 }
 
@@ -106,6 +114,7 @@ function mergeOptions(
     format: next('format', change.format, same),
     ordered: next('ordered', change.ordered, same),
     latestOnly: next('latestOnly', change.latestOnly, same),
+    batch: next('batch', change.batch, (batch) => readBatch(batch, at)),
     retryScheduleMs: next('retryScheduleMs', change.retrySchedule, (waits) =>
       waits.map(milliseconds),
     ),
@@ -131,6 +140,7 @@ export function newFeaturesOf(options: SubscriptionOptions): string[] {
     hasOperators(options.filter) && 'Filter operators',
     options.format === 'cloudevents' && 'The format cloudevents',
     options.latestOnly && 'The option latestOnly',
+    options.batch !== null && 'Batch push',
     options.mode === 'kafka' && 'The Kafka bridge',
   ].filter((feature) => feature !== false);
 }

@@ -9,6 +9,7 @@ import {
   untilStatus,
   type Postrider,
 } from '../../support';
+import { eventsOf } from '../../support/batches';
 import { addEndpoint, registerType } from '../../support/webhooks';
 import { FAILED, KIND, startCollector, type MockCollector } from './mock-collector';
 
@@ -94,6 +95,18 @@ describeTransports('spans', (transport) => {
       traceIds.push(publish.traceId);
     }
     expect(new Set(traceIds).size).toBe(2);
+  });
+
+  test('keep each event of a batch in its own trace', async () => {
+    const { tenant, subscriber } = await subscribed(service, { batch: { max: 2, wait: '1h' } });
+    await tenant.publishAll([tenant.event('LOAN'), tenant.event('LOAN')]);
+    const events = eventsOf((await subscriber.waitFor(1))[0]);
+    expect(events).toHaveLength(2);
+    for (const { id, traceparent } of events) {
+      const { publish, attempts } = await collector.spansOf(id, 3);
+      const attributes = { 'postrider.batch_size': 2, 'http.response.status_code': 204 };
+      expect(attempts).toMatchObject([{ traceId: publish.traceId, traceparent, attributes }]);
+    }
   });
 
   test("follow a CloudEvent's own traceparent", async () => {

@@ -35,6 +35,15 @@ type Pulled = Omit<Leased, 'lease' | 'probe'> & {
   traceparent: string | null;
 };
 
+type Fault = Pick<Failure, 'cause' | 'aborted'> & { reason: string };
+
+const FAULTS = {
+  ack: undefined,
+  nack: { cause: 'nack', reason: 'it answered with a nack' },
+  abort: { cause: 'nack', reason: 'it answered with a nack and retry: false', aborted: true },
+};
+const LAPSED = { cause: 'lease lapsed', reason: 'its lease lapsed without an ack' };
+
 const PULL_BYTES = 4 * 1024 * 1024;
 const LAPSED_BATCH = 500;
 const MOST_PULLS_PER_TENANT = 1000;
@@ -123,7 +132,7 @@ export class Pulls {
   async settle(
     subscription: Subscription,
     receipts: string[],
-    verdict: 'ack' | 'nack',
+    verdict: keyof typeof FAULTS,
   ): Promise<void> {
     const keys = receipts.map(readReceipt);
     const pulled = await this.settlements.run(subscription.tenant.pk, () => this.parts.database.query<Pulled>(
@@ -132,16 +141,13 @@ export class Pulls {
     ));
     const given = new Set(receipts);
     const settled = pulled.filter((one) => given.has(receipt(one, one.token)));
-    await this.record(
-      settled,
-      verdict === 'nack' ? ['nack', 'it answered with a nack'] : undefined,
-    );
+    await this.record(settled, FAULTS[verdict]);
   }
 
   /** A chore: records each lease that has lapsed as a failed attempt. */
   async failLapsed(): Promise<boolean> {
     const lapsed = await this.parts.database.query<Pulled>(LAPSED_PULLS);
-    await this.record(lapsed, ['lease lapsed', 'its lease lapsed without an ack']);
+    await this.record(lapsed, LAPSED);
     return lapsed.length === LAPSED_BATCH;
   }
 
@@ -155,17 +161,19 @@ export class Pulls {
     return pullDeliveries(database, demand, leases.mayTakeOver());
   }
 
-  private async record(pulled: Pulled[], fault?: [cause: string, reason: string]): Promise<void> {
+  private async record(pulled: Pulled[], fault?: Fault): Promise<void> {
     const endedAt = performance.now();
     await Promise.all(
       pulled.map(({ token, heldMs, ...row }) => {
         const delivery = { ...row, lease: { token, grantedAt: endedAt }, probe: false };
-        const failed: Failure | undefined =
-          fault && failure(delivery, 'a subscriber that pulls', ...fault);
+        const failed: Failure | undefined = fault && {
+          ...failure(delivery, 'a subscriber that pulls', fault.cause, fault.reason),
+          aborted: fault.aborted,
+        };
         const outcome = { delivery, endedAt, durationMs: Math.max(0, heldMs), failure: failed };
         const { tracer, registry, recorder } = this.parts;
         if (tracer) traceEndedAttempt(tracer, outcome, registry.subscription(row.subscriptionPk));
-        return recorder.record(outcome);
+        return recorder.record([outcome]);
       }),
     );
   }

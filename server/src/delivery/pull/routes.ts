@@ -1,13 +1,13 @@
 import { Type } from '@sinclair/typebox';
 import { Fields, milliseconds } from '../../http/fields';
-import { routesOf, type Route } from '../../http/route';
+import { routesOf } from '../../http/route';
 import type { Database } from '../../platform/database/database';
 import { formatDuration } from '../../platform/duration';
 import { invalid } from '../../platform/errors';
 import { notePoll } from '../../registry/polls';
 import type { Registry } from '../../registry/registry';
 import type { Pulls } from './pulls';
-import { PulledMessage, PullRequest, Receipts } from './schemas';
+import { Nack, PulledMessage, PullRequest, Receipts } from './schemas';
 import { findSubscription, ONE_SUBSCRIPTION } from '../../registry/subscription-lookup';
 
 interface Services {
@@ -17,6 +17,7 @@ interface Services {
 }
 
 const route = routesOf<Services>();
+const SOME_RECEIPTS = { receipts: ['1042.2310.77310244058213'] };
 
 export const pullRoutes = [
   route({
@@ -47,27 +48,38 @@ export const pullRoutes = [
       };
     },
   }),
-  settleRoute('ack', 'Confirm pulled events as delivered'),
-  settleRoute('nack', 'Hand pulled events back as failed attempts'),
-];
-
-function settleRoute(verdict: 'ack' | 'nack', summary: string): Route<Services> {
-  return route({
+  route({
     ...ONE_SUBSCRIPTION,
     method: 'POST',
-    path: `/pubsub/subscriptions/{id}/${verdict}`,
+    path: '/pubsub/subscriptions/{id}/ack',
     unqueued: true,
-    summary,
-    permission: `pubsub.subscriptions.${verdict}.post`,
+    summary: 'Confirm pulled events as delivered',
+    permission: 'pubsub.subscriptions.ack.post',
     body: Receipts,
-    example: { receipts: ['1042.2310.77310244058213'] },
+    example: SOME_RECEIPTS,
     status: 204,
     async handle(request, { registry, pulls }) {
       const subscription = await findSubscription(request, registry, request.params.id);
-      await pulls.settle(subscription, request.body.receipts, verdict);
+      await pulls.settle(subscription, request.body.receipts, 'ack');
     },
-  });
-}
+  }),
+  route({
+    ...ONE_SUBSCRIPTION,
+    method: 'POST',
+    path: '/pubsub/subscriptions/{id}/nack',
+    unqueued: true,
+    summary: 'Hand pulled events back as failed attempts, or refuse them for good',
+    permission: 'pubsub.subscriptions.nack.post',
+    body: Nack,
+    example: SOME_RECEIPTS,
+    status: 204,
+    async handle(request, { registry, pulls }) {
+      const { receipts, retry = true } = request.body;
+      const subscription = await findSubscription(request, registry, request.params.id);
+      await pulls.settle(subscription, receipts, retry ? 'nack' : 'abort');
+    },
+  }),
+];
 
 function within(key: string, value: string, [least, most]: [number, number]): number {
   const ms = milliseconds(value);

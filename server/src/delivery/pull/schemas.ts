@@ -23,3 +23,11 @@ export const PulledMessage = Fields(
 export type PulledMessage = Static<typeof PulledMessage>;
 
 export const Receipts = Fields({ receipts: Type.Array(Text(256), { maxItems: 1000 }) }, 'Receipts');
+
+export const Nack = Fields(
+  {
+    ...Receipts.properties,
+    retry: Type.Optional(Type.Boolean({ description: 'False makes them dead letters at once' })),
+  },
+  'Nack',
+);

@@ -1,18 +1,23 @@
 import type { Attributes, Span, Tracer } from '../../platform/tracing/tracer';
 import type { Subscription } from '../../registry/tenant';
-import type { Claim, Leased, Outcome } from '../queue/claim';
+import { mapEach, type Claim, type Claims, type Leased, type Outcome, type Outcomes } from '../queue/claim';
 
 type Traced = Leased & Pick<Claim, 'traceparent'>;
-type Send = (claim: Claim, subscription: Subscription) => Promise<Outcome | undefined>;
+type Send = (claims: Claims, subscription: Subscription) => Promise<Outcomes | undefined>;
 
-/** Gives each attempt a span in its event's trace, and makes it the parent of the subscriber's. */
+/**
+ * Gives each attempt a span in its event's trace, and makes it the parent of the subscriber's. The
+ * events of a batch come from different traces, so each has its own.
+ */
 export function traceAttempts(tracer: Tracer | undefined, send: Send): Send {
   if (!tracer) return send;
-  return async (claim, subscription) => {
-    const span = startAttempt(tracer, claim, subscription);
-    const outcome = await send({ ...claim, traceparent: span.traceparent }, subscription);
-    endAttempt(span, outcome);
-    return outcome && { ...outcome, delivery: claim };
+  return async (claims, subscription) => {
+    const attempts = mapEach(claims, (claim) => ({ claim, span: startAttempt(tracer, claim, subscription) }));
+    const traced = mapEach(attempts, ({ claim, span }) => ({ ...claim, traceparent: span.traceparent }));
+    const outcomes = await send(traced, subscription);
+    const batchSize = subscription.batch ? claims.length : undefined;
+    for (const { span } of attempts) endAttempt(span, outcomes?.[0], batchSize);
+    return outcomes;
   };
 }
 
@@ -53,9 +58,10 @@ function startAttempt(
 }
 
 /** Without an outcome, nothing was sent. */
-function endAttempt(span: Span, outcome: Outcome | undefined): void {
+function endAttempt(span: Span, outcome: Outcome | undefined, batchSize?: number): void {
   span.end(outcome ? outcome.failure?.cause : 'not sent', {
     'http.response.status_code': outcome?.statusCode,
+    'postrider.batch_size': batchSize,
   });
 }
 

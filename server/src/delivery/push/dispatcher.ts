@@ -9,9 +9,10 @@ import type { Registry } from '../../registry/registry';
 import type { Subscription } from '../../registry/tenant';
 import { traceAttempts } from './attempt-spans';
 import { MemoryBudget } from './memory-budget';
-import type { Claim, Outcome } from '../queue/claim';
+import type { Claim, Outcomes } from '../queue/claim';
 import { claimDeliveries, claimProbe, type Demand } from '../queue/claim-deliveries';
 import type { DueFinder } from '../queue/find-due';
+import { claimFollowers, findFollowers } from '../queue/followers';
 import type { Leases } from '../queue/leases';
 import { SendQueue, type SendQueueParts } from './send-queue';
 import type { Recorder } from './recorder';
@@ -55,7 +56,11 @@ export class Dispatcher {
   private stoppedAt = Infinity;
 
   constructor(private readonly parts: DispatcherParts) {
-    const { logger, leases, finder, sender } = parts;
+    const { database, logger, leases, finder, sender } = parts;
+    const goAlone = (error: unknown): [] => {
+      logger.warn(`Could not fill a batch from its ordering keys: ${errorMessage(error)}`);
+      return [];
+    };
     this.claiming = new Loop('claim deliveries', Infinity, logger, () => this.claim());
     this.polling = new Loop('look for due deliveries', POLL_MS, logger, () => this.poll());
     this.upkeep = new Loop('renew leases', 1000, logger, () => {
@@ -66,8 +71,10 @@ export class Dispatcher {
       budget: new MemoryBudget(),
       leases,
       finder,
-      send: traceAttempts(parts.tracer, (claim, subscription) => sender.send(claim, subscription)),
-      record: (outcome, urgent) => this.record(outcome, urgent),
+      send: traceAttempts(parts.tracer, (claims, subscription) => sender.send(claims, subscription)),
+      record: (outcomes, urgent) => this.record(outcomes, urgent),
+      findFollowers: (heads, count) => findFollowers(database, heads, count).catch(goAlone),
+      claimFollowers: (heads, found) => claimFollowers(database, heads, found).catch(goAlone),
       requestClaim: (queue) => {
         if (!queue.demand()) return;
         if (!this.awaitingClaim.has(queue))
@@ -131,8 +138,7 @@ export class Dispatcher {
     const queue = this.queueOf(subscriptionPk);
     if (queue?.subscription.mode === 'pull') this.parts.pulls.announce(subscriptionPk);
     if (!queue || queue.subscription.mode === 'pull') return;
-    queue.due = true;
-    this.shared.requestClaim(queue);
+    queue.wake();
   }
 
   private queueOf(subscriptionPk: number): SendQueue | undefined {
@@ -221,10 +227,11 @@ export class Dispatcher {
    * A delivery whose outcome is never recorded would be sent again, so this keeps trying for as
    * long as the database is down.
    */
-  private async record(outcome: Outcome, urgent: boolean): Promise<void> {
+  private async record(outcomes: Outcomes, urgent: boolean): Promise<void> {
+    const [outcome] = outcomes;
     for (;;) {
       try {
-        await this.parts.recorder.record(outcome, urgent);
+        await this.parts.recorder.record(outcomes, urgent);
         return;
       } catch (error) {
         const patient =

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { formatDuration } from '../../platform/duration';
 import { HIDDEN, type Target } from '../../registry/callback';
-import type { Failure, Leased, Outcome } from '../queue/claim';
+import { mapEach, type Claims, type Failure, type Leased, type Outcome, type Outcomes } from '../queue/claim';
 import { parseRetryAfter } from './retry-after';
 import type { Result } from './wire/exchange';
 import { explain } from './wire/explain';
@@ -48,17 +48,20 @@ export function readResult(
 
   const phrase =
     excerpt(statusMessage, secrets()).slice(0, 200) || (STATUS_CODES[statusCode] ?? '');
+  const aborted = headers['webhook-delivery']?.trim().toLowerCase() === 'abort-message';
+  const advice = aborted ? ', with webhook-delivery: abort-message' : adviceFor(statusCode, target);
   return {
     statusCode,
     response,
     failure: {
       ...fail(
         `HTTP ${statusCode}`,
-        `response status code is ${statusCode}, ${phrase}${adviceFor(statusCode, target)}`,
-        DOWN_STATUSES.has(statusCode),
+        `response status code is ${statusCode}, ${phrase}${advice}`,
+        DOWN_STATUSES.has(statusCode) && !aborted,
       ),
       retryAfterMs: parseRetryAfter(headers['retry-after'], Date.now()),
-      gone: statusCode === 410 && !target.viaOkapi,
+      gone: statusCode === 410 && !target.viaOkapi && !aborted,
+      aborted,
     },
   };
 }
@@ -77,11 +80,24 @@ export function failure(
   cause: string,
   reason: string,
 ): Failure {
-  const { eventType, eventId } = delivery;
-  return {
-    cause,
-    message: `Error delivering ${eventType} event with id '${eventId}' to ${callback}, ${reason}`,
-  };
+  return { cause, message: `${openingFor(delivery)} to ${callback}, ${reason}` };
+}
+
+/** The answer to a batch counts for each of its events. `outcome` is that of the first. */
+export function outcomesOfBatch(outcome: Outcome, claims: Claims): Outcomes {
+  const { failure: failed, delivery: first } = outcome;
+  if (!failed) return mapEach(claims, (delivery) => ({ ...outcome, delivery }));
+  const batch = { first, size: claims.length };
+  const among = batch.size > 1 ? ` in a batch of ${batch.size}` : '';
+  const rest = failed.message.slice(openingFor(first).length);
+  return mapEach(claims, (delivery) => {
+    const message = openingFor(delivery) + among + rest;
+    return { ...outcome, delivery, batch, failure: { ...failed, message } };
+  });
+}
+
+function openingFor({ eventType, eventId }: Leased): string {
+  return `Error delivering ${eventType} event with id '${eventId}'`;
 }
 
 function excerpt(text: string, secrets: string[]): string {

@@ -6,8 +6,8 @@ export class Pace {
   private countedAt = 0;
   private nextStartAt = 0;
 
-  noteDelivered(now: number): void {
-    this.recent = this.lookahead(now) + 1;
+  noteDelivered(count: number, now: number): void {
+    this.recent = this.lookahead(now) + count;
     this.countedAt = now;
   }
 

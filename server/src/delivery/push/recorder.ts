@@ -8,9 +8,9 @@ import { NOTICES } from '../../registry/event-type-patterns';
 import type { Registry } from '../../registry/registry';
 import type { Subscription } from '../../registry/tenant';
 import { Breaker, type Streak } from './breaker';
-import type { FailedOutcome, Outcome } from '../queue/claim';
+import type { FailedOutcome, Outcome, Outcomes } from '../queue/claim';
 import { recordDelivered, recordFailed, type JudgedFailure } from '../queue/record-attempts';
-import { judgeFailure, type CircuitState } from './retry';
+import { judgeFailure, standsForRequest, type CircuitState } from './retry';
 
 export interface RecorderParts {
   database: Database;
@@ -31,12 +31,12 @@ export class Recorder {
   private readonly breaker: Breaker;
 
   // It keeps the order in which a tenant's outcomes ended, which the breaker needs.
-  private readonly batcher = new Batcher<Outcome>({
-    owner: ({ delivery }) => delivery.tenantPk,
-    share: ({ failure }) => 1 / (failure ? BATCH_OF_FAILURES : BATCH),
+  private readonly batcher = new Batcher<Outcomes>({
+    owner: ([{ delivery }]) => delivery.tenantPk,
+    share: (outcomes) => outcomes.length / (outcomes[0].failure ? BATCH_OF_FAILURES : BATCH),
     // A lone outcome is recorded at once. Those that follow it closely share a commit.
     linger: () => ({ ms: 25, items: BATCH }),
-    write: (outcomes) => this.writeOrKeep(outcomes),
+    write: (requests) => this.writeOrKeep(requests.flat()),
   });
   private loggedFault: string | undefined;
 
@@ -44,9 +44,9 @@ export class Recorder {
     this.breaker = new Breaker(parts);
   }
 
-  /** Recording the same outcome again changes nothing. */
-  record(outcome: Outcome, urgent = true): Promise<void> {
-    return this.batcher.add(outcome, urgent);
+  /** Recording the same outcomes again changes nothing. */
+  record(outcomes: Outcomes, urgent = true): Promise<void> {
+    return this.batcher.add(outcomes, urgent);
   }
 
   /** A fault that an operator can mend, such as a revoked grant, is an outage: the outcomes are kept. */
@@ -118,7 +118,7 @@ export class Recorder {
     metrics.dead.inc(dead.size);
     for (const outcome of judged) {
       const { delivery, verdict } = outcome;
-      if (!verdict.dead) this.parts.expect(delivery.subscriptionPk, verdict.waitMs);
+      if (!verdict.dead && standsForRequest(outcome)) this.parts.expect(delivery.subscriptionPk, verdict.waitMs);
       if (!dead.has(delivery.pk)) continue;
       const subscription = this.subscriptionOf(outcome);
       logger.error(
@@ -138,9 +138,10 @@ export class Recorder {
     for (const outcome of outcomes) {
       const subscription = this.subscriptionOf(outcome);
       if (!subscription) continue;
-      if (hasFailed(outcome))
-        streaks.set(subscription, [...(streaks.get(subscription) ?? []), outcome]);
-      else streaks.delete(subscription);
+      const streak = streaks.get(subscription);
+      if (!hasFailed(outcome)) streaks.delete(subscription);
+      else if (streak) streak.push(outcome);
+      else streaks.set(subscription, [outcome]);
     }
     return [...streaks].map(([subscription, failures]) => ({ subscription, failures }));
   }

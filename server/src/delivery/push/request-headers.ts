@@ -1,7 +1,8 @@
 import { VERSION } from '../../platform/package-info';
 import type { Target } from '../../registry/callback';
 import type { Subscription } from '../../registry/tenant';
-import type { Claim } from '../queue/claim';
+import type { Claims } from '../queue/claim';
+import { batchId } from './batch-body';
 import { cloudEventHeaders } from './cloud-event-headers';
 import { sign } from './signing';
 
@@ -17,8 +18,14 @@ const DEFAULTS = [
   ['User-Agent', `Postrider/${VERSION}`],
 ].flat();
 
-/** A delivery's headers, as names and values in turn. */
-export function requestHeaders(claim: Claim, { subscription, target, token }: Addressee): string[] {
+/** A request's headers, as names and values in turn. A batch describes its events in its body. */
+export function requestHeaders(
+  claims: Claims,
+  body: Buffer,
+  { subscription, target, token }: Addressee,
+): string[] {
+  const [claim] = claims;
+  const id = subscription.batch ? batchId(claims) : claim.eventId;
   const timestamp = Math.floor(Date.now() / 1000);
   const isCloudEvent = subscription.format === 'cloudevents';
   const contentType = isCloudEvent ? claim.cloudEvent?.datacontenttype : undefined;
@@ -29,14 +36,12 @@ export function requestHeaders(claim: Claim, { subscription, target, token }: Ad
   add('X-Okapi-Tenant', subscription.tenant.name);
   add('X-Okapi-Url', target.okapiUrl);
   add('X-Okapi-Token', token);
+  add('webhook-id', id);
+  add('webhook-timestamp', String(timestamp));
+  add('webhook-signature', sign(subscription, { id, timestamp, payload: body }));
+  if (subscription.batch) return headers;
   add('X-Event-Type', claim.eventType);
   add('X-Delivery-Attempt', String(claim.attempts + 1));
-  add('webhook-id', claim.eventId);
-  add('webhook-timestamp', String(timestamp));
-  add(
-    'webhook-signature',
-    sign(subscription, { id: claim.eventId, timestamp, payload: claim.payload }),
-  );
   add('traceparent', claim.traceparent);
   if (isCloudEvent) headers.push(...cloudEventHeaders(claim, subscription));
   return headers;

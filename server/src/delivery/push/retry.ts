@@ -7,8 +7,11 @@ const TOO_MANY_REQUESTS = 429;
 const NOT_ABOUT_THE_EVENT = new Set([401, 402, 403, 404, 405, 407, 408, 410, 421, 426, 429]);
 /** The fewest retries of an ordered event that gets no answer while other events are delivered. */
 const LEAST_UNANSWERED_RETRIES = 5;
+/** With these a subscriber asks for less, so more and smaller requests would not help. */
+const BUSY = new Set([TOO_MANY_REQUESTS, 503]);
+const LONGEST_WAIT_TO_SPLIT_MS = 1000;
 
-/** Different events that must fail in a row to open a circuit. */
+/** Different events, or batches, that must fail in a row to open a circuit. */
 export const FAILURES_TO_OPEN = 10;
 
 /**
@@ -24,11 +27,11 @@ export interface CircuitState {
   failedEventPks: readonly number[];
 }
 
-type Failed = Pick<FailedOutcome, 'delivery' | 'failure' | 'statusCode'>;
+type Failed = Pick<FailedOutcome, 'delivery' | 'failure' | 'statusCode' | 'batch'>;
 type Policy = Pick<Subscription, 'mode' | 'retryScheduleMs'>;
 
 export function kindOf({ statusCode, failure }: Failed, { mode }: Policy): FailureKind {
-  if (mode === 'pull') return 'refused';
+  if (mode === 'pull' || failure.aborted) return 'refused';
   if (mode === 'kafka') return failure.down ? 'down' : 'refused';
   if (statusCode === undefined || failure.down) return 'down';
   const refused = statusCode >= 400 && statusCode < 500 && !NOT_ABOUT_THE_EVENT.has(statusCode);
@@ -42,8 +45,50 @@ export function judgeFailure(
   circuit: CircuitState,
   random: () => number = Math.random,
 ): Verdict {
-  const { attempts, spent, ordered, probe, eventPk } = failed.delivery;
+  const { batch } = failed;
+  if (batch && batch.size > 1) return judgeBatch(failed, batch, policy, circuit);
+  const verdict = judgeAlone(failed, policy, circuit, random);
+  // Among others again, it would never spend its retries.
+  return batch && !verdict.dead ? { ...verdict, batchLimit: 1 } : verdict;
+}
+
+/**
+ * Nobody knows which event of a batch is at fault, so none spends a retry, and they are tried in
+ * halves until it is alone. The wait is the same for all of them, so that they come due together.
+ */
+function judgeBatch(
+  failed: Failed,
+  { first, size }: NonNullable<Failed['batch']>,
+  policy: Policy,
+  circuit: CircuitState,
+): Verdict {
   const { retryAfterMs = 0, gone } = failed.failure;
+  const schedule = policy.retryScheduleMs;
+  const retry = (batchLimit: number, waitMs: number): Verdict => ({
+    dead: false,
+    waitMs: Math.max(retryAfterMs, waitMs),
+    spent: failed.delivery.spent,
+    batchLimit,
+  });
+  const half = Math.ceil(size / 2);
+
+  if (gone) return retry(size, 0);
+  if (kindOf(failed, policy) !== 'down') return retry(half, 0);
+  if (circuit.open) return retry(size, 0);
+  const scheduledMs = schedule[first.attempts];
+  if (BUSY.has(failed.statusCode ?? 0) && scheduledMs !== undefined) return retry(size, scheduledMs);
+  // One event, or the size of the batch, may be what hangs or crashes the subscriber.
+  return retry(half, Math.min(schedule[0] ?? 0, LONGEST_WAIT_TO_SPLIT_MS));
+}
+
+function judgeAlone(
+  failed: Failed,
+  policy: Policy,
+  circuit: CircuitState,
+  random: () => number,
+): Verdict {
+  const { attempts, spent, ordered, probe, eventPk } = failed.delivery;
+  const { retryAfterMs = 0, gone, aborted } = failed.failure;
   const schedule = policy.retryScheduleMs;
   const kind = kindOf(failed, policy);
   const after = (scheduledMs: number): number =>
@@ -54,6 +99,7 @@ export function judgeFailure(
       ? { dead: true }
       : { dead: false, waitMs: after(scheduledMs), spent: spent + 1 };
 
+  if (aborted) return { dead: true };
   if (gone) return keepRetries;
   // No probe can try the events behind an ordered one, so only its own retries can settle an unclear failure.
   if (kind === 'refused' || (kind === 'unclear' && ordered)) return spendRetry(schedule[spent]);
@@ -70,6 +116,11 @@ export function judgeFailure(
   const scheduledMs = schedule[attempts];
   if (scheduledMs === undefined) return { ...keepRetries, opensCircuit: true };
   return { ...keepRetries, waitMs: after(scheduledMs) };
+}
+
+/** A request counts once, however many events it had. */
+export function standsForRequest({ delivery, batch }: Failed): boolean {
+  return !batch || batch.first.pk === delivery.pk;
 }
 
 /** From 1 s, doubling up to 30 s, unless the subscriber asked for longer. */

@@ -1,8 +1,13 @@
+import type { BatchOptions } from '../../registry/batch-option';
 import type { Subscription } from '../../registry/tenant';
+import { fitIntoBody } from './batch-body';
+import { BatchGatherer } from './batch-gatherer';
+import { lineUp, type BatchPlan } from './batch-plan';
 import { OVERHEAD_BYTES, type MemoryBudget } from './memory-budget';
-import type { Claim, Outcome } from '../queue/claim';
+import { isNonEmpty, type Claim, type Claims, type Outcomes } from '../queue/claim';
 import type { Demand } from '../queue/claim-deliveries';
 import type { DueFinder } from '../queue/find-due';
+import type { Follower } from '../queue/followers';
 import { isSafeToSend, type Leases } from '../queue/leases';
 import { Pace } from './pace';
 
@@ -11,16 +16,19 @@ export interface SendQueueParts {
   budget: MemoryBudget;
   leases: Leases;
   finder: Pick<DueFinder, 'floors'>;
-  send: (claim: Claim, subscription: Subscription) => Promise<Outcome | undefined>;
-  /** Resolves when the outcome is recorded, however long the database is away. */
-  record: (outcome: Outcome, urgent: boolean) => Promise<void>;
+  send: (claims: Claims, subscription: Subscription) => Promise<Outcomes | undefined>;
+  /** Resolves when the outcomes are recorded, however long the database is away. */
+  record: (outcomes: Outcomes, urgent: boolean) => Promise<void>;
+  /** Neither rejects: without an answer there are none. */
+  findFollowers: (heads: Claim[], count: number) => Promise<Follower[]>;
+  claimFollowers: (heads: Claim[], found: Follower[]) => Promise<Claim[]>;
   /** The queue has due deliveries in the database, and perhaps room for them. */
   requestClaim: (queue: SendQueue) => void;
 }
 
 const MOST_HELD = 4096;
 /**
- * The most deliveries that are sent but not yet recorded, in multiples of the concurrency. A crash
+ * The most requests that are sent but not yet recorded, in multiples of the concurrency. A crash
  * can repeat this many.
  */
 const IN_FLIGHT_FACTOR = 8;
@@ -48,6 +56,7 @@ export class SendQueue {
   private willSend = false;
   private turn: NodeJS.Timeout | undefined;
   private readonly pace = new Pace();
+  private gatherer: BatchGatherer | undefined;
 
   constructor(
     public subscription: Subscription,
@@ -103,6 +112,15 @@ export class SendQueue {
     };
   }
 
+  /** The database has new deliveries: due ones, or some that a batch may take from behind them. */
+  wake(): void {
+    this.due = true;
+    this.parts.requestClaim(this);
+    if (!this.gatherer || this.waiting.length === 0) return;
+    this.gatherer.wake();
+    this.sendSoon();
+  }
+
   take(claim: Claim): void {
     this.charge(1, claim.payload.length);
     this.parts.leases.hold(claim);
@@ -116,6 +134,7 @@ export class SendQueue {
     this.subscription = subscription ?? this.subscription;
     clearTimeout(this.turn);
     this.turn = undefined;
+    this.gatherer?.reset();
     this.sendWhatFits();
   }
 
@@ -139,44 +158,98 @@ export class SendQueue {
       this.handBack(this.waiting.filter(({ probe }) => !(probe && mayProbe)));
       this.waiting = this.waiting.filter(({ probe }) => probe && mayProbe);
     }
-    const { concurrency } = this.subscription;
+    const { concurrency, batch } = this.subscription;
     const expiring: Claim[] = [];
     while (this.sending < concurrency && this.inFlight < concurrency * IN_FLIGHT_FACTOR) {
-      if (this.waiting.length === 0 || !this.takeTurn()) break;
-      const claim = this.waiting.shift();
-      if (claim && isSafeToSend(claim.lease)) void this.attempt(claim);
-      else if (claim) expiring.push(claim);
+      const [claim] = this.waiting;
+      if (!claim || (batch && this.turn)) break;
+      const plan = batch && this.nextBatch(batch);
+      if ((batch && !plan) || !this.takeTurn()) break;
+      if (plan) {
+        void this.attemptBatch(plan);
+        continue;
+      }
+      this.waiting.shift();
+      if (isSafeToSend(claim.lease)) void this.attempt([claim]);
+      else expiring.push(claim);
     }
     this.handBack(expiring);
     if (this.due) this.parts.requestClaim(this);
   }
 
-  private async attempt(claim: Claim): Promise<void> {
+  private nextBatch(options: BatchOptions): BatchPlan | undefined {
+    const { findFollowers, budget } = this.parts;
+    this.gatherer ??= new BatchGatherer({ findFollowers, askAgain: () => this.sendWhatFits() });
+    const memory = budget.room(this.subscription.tenant.pk, this.heldBytes);
+    const stuck = this.inFlight === 0 && this.waiting.length > this.room().count;
+    const backlog = !this.behind ? 'none' : stuck ? 'no room' : 'coming';
+    return this.gatherer.next({ waiting: this.waiting, memory, backlog }, options);
+  }
+
+  /** Claims what the plan takes from behind the heads of lanes, and sends as much as one body holds. */
+  private async attemptBatch(plan: BatchPlan): Promise<void> {
+    const { subscription } = this;
+    this.waiting.splice(0, plan.claims.length);
+    this.gatherer?.reset();
+    const followers = plan.followers.length > 0 ? await this.claimFollowers(plan) : [];
+
+    const linedUp = lineUp(plan, followers);
+    const maySend =
+      this.open && subscription === this.subscription && linedUp.every(({ lease }) => isSafeToSend(lease));
+    const { count, bytes } = fitIntoBody(maySend ? linedUp : []);
+    const claims = linedUp.slice(0, count);
+    if (!isNonEmpty(claims)) {
+      this.handBack([...plan.claims, ...followers]);
+      this.sendSoon();
+      return;
+    }
+    const taken = new Set(claims);
+    const isLeft = (claim: Claim): boolean => !taken.has(claim);
+    this.waiting.unshift(...plan.claims.filter(isLeft));
+    this.parts.budget.charge(subscription.tenant.pk, bytes);
+    await this.attempt(claims, this.release(followers.filter(isLeft)));
+    this.parts.budget.charge(subscription.tenant.pk, -bytes);
+  }
+
+  /** Their memory and the request's place among the concurrent ones are taken before the statement. */
+  private async claimFollowers({ claims, followers }: BatchPlan): Promise<Claim[]> {
+    for (const { size } of followers) this.charge(1, size);
+    this.sending++;
+    const claimed = await this.parts.claimFollowers(claims, followers);
+    this.sending--;
+    for (const { size } of followers) this.charge(-1, size);
+    for (const { payload } of claimed) this.charge(1, payload.length);
+    return claimed;
+  }
+
+  /** `released` must end before the record, which picks the lanes' next heads among those rows. */
+  private async attempt(claims: Claims, released?: Promise<void>): Promise<void> {
     this.sending++;
     this.inFlight++;
-    const outcome = await this.parts.send(claim, this.subscription);
+    const outcomes = await this.parts.send(claims, this.subscription);
+    if (released) await released;
 
-    if (!outcome) {
+    if (!outcomes) {
       this.pausedUntil = performance.now() + LOGIN_PAUSE_MS;
-      this.handBack([claim]);
+      this.handBack([...claims]);
       this.sending--;
-    } else if (outcome.failure) {
+    } else if (outcomes[0].failure) {
       // A failure counts against the concurrency until it is recorded, so that the breaker can open
       // before more is sent.
-      await this.parts.record(outcome, true);
-      this.finish(claim);
+      await this.parts.record(outcomes, true);
+      this.finish(claims);
       this.sending--;
     } else {
-      // Record at once, without waiting for a fuller batch, if other deliveries wait for this
+      // Record at once, without waiting for more outcomes, if other deliveries wait for this
       // record or soon will.
       const halfFull = 2 * this.inFlight > this.subscription.concurrency * (IN_FLIGHT_FACTOR + 1);
-      const urgent = claim.ordered || claim.probe || halfFull;
-      const recorded = this.parts.record(outcome, urgent);
-      this.pace.noteDelivered(outcome.endedAt);
+      const urgent = claims[0].ordered || claims[0].probe || halfFull || claims.length > 1;
+      const recorded = this.parts.record(outcomes, urgent);
+      this.pace.noteDelivered(claims.length, outcomes[0].endedAt);
       this.sending--;
       this.sendSoon();
       await recorded;
-      this.finish(claim);
+      this.finish(claims);
     }
     this.inFlight--;
     this.sendSoon();
@@ -194,12 +267,14 @@ export class SendQueue {
   }
 
   private room(): { count: number; bytes: number } {
-    const { concurrency, rateLimit, tenant } = this.subscription;
+    const { concurrency, rateLimit, batch, tenant } = this.subscription;
+    const perRequest = batch?.max ?? 1;
+    const atOnce = concurrency * perRequest;
     const ahead = Math.min(
-      concurrency + this.pace.lookahead(performance.now()),
-      rateLimit ?? Infinity,
+      atOnce + this.pace.lookahead(performance.now()),
+      (rateLimit ?? Infinity) * perRequest,
     );
-    const window = Math.min(concurrency + Math.ceil(ahead), MOST_HELD);
+    const window = Math.min(atOnce + Math.ceil(ahead), MOST_HELD);
     const bytes = Math.floor(this.parts.budget.room(tenant.pk, this.heldBytes));
     const count = Math.min(window - this.held, Math.floor(bytes / OVERHEAD_BYTES));
     if (!this.idle) return { count, bytes };
@@ -219,15 +294,19 @@ export class SendQueue {
   }
 
   private handBack(claims: Claim[]): void {
-    if (claims.length === 0) return;
-    void this.parts.leases.release(claims).then(() => {
-      for (const claim of claims) this.finish(claim);
-    });
+    if (claims.length > 0) void this.release(claims);
   }
 
-  private finish(claim: Claim): void {
-    this.parts.leases.forget(claim);
-    this.charge(-1, claim.payload.length);
+  private async release(claims: Claim[]): Promise<void> {
+    if (claims.length > 0) await this.parts.leases.release(claims);
+    this.finish(claims);
+  }
+
+  private finish(claims: readonly Claim[]): void {
+    for (const claim of claims) {
+      this.parts.leases.forget(claim);
+      this.charge(-1, claim.payload.length);
+    }
   }
 
   private charge(count: 1 | -1, size: number): void {

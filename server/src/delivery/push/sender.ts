@@ -5,9 +5,10 @@ import { errorMessage } from '../../platform/errors';
 import type { Logger } from '../../platform/runtime/logger';
 import { resolveCallback, type Target } from '../../registry/callback';
 import type { Subscription } from '../../registry/tenant';
-import type { Claim, Outcome } from '../queue/claim';
+import type { Claim, Claims, Outcomes } from '../queue/claim';
+import { batchBody } from './batch-body';
 import type { OkapiTokens } from './okapi-tokens';
-import { failure, readResult, type Reading } from './outcome';
+import { failure, outcomesOfBatch, readResult, type Reading } from './outcome';
 import { requestHeaders, secretsSent } from './request-headers';
 import type { TopicWriter } from './topic-writer';
 import { Connections } from './wire/connections';
@@ -23,7 +24,7 @@ export interface SenderParts {
   logger: Logger;
 }
 
-/** Makes one attempt at a delivery. */
+/** Makes one attempt at a delivery, or at a batch of them. */
 export class Sender {
   // Two pools, so that a callback cannot get past the address policy by reusing a connection that
   // was made for Okapi.
@@ -39,13 +40,14 @@ export class Sender {
   }
 
   /** Undefined if no attempt could be made, because the system user cannot log in. Never rejects. */
-  async send(claim: Claim, subscription: Subscription): Promise<Outcome | undefined> {
+  async send(claims: Claims, subscription: Subscription): Promise<Outcomes | undefined> {
+    const [claim] = claims;
     const startedAt = performance.now();
     let target: Target | undefined;
     let result: Reading | undefined;
     try {
       target = this.targetOf(claim, subscription);
-      if (target) result = await this.post(claim, subscription, target);
+      if (target) result = await this.post(claims, subscription, target);
       else if (subscription.mode !== 'kafka') result = noGateway(claim, subscription);
       else result = await this.parts.topicWriter?.write(claim, subscription);
     } catch (error) {
@@ -56,8 +58,9 @@ export class Sender {
     if (!result) return undefined;
     const endedAt = performance.now();
     const outcome = { delivery: claim, endedAt, durationMs: endedAt - startedAt, ...result };
-    this.log(outcome, subscription, target);
-    return outcome;
+    const outcomes: Outcomes = subscription.batch ? outcomesOfBatch(outcome, claims) : [outcome];
+    this.log(outcomes, subscription, target);
+    return outcomes;
   }
 
   /** Closes the connections that have expired, or have been idle for `olderThanMs`. */
@@ -75,10 +78,11 @@ export class Sender {
   }
 
   private async post(
-    claim: Claim,
+    claims: Claims,
     subscription: Subscription,
     target: Target,
   ): Promise<Reading | undefined> {
+    const [claim] = claims;
     const refusal = this.refusalOf(target);
     if (refusal) return { failure: failure(claim, target.url, 'ADDRESS_REFUSED', refusal) };
 
@@ -92,11 +96,12 @@ export class Sender {
 
     const addressee = { subscription, target, token };
     const { timeoutMs } = subscription;
+    const body = subscription.batch ? batchBody(claims) : claim.payload;
     const result = await exchange(target.viaOkapi ? this.toOkapi : this.toOthers, {
       origin: target.origin,
       path: target.path,
-      headers: requestHeaders(claim, addressee),
-      body: claim.payload,
+      headers: requestHeaders(claims, body, addressee),
+      body,
       timeoutMs,
     });
     const read = readResult(result, {
@@ -119,7 +124,8 @@ export class Sender {
     return refusal;
   }
 
-  private log({ delivery, failure }: Outcome, subscription: Subscription, target?: Target): void {
+  private log(outcomes: Outcomes, subscription: Subscription, target?: Target): void {
+    const [{ delivery, failure }] = outcomes;
     const { logger } = this.parts;
     if (!failure && !logger.debugging) return;
     const { eventType, eventId } = delivery;
@@ -130,10 +136,11 @@ export class Sender {
       subscriptionId: subscription.id,
       attempt: delivery.attempts + 1,
     };
+    const others = outcomes.length > 1 ? ` and ${outcomes.length - 1} more` : '';
     if (failure) logger.warn(failure.message, fields);
     else
       logger.debug(
-        `Delivered ${eventType} event with id '${eventId}' to ${target?.url ?? 'its topic'}`,
+        `Delivered ${eventType} event with id '${eventId}'${others} to ${target?.url ?? 'its topic'}`,
         fields,
       );
   }

@@ -46,9 +46,10 @@ const FREE = '(claim is null or ($takeOver and pulled_at is null))';
 const CLOUD_EVENT = `
   case when strpos(e.metadata::text, '"cloudEvent"') > 0 then e.metadata -> 'cloudEvent' end`;
 
-const READ_CLAIMED = (more = ''): string => `
+/** SQL: the fields of Claim, for the deliveries in `claimed`. */
+export const READ_CLAIMED = (more = ''): string => `
   select ${LEASED_COLUMNS}, e.ordering_key as "orderingKey", e.traceparent, e.callback,
-    ${CLOUD_EVENT} as "cloudEvent", ${more}
+    ${CLOUD_EVENT} as "cloudEvent", d.batch_limit as "batchLimit", ${more}
     (select body from payloads where event_pk = d.event_pk) as payload
   from claimed as d, ${ITS_EVENT} order by d.background, d.event_pk`;
 

@@ -31,7 +31,12 @@ export interface Claim extends Leased {
   /** The sealed endpoint of the event's publisher callback. */
   callback: string | null;
   payload: Buffer;
+  /** Set once it has failed in a batch: the most events that it may go with, itself included. */
+  batchLimit?: number | null;
 }
+
+/** What goes in one request: one delivery, or those of a batch in their order. */
+export type Claims = readonly [Claim, ...Claim[]];
 
 export interface Failure {
   /** Shared by failures of one kind, such as `HTTP 503` or `timeout`. */
@@ -40,6 +45,8 @@ export interface Failure {
   retryAfterMs?: number;
   /** The callback answered 410. */
   gone?: boolean;
+  /** The subscriber refuses the event for good. */
+  aborted?: boolean;
   /** The subscriber gave no answer, or 429 or 502 to 504. That says nothing about the event. */
   down?: boolean;
 }
@@ -54,7 +61,12 @@ export interface Outcome {
   response?: string;
   /** Absent if it was delivered. */
   failure?: Failure;
+  /** The batch in which it failed. */
+  batch?: { first: Leased; size: number };
 }
+
+/** Those of one request. They are recorded together or not at all. */
+export type Outcomes = readonly [Outcome, ...Outcome[]];
 
 export interface FailedOutcome extends Outcome {
   failure: Failure;
@@ -62,4 +74,17 @@ export interface FailedOutcome extends Outcome {
 
 /** What follows a failed attempt: a dead letter, or a retry after a wait. */
 export type Verdict =
-  { dead: true } | { dead: false; waitMs: number; spent: number; opensCircuit?: boolean };
+  | { dead: true }
+  | { dead: false; waitMs: number; spent: number; opensCircuit?: boolean; batchLimit?: number };
+
+export function isNonEmpty<Item>(items: readonly Item[]): items is readonly [Item, ...Item[]] {
+  return items.length > 0;
+}
+
+/** Like `map`, and the result is known to have a first item too. */
+export function mapEach<Item, Result>(
+  [first, ...rest]: readonly [Item, ...Item[]],
+  convert: (item: Item) => Result,
+): [Result, ...Result[]] {
+  return [convert(first), ...rest.map(convert)];
+}

@@ -1,4 +1,5 @@
 import type { Queryable } from '../../platform/database/database';
+import { NOT_BEING_PUSHED } from './leases';
 
 const BATCH = 2000;
 
@@ -7,7 +8,7 @@ const CLOSE = `
   with pending as (
     delete from deliveries where ctid = any(array(
       select ctid from deliveries
-      where subscription_pk = $1 and (claim is null or pulled_at is not null or due_at <= now())
+      where subscription_pk = $1 and ${NOT_BEING_PUSHED}
       order by event_at desc limit ${BATCH} for update skip locked
     )) returning event_pk, pk, attempts
   ), dead as (

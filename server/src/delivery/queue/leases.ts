@@ -41,13 +41,26 @@ const RENEW: Statement = {
 };
 
 // A delivery goes back to its old place, except while claims start at floors, which it could fall below.
+// One that was claimed behind the head of its lane has no due time, and gets none.
 const RELEASE: Statement = {
   name: 'release-leases',
   timeoutMs: 3000,
   text: `
-    update deliveries set claim = null, due_at = case when $toTheEnd then now() else event_at end
+    update deliveries set claim = null,
+      due_at = case when due_at is null then null when $toTheEnd then now() else event_at end
     where event_pk = any($eventPks) and pk = any($deliveryPks) and claim = any($tokens)`,
 };
+
+/**
+ * SQL: no instance is sending this row of `deliveries`. One that was claimed behind the head of its
+ * lane is being sent for as long as the head is.
+ */
+export const NOT_BEING_PUSHED = `(
+  claim is null or pulled_at is not null or due_at <= now() or (due_at is null and not exists (
+    select from deliveries as head
+    where head.lane = deliveries.lane and (head.due_at is null) = (select false)
+      and head.claim is not null and coalesce(head.due_at > now(), false) offset 0
+  )))`;
 
 export function newLease(): Lease {
   return { token: randomInt(1, 2 ** 48), grantedAt: performance.now() };

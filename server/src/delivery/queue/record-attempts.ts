@@ -38,6 +38,7 @@ const FAILURES = columns<JudgedFailure>({
   // Negative for a delivery that becomes a dead letter.
   wait: float8(({ verdict }) => (verdict.dead ? -1 : verdict.waitMs)),
   spent: integer(({ verdict }) => (verdict.dead ? 0 : verdict.spent)),
+  batch_limit: integer(({ verdict }) => (verdict.dead ? 0 : (verdict.batchLimit ?? 0))),
   cause: text(({ failure }) => failure.cause),
   notice: text(({ notice }) => notice),
 });
@@ -73,6 +74,7 @@ const STILL_OURS = `
   d.event_pk = any($eventPks) and array_position($deliveryPks::bigint[], d.pk) is not null and d.claim = any($tokens)
   and d.pk = outcome.delivery and d.claim = outcome.claim`;
 
+// A delivery that went in a batch behind the head of its lane has no due time, and gets none.
 const RECORD_FAILED: Statement = {
   name: 'record-failed',
   timeoutMs: 5000,
@@ -80,7 +82,8 @@ const RECORD_FAILED: Statement = {
     with ${RECORD_ATTEMPTS(FAILURES)}, retried as (
       update deliveries as d
       set claim = null, pulled_at = null, attempts = number, spent = outcome.spent,
-        due_at = now() + greatest(wait - age, 0) * interval '1 millisecond'
+        batch_limit = nullif(outcome.batch_limit, 0),
+        due_at = case when due_at is not null then now() + greatest(wait - age, 0) * interval '1 millisecond' end
       from outcome where ${STILL_OURS} and wait >= 0
     ), died as (
       delete from deliveries as d using outcome where ${STILL_OURS} and wait < 0

@@ -4,6 +4,7 @@ import { NOTICES } from '../../registry/event-type-patterns';
 import type { Registry } from '../../registry/registry';
 import { announce } from '../push/announce';
 import { CLOSE_CIRCUIT } from '../push/breaker';
+import { NOT_BEING_PUSHED } from '../queue/leases';
 
 const SUBSCRIPTIONS_AT_ONCE = 50;
 const DELIVERIES_AT_ONCE = 2000;
@@ -48,7 +49,7 @@ const END_BACKLOG = `
   ), ended as (
     delete from deliveries where ctid = any(array(
       select ctid from deliveries
-      where subscription_pk = $1 and (claim is null or pulled_at is not null or due_at <= now())
+      where subscription_pk = $1 and ${NOT_BEING_PUSHED}
         and exists (select from subscription)
       order by event_at desc limit ${DELIVERIES_AT_ONCE} for update skip locked
     )) returning event_pk, pk, attempts

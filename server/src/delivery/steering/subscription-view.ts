@@ -1,6 +1,7 @@
 import { readBacklogs, showBacklog } from '../queue/backlogs';
 import type { Queryable } from '../../platform/database/database';
 import { formatDuration } from '../../platform/duration';
+import { showBatch } from '../../registry/batch-option';
 import { HIDDEN, hideCredentials } from '../../registry/callback';
 import type { SubscriptionView } from '../../registry/schemas';
 import { readPolls } from '../../registry/polls';
@@ -34,6 +35,7 @@ export async function viewSubscriptions(
     format: subscription.format === 'plain' ? undefined : subscription.format,
     ordered: subscription.ordered,
     latestOnly: subscription.latestOnly || undefined,
+    batch: subscription.batch ? showBatch(subscription.batch) : undefined,
     retrySchedule: subscription.retryScheduleMs.map(formatDuration),
     timeout: formatDuration(subscription.timeoutMs),
     concurrency: subscription.concurrency,

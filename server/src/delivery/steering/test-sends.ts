@@ -41,10 +41,11 @@ export class TestSends {
     }
     const timeoutMs = Math.min(subscription.timeoutMs, LONGEST_TEST_MS);
     this.count(tenantPk, 1);
-    const outcome = await this.sender
-      .send(claimOf(subscription, sample), { ...subscription, timeoutMs })
+    const outcomes = await this.sender
+      .send([claimOf(subscription, sample)], { ...subscription, timeoutMs })
       .finally(() => this.count(tenantPk, -1));
-    if (!outcome) throw new Unavailable('The system user cannot log in to Okapi just now');
+    if (!outcomes) throw new Unavailable('The system user cannot log in to Okapi just now');
+    const [outcome] = outcomes;
     return {
       delivered: !outcome.failure,
       statusCode: outcome.statusCode,

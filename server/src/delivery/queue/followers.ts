@@ -1,0 +1,89 @@
+import { plainArray } from '../../platform/database/binary-array';
+import { bigint, columns } from '../../platform/database/columns';
+import type { Queryable, Statement } from '../../platform/database/database';
+import type { Claim } from './claim';
+import { READ_CLAIMED } from './claim-deliveries';
+import { keysOf, newLease } from './leases';
+
+/**
+ * A delivery that waits behind the head of its lane, and may go in one batch with it. Claiming it
+ * gives it a token but no due time. So no other claim can reach it, and the lease of its head, which
+ * is ended in the same statement, is all that keeps the lane in order.
+ */
+export interface Follower {
+  pk: number;
+  eventPk: number;
+  size: number;
+  headPk: number;
+  /** False if it cannot share its head's batch. Then neither can those behind it. */
+  joins: boolean;
+}
+
+const HEADS = columns<Claim>({
+  head_pk: bigint(({ pk }) => pk),
+  head_event_pk: bigint(({ eventPk }) => eventPk),
+});
+
+// The conditions on the lane are written as in pick_lane_heads, which leaves the planner one index.
+export const FIND_FOLLOWERS: Statement = {
+  name: 'find-followers',
+  timeoutMs: 5000,
+  text: `
+    select head_pk as "headPk", follower.* from (${HEADS.select}) as given,
+    lateral (select * from deliveries where event_pk = head_event_pk and pk = head_pk offset 0) as head,
+    lateral (
+      select pk, event_pk as "eventPk", size,
+        subscription_pk = head.subscription_pk and batch_limit is not distinct from head.batch_limit
+          and coalesce(not_before <= now(), true) as joins
+      from deliveries
+      where lane = any(array[head.lane]) and (due_at is null) = (select true) and background = head.background
+        and event_pk >= coalesce((
+          select event_pk from lane_floors where lane = any(array[head.lane]) and background = head.background
+          order by lane desc, written_at desc limit 1
+        ), 0)
+      order by lane, event_pk, pk limit $count
+    ) as follower
+    limit $count`,
+};
+
+// A token that is already there was left by an instance that has lost the head. The lock keeps the
+// heads from ending meanwhile, when their successors would be picked among the rows being changed.
+const CLAIM_FOLLOWERS: Statement = {
+  name: 'claim-followers',
+  timeoutMs: 5000,
+  text: `
+    with heads as materialized (
+      select lane from deliveries
+      where event_pk = any($eventPks) and array_position($deliveryPks::bigint[], pk) is not null
+        and claim = any($tokens)
+      for key share skip locked
+    ), claimed as (
+      update deliveries set claim = $token where ctid = any(array(
+        select ctid from deliveries
+        where event_pk = any($followerEventPks) and array_position($followerPks::bigint[], pk) is not null
+          and due_at is null and array_position(array(select lane from heads), lane) is not null
+        for update skip locked
+      )) returning *
+    ) ${READ_CLAIMED()}`,
+};
+
+/** At most `count` of the deliveries behind these heads: lane after lane, each in its order. */
+export function findFollowers(
+  database: Queryable,
+  heads: Claim[],
+  count: number,
+): Promise<Follower[]> {
+  return database.query<Follower>(FIND_FOLLOWERS, { ...HEADS.values(heads), count });
+}
+
+/** Leaves out those that have gone or are locked. What stands behind such a gap must not be sent. */
+export async function claimFollowers(database: Queryable, heads: Claim[], followers: Follower[]): Promise<Claim[]> {
+  const lease = newLease();
+  const rows = await database.query<Omit<Claim, 'lease' | 'probe'>>(CLAIM_FOLLOWERS, {
+    token: lease.token,
+    ...keysOf(heads),
+    followerEventPks: plainArray(followers.map(({ eventPk }) => eventPk)),
+    followerPks: plainArray(followers.map(({ pk }) => pk)),
+  });
+  return rows.map((row) => Object.assign(row, { lease, probe: false }));
+}
