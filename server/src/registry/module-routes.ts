@@ -1,11 +1,12 @@
 import { Type, type Static } from '@sinclair/typebox';
 import type { AddressPolicy } from '../access/address-policy';
+import { checkTopic } from '../access/topic-policy';
 import { Count, Fields, Name } from '../http/fields';
 import { Reply, routesOf, type Route, type RouteRequest } from '../http/route';
 import type { Config } from '../platform/config/config';
 import type { Database } from '../platform/database/database';
 import { declaredGateway, hideCredentials } from './callback';
-import { checkDefinitions } from './definitions';
+import { checkDefinitions, placeOf } from './definitions';
 import { createTemporaryTypes } from './event-types';
 import { actingModule } from '../access/acting-module';
 import { checkDescriptors, deletePublishers, savePublishers } from './publishers';
@@ -87,6 +88,9 @@ export const moduleRoutes = [
     async handle({ tenant, caller, headers, body }, { config, registry, addressPolicy }) {
       actingModule(caller, body.moduleId);
       const definitions = body.subscriptionDefinitions;
+      for (const [index, { topic }] of definitions.entries()) {
+        if (topic) checkTopic(config, { tenant, caller }, topic, placeOf(index));
+      }
       const declared = declaredGateway(headers['x-okapi-url']);
       checkDefinitions(definitions, { configured: config.OKAPI_URL, declared }, addressPolicy);
       if (!(registry.cached(tenant) ?? (await registry.find(tenant))))

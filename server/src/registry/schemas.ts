@@ -46,6 +46,9 @@ const HeaderValues = Type.Unsafe<Record<string, string>>({
   maxProperties: 50,
 });
 
+/** `checkTopic` has the rules. */
+export const TopicName = Text(249, 1);
+
 const Mode = OneOf('push', 'pull', 'kafka');
 const Format = OneOf('plain', 'cloudevents');
 const LatestOnly = Type.Boolean({
@@ -58,7 +61,8 @@ const RateLimit = Type.Number({ minimum: 0.001, maximum: 1_000_000 });
 
 const options = {
   callbackAddress: Type.Optional(CallbackAddress),
-  mode: Type.Optional(OneOf('push', 'pull')),
+  mode: Type.Optional(Mode),
+  topic: Type.Optional(TopicName),
   filter: Type.Optional(Filter),
   format: Type.Optional(Format),
   ordered: Type.Optional(Type.Boolean()),

@@ -106,7 +106,7 @@ function mergeOptions(
   const options: SubscriptionOptions = {
     state: next('state', change.state, same),
     mode,
-    topic: readTopic(mode, undefined, old.topic, at),
+    topic: readTopic(mode, change.topic, old.topic, at),
     callback: next('callback', change.callbackAddress, (address) =>
       readCallback(address, old.callback, at),
     ),

@@ -26,6 +26,7 @@ export async function patchSubscription(
   rules: Rules,
 ): Promise<void> {
   if (patch.callbackAddress) checkAddress(old, patch.callbackAddress, rules);
+  if (patch.topic && old.internal) throw noAddressOfItsOwn();
   const options = changeOptions(
     old,
     patch,
@@ -38,12 +39,14 @@ export async function patchSubscription(
 }
 
 function checkAddress(old: StoredSubscription, address: string, rules: Rules): void {
-  if (old.internal) {
-    throw new Refusal(400, "A publisher's callbacks take their address from each event");
-  }
+  if (old.internal) throw noAddressOfItsOwn();
   const gateways = { configured: rules.config.OKAPI_URL, declared: old.okapiUrl ?? undefined };
   if (isStandalone(old)) checkUrl(address, rules.addressPolicy);
   else checkCallback('callbackAddress', address, gateways, rules.addressPolicy);
+}
+
+function noAddressOfItsOwn(): Refusal {
+  return new Refusal(400, "A publisher's callbacks take their address from each event");
 }
 
 async function nextEventTypes(

@@ -1,5 +1,6 @@
 import { Type } from '@sinclair/typebox';
 import type { AddressPolicy } from '../../access/address-policy';
+import { checkTopic } from '../../access/topic-policy';
 import { CountAnswer, Fields, Name, NextCursor, PageQuery } from '../../http/fields';
 import { readIdempotencyKey } from '../../http/idempotency-key';
 import { routesOf, type RouteRequest } from '../../http/route';
@@ -90,6 +91,7 @@ export const subscriptionRoutes = [
     async handle(request, services) {
       const { caller, body, headers } = request;
       refuseModuleKey(caller);
+      if (body.topic) checkTopic(services.config, request, body.topic);
       const id = await createSubscription(services, request, body, readIdempotencyKey(headers));
       const subscription = await findSubscription(request, services.registry, id);
       return { ...(await show(services.database, subscription)), secret: subscription.secret };
@@ -123,6 +125,7 @@ export const subscriptionRoutes = [
       if (caller.portal) {
         checkPortalChange(caller.portal, await registry.findCatalogue(), body, before);
       }
+      if (body.topic) checkTopic(services.config, request, body.topic);
       const eventTypes = body.eventTypes && (await checkEventTypes(registry, body.eventTypes));
       await changeOne(request, registry, (change, old) =>
         patchSubscription(change, old, { ...body, eventTypes }, services),

@@ -30,6 +30,9 @@ export function readConfig(env: Environment): Config {
     throw new StartError(`ADMIN_API_KEY must be set, to 32 characters or more, because ${reason}`);
   }
   const brokers = values.KAFKA_BROKERS ?? (values.KAFKA_HOST ? [values.KAFKA_HOST] : []);
+  if (values.KAFKA_BRIDGE_TOPICS?.length && brokers.length === 0) {
+    throw new StartError('KAFKA_BROKERS must be set when KAFKA_BRIDGE_TOPICS is');
+  }
   return {
     ...values,
     HOST: host,

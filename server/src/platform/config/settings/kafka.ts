@@ -2,7 +2,13 @@ import * as types from '../setting-types';
 
 const storeType = types.oneOf('JKS', 'PKCS12', 'PEM');
 
-/** The Kafka transport. */
+/** A `*` beside `{tenant}` would let the tenant acme reach the topics of acme-eu. */
+const topicPattern = types.matching(
+  /^(?!.*(\*[^.]*\{|\}[^.]*\*))[\w.*-]*(\{tenant\}[\w.*-]*)?$/,
+  'a topic name that may have * and one {tenant}, with a dot between those two',
+);
+
+/** The Kafka transport and the bridge. */
 export const KAFKA_SETTINGS = {
   KAFKA_BROKERS: {
     type: types.listOf(types.hostAndPort),
@@ -36,6 +42,10 @@ export const KAFKA_SETTINGS = {
   KAFKA_PRODUCER_TENANT_COLLECTION: {
     type: types.matching(/^[A-Z][A-Z0-9]{0,30}$/, 'a name that matches [A-Z][A-Z0-9]{0,30}'),
     meaning: 'One topic of this name for all tenants',
+  },
+  KAFKA_BRIDGE_TOPICS: {
+    type: types.listOf(topicPattern),
+    meaning: 'The topics that sources may read and subscriptions may write, with * and {tenant}',
   },
   KAFKA_SASL_MECHANISM: {
     type: types.oneOf('plain', 'scram-sha-256', 'scram-sha-512', 'oauthbearer'),

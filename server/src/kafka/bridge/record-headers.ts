@@ -1,0 +1,49 @@
+import type { Claim } from '../../delivery/queue/claim';
+import type { Subscription } from '../../registry/tenant';
+import type { FetchedRecord } from '../client/kafkajs';
+
+/**
+ * Names the topic that the bridge wrote a record to. A program that copies the headers to a record
+ * of its own in another topic does not make that one look like ours.
+ */
+const WRITTEN_TO = 'postrider-topic';
+const TENANT_HEADERS = ['postrider-tenant', 'folio.tenantId', 'x-okapi-tenant'];
+
+/** The headers of a delivery's record. The subscription's own cannot replace any of ours. */
+export function headersToWrite(
+  claim: Claim,
+  subscription: Subscription,
+  okapiUrl: string | undefined,
+): Record<string, string> {
+  const ours: Record<string, string> = {
+    'webhook-id': claim.eventId,
+    'x-event-type': claim.eventType,
+    [WRITTEN_TO]: subscription.topic ?? '',
+  };
+  for (const name of TENANT_HEADERS) ours[name] = subscription.tenant.name;
+  if (okapiUrl) ours['x-okapi-url'] = okapiUrl;
+  if (claim.traceparent) ours.traceparent = claim.traceparent;
+  if (!subscription.headers) return ours;
+  const taken = new Set(Object.keys(ours).map((name) => name.toLowerCase()));
+  const own = Object.entries(subscription.headers).filter(
+    ([name]) => !taken.has(name.toLowerCase()),
+  );
+  return { ...Object.fromEntries(own), ...ours };
+}
+
+/** Whether the record is another tenant's, or one that the bridge itself wrote to this topic. */
+export function isPassedOver(record: FetchedRecord, topic: string, tenant: string): boolean {
+  const tenants = TENANT_HEADERS.flatMap((name) => headerValues(record, name));
+  return (
+    tenants.some((named) => named !== '' && named.toLowerCase() !== tenant) ||
+    headerValues(record, WRITTEN_TO).includes(topic)
+  );
+}
+
+/** Kafka lets a header stand several times, and producers differ in the case of its name. */
+export function headerValues({ headers = {} }: FetchedRecord, name: string): string[] {
+  const wanted = name.toLowerCase();
+  return Object.entries(headers)
+    .flatMap(([key, values]) => (key.toLowerCase() === wanted ? (values ?? []) : []))
+    .map((value: Buffer | string | null) => value?.toString().trim() ?? '');
+}
