@@ -11,8 +11,8 @@ interface Props {
   moduleId: string;
 }
 
-export function nameOf({ id, moduleId, description, callbackAddress }: SubscriptionView): string {
-  return moduleId || description || (callbackAddress?.replace(/^https?:\/\//i, '') ?? id);
+export function nameOf({ id, moduleId, description, callbackAddress, topic }: SubscriptionView): string {
+  return moduleId || description || (callbackAddress?.replace(/^https?:\/\//i, '') ?? topic ?? id);
 }
 
 export function typesOf({ eventTypes }: SubscriptionView): string {

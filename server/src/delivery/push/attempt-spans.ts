@@ -52,6 +52,7 @@ function startAttempt(
       'messaging.consumer.group.name': subscription.moduleId || undefined,
       'postrider.attempt': delivery.attempts + 1,
       'postrider.mode': subscription.mode,
+      'postrider.topic': subscription.topic ?? undefined,
       ...serverOf(subscription),
     },
   });
