@@ -1,17 +1,19 @@
 import { request, type Dispatcher } from 'undici';
 import type { SubscriptionView } from '../server/src/registry/schemas';
-import { CONCURRENCY, EVENT_TYPES, PUBLISHER, SUBSCRIPTIONS, TENANT } from './scenario';
-import type { Subscription } from './scenario';
+import { CONCURRENCY, EVENT_TYPES, PUBLISHER, PUSH_TENANT, SUBSCRIPTIONS } from './scenario';
+import type { Subscription, Tenant } from './scenario';
 
 export interface Call {
   method?: Dispatcher.HttpMethod;
   body?: unknown;
   timeoutMs?: number;
-  /** The run's tenant if absent. */
+  /** The tenant that gets single pushes if absent. */
   tenant?: string;
 }
 
-/** One instance's HTTP API, as the run's tenant. */
+const EVENT_DESCRIPTORS = EVENT_TYPES.map((eventType) => ({ eventType, eventTTL: 1 }));
+
+/** One instance's HTTP API. */
 export class Api {
   constructor(private readonly url: string) {}
 
@@ -20,7 +22,10 @@ export class Api {
     const { body, method = body === undefined ? 'GET' : 'POST', timeoutMs = 60_000 } = call;
     const answer = await request(this.url + path, {
       method,
-      headers: { 'X-Okapi-Tenant': call.tenant ?? TENANT, 'Content-Type': 'application/json' },
+      headers: {
+        'X-Okapi-Tenant': call.tenant ?? PUSH_TENANT.name,
+        'Content-Type': 'application/json',
+      },
       body: body === undefined ? null : JSON.stringify(body),
       headersTimeout: timeoutMs,
       bodyTimeout: timeoutMs,
@@ -35,41 +40,52 @@ export class Api {
     return text;
   }
 
-  async json<Answer>(path: string): Promise<Answer> {
-    return JSON.parse(await this.text(path)) as Answer;
+  async json<Answer>(path: string, call?: Call): Promise<Answer> {
+    return JSON.parse(await this.text(path, call)) as Answer;
   }
 
-  async declareScenario(): Promise<void> {
-    const eventDescriptors = EVENT_TYPES.map((eventType) => ({ eventType, eventTTL: 1 }));
-    for (const body of eventDescriptors) await this.text('/pubsub/event-types', { body });
-    await this.text('/pubsub/event-types/declare/publisher', {
-      body: { moduleId: PUBLISHER, eventDescriptors },
-    });
-    for (const moduleId of new Set(SUBSCRIPTIONS.map((one) => one.moduleId))) {
-      const subscriptionDefinitions = SUBSCRIPTIONS.filter((one) => one.moduleId === moduleId).map(
-        ({ name, eventType, ordered }) => ({
-          eventType,
-          ordered,
-          callbackAddress: `/${name}`,
-          concurrency: CONCURRENCY,
-        }),
-      );
-      await this.text('/pubsub/event-types/declare/subscriber', {
-        body: { moduleId, subscriptionDefinitions },
-      });
+  /** A series by its name after `postrider_`, with its labels. It is 0 until it exists. */
+  async metric(series: string): Promise<number> {
+    const lines = (await this.text('/metrics')).split('\n');
+    return Number(
+      lines.find((line) => line.startsWith(`postrider_${series} `))?.split(' ')[1] ?? 0,
+    );
+  }
+
+  /** Uses nothing that the last release lacks. */
+  async declareTenant(tenant: Tenant): Promise<void> {
+    const declare = (role: string, body: object): Promise<string> =>
+      this.text(`/pubsub/event-types/declare/${role}`, { tenant: tenant.name, body });
+    await declare('publisher', { moduleId: PUBLISHER, eventDescriptors: EVENT_DESCRIPTORS });
+    const own = SUBSCRIPTIONS.filter((one) => one.tenant === tenant);
+    for (const moduleId of new Set(own.map((one) => one.moduleId))) {
+      const subscriptionDefinitions = own
+        .filter((one) => one.moduleId === moduleId)
+        .map(({ name, eventType, ordered }) =>
+          tenant.receives === 'pull'
+            ? { eventType, ordered, mode: 'pull' }
+            : { eventType, ordered, callbackAddress: `/${name}`, concurrency: CONCURRENCY },
+        );
+      await declare('subscriber', { moduleId, subscriptionDefinitions });
     }
   }
 
-  async pathOf({ eventType }: Subscription): Promise<string> {
+  async registerEventTypes(): Promise<void> {
+    for (const body of EVENT_DESCRIPTORS) await this.text('/pubsub/event-types', { body });
+  }
+
+  async pathOf({ tenant, eventType }: Subscription): Promise<string> {
     const { subscriptions } = await this.json<{ subscriptions: SubscriptionView[] }>(
       '/pubsub/subscriptions',
+      { tenant: tenant.name },
     );
     const found = subscriptions.find((one) => one.eventType === eventType);
-    if (!found) throw new Error(`There is no subscription to ${eventType}`);
+    if (!found) throw new Error(`${tenant.name} has no subscription to ${eventType}`);
     return `/pubsub/subscriptions/${found.id}`;
   }
 
   async change(subscription: Subscription, body: object): Promise<void> {
-    await this.text(await this.pathOf(subscription), { method: 'PATCH', body });
+    const tenant = subscription.tenant.name;
+    await this.text(await this.pathOf(subscription), { method: 'PATCH', tenant, body });
   }
 }

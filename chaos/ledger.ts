@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { subscribersOf, type Subscription } from './scenario';
+import { subscribersOf, type Subscription, type Tenant } from './scenario';
 
-/** One request at the subscriber. Times in the ledger are by `Date.now()`. */
+/** One event in a request at the subscriber, or in the answer to a pull. Times in the ledger are by `Date.now()`. */
 export interface Arrival {
+  /** The same for all events of one pushed batch. */
+  request: symbol;
   /** Its place among all of the run's requests and answers. */
   turn: number;
   at: number;
@@ -15,6 +17,8 @@ export interface Arrival {
   /** `dropped` is a hang-up on a reused connection, which the sender does not count as an attempt. */
   answer: 'accepted' | 'refused' | 'dropped';
   answerTurn?: number;
+  /** It was pulled, and the service did not confirm the ack or nack within the lease. */
+  unsettled?: boolean;
 }
 
 export interface Delivery {
@@ -25,11 +29,14 @@ export interface Delivery {
 
 export interface LedgerEvent {
   id: string;
+  tenant: Tenant;
   type: string;
   key: string;
   /** Its place among the events of its key, from 0. */
   position: number;
   acknowledged: boolean;
+  /** It may have taken the Kafka fallback, and so may pass earlier events of its key. */
+  mayOvertake: boolean;
   deliveries: Delivery[];
 }
 
@@ -54,11 +61,20 @@ export class Ledger {
   /** The deliveries of acknowledged events that the subscriber has not accepted yet. */
   readonly owed = new Set<Delivery>();
   acknowledged = 0;
+  /** How many faults the service has recovered from. */
+  faults = 0;
   private turns = 0;
+  private orderWaived = false;
 
-  add(fields: Pick<LedgerEvent, 'type' | 'key' | 'position'>): LedgerEvent {
-    const event: LedgerEvent = { ...fields, id: randomUUID(), acknowledged: false, deliveries: [] };
-    event.deliveries = subscribersOf(event.type).map((subscription) => ({
+  add(fields: Pick<LedgerEvent, 'tenant' | 'type' | 'key' | 'position'>): LedgerEvent {
+    const event: LedgerEvent = {
+      ...fields,
+      id: randomUUID(),
+      acknowledged: false,
+      mayOvertake: this.orderWaived,
+      deliveries: [],
+    };
+    event.deliveries = subscribersOf(event.tenant, event.type).map((subscription) => ({
       event,
       subscription,
       arrivals: [],
@@ -71,6 +87,31 @@ export class Ledger {
     event.acknowledged = true;
     this.acknowledged++;
     for (const delivery of event.deliveries) if (!wasAccepted(delivery)) this.owed.add(delivery);
+  }
+
+  /** Lets the events that have not arrived anywhere overtake, and new ones until the result is called. */
+  waiveOrder(): () => void {
+    this.orderWaived = true;
+    for (const event of this.events.values()) {
+      event.mayOvertake ||= event.deliveries.every(({ arrivals }) => arrivals.length === 0);
+    }
+    return () => {
+      this.orderWaived = false;
+    };
+  }
+
+  /** The delivery that an arrival belongs to. If there is none, the arrival is noted as a stray. */
+  expect(eventId: string, subscriptionName: string, tenantName: unknown): Delivery | undefined {
+    const delivery = this.find(
+      eventId,
+      ({ name, tenant }) => name === subscriptionName && tenant.name === tenantName,
+    );
+    if (!delivery) {
+      this.strays.push(
+        `${subscriptionName} got event ${eventId} of ${String(tenantName)}, which nobody published for it`,
+      );
+    }
+    return delivery;
   }
 
   noteArrival(delivery: Delivery, fields: Omit<Arrival, 'turn' | 'at'>): Arrival {
@@ -97,7 +138,8 @@ export function wasAccepted({ arrivals }: Delivery): boolean {
   return arrivals.some(({ answer }) => answer === 'accepted');
 }
 
-/** About 1 KB, and different for every event. */
+/** Different for every event. One in eight has about 1 KB, and the others 120 bytes. */
 export function payloadOf({ id, key, position }: LedgerEvent): string {
-  return JSON.stringify({ key, position, title: 'Žluťoučký 書 📚', filler: id.repeat(26) });
+  const filler = id.repeat(position % 8 === 0 ? 26 : 1);
+  return JSON.stringify({ key, position, title: 'Žluťoučký 書 📚', filler });
 }

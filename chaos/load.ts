@@ -2,7 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Event } from '../server/src/event/schemas';
 import { payloadOf, type Ledger, type LedgerEvent } from './ledger';
 import type { Random } from './random';
-import { EVENT_TYPES, PUBLISHER, TENANT } from './scenario';
+import { EVENT_TYPES, PUBLISHER, TENANTS, type Tenant } from './scenario';
+import { RESEND_PAUSE_MS, sendUntilAnswered } from './send';
 import type { Instance } from './stage/instance';
 import type { Shop } from './stage/shop';
 
@@ -15,12 +16,10 @@ export interface LoadParts {
   rate: number;
 }
 
-const KEYS = 64;
+/** Of each tenant. All tenants use the same names for them. */
+const KEYS = 24;
 /** So many of them go through the outbox, where the commit is the acknowledgement. */
-const OUTBOX_KEYS = 8;
-/** Postrider answers within 5 s, unless it is frozen. */
-const ANSWER_LIMIT_MS = 6000;
-const RESEND_PAUSE_MS = 200;
+const OUTBOX_KEYS = 3;
 
 /**
  * One publisher for each ordering key. It sends a request again until it is acknowledged, and only
@@ -39,9 +38,12 @@ export class Load {
   }
 
   start(): void {
-    for (let index = 0; index < KEYS; index++) {
-      this.running++;
-      void this.publishKey(`key-${index}`, index < OUTBOX_KEYS).finally(() => this.running--);
+    for (const tenant of TENANTS) {
+      for (let index = 0; index < KEYS; index++) {
+        this.running++;
+        const publishing = this.publishKey(tenant, `key-${index}`, index < OUTBOX_KEYS);
+        void publishing.finally(() => this.running--);
+      }
     }
   }
 
@@ -54,25 +56,29 @@ export class Load {
     this.state = 'abandoned';
   }
 
-  private async publishKey(key: string, throughOutbox: boolean): Promise<void> {
+  private get isPublishing(): boolean {
+    return this.state === 'publishing';
+  }
+
+  private async publishKey(tenant: Tenant, key: string, throughOutbox: boolean): Promise<void> {
     const { ledger, instances, rate } = this.parts;
-    const random = this.parts.random.fork(key);
+    const random = this.parts.random.fork(`${tenant.name}/${key}`);
     const routing = random.fork('routing');
-    const msPerEvent = (1000 * KEYS) / rate;
+    const msPerEvent = (1000 * KEYS) / (rate * tenant.share);
     let instance = routing.pick(instances);
     let position = 0;
 
     await sleep(random.between(0, Math.ceil(msPerEvent)));
-    while (this.state === 'publishing') {
-      const count = random.oneIn(5) ? random.between(2, 10) : 1;
-      const nextAt = performance.now() + count * msPerEvent;
-      const events = Array.from({ length: count }, () =>
-        ledger.add({ type: random.pick(EVENT_TYPES), key, position: position++ }),
-      );
+    while (this.isPublishing) {
+      const types = typesOfRequest(tenant, random);
+      const nextAt = performance.now() + types.length * msPerEvent;
+      const events = types.map((type) => ledger.add({ tenant, type, key, position: position++ }));
       if (routing.oneIn(10)) instance = routing.pick(instances);
       if (throughOutbox) await this.commit(events, routing.oneIn(5));
-      else instance = await this.publish(events, instance);
-      await sleep(Math.max(0, nextAt - performance.now()));
+      else instance = await this.publish(tenant, events, instance);
+      while (this.isPublishing && performance.now() < nextAt) {
+        await sleep(Math.min(1000, nextAt - performance.now()));
+      }
     }
   }
 
@@ -91,7 +97,7 @@ export class Load {
   }
 
   /** Tries the instances in turn, and gives the one that took the events. */
-  private async publish(events: LedgerEvent[], first: Instance): Promise<Instance> {
+  private async publish(tenant: Tenant, events: LedgerEvent[], first: Instance): Promise<Instance> {
     const { ledger, instances } = this.parts;
     const bodies = events.map(bodyOf);
     const [path, body] =
@@ -99,24 +105,24 @@ export class Load {
         ? ['/pubsub/publish', bodies[0]]
         : ['/pubsub/publish/batch', { events: bodies }];
 
-    let instance = first;
-    while (this.state !== 'abandoned') {
-      const answer = await instance.api
-        .send(path, { body, timeoutMs: ANSWER_LIMIT_MS })
-        .catch(() => undefined);
-      if (answer?.status === 204) {
-        for (const event of events) ledger.acknowledge(event);
-        this.served.set(instance, (this.served.get(instance) ?? 0) + 1);
-        break;
-      }
-      if (answer && answer.status !== 503) {
-        ledger.incidents.push(`${instance.name} answered ${answer.status}: ${answer.text}`);
-      }
-      instance = instances[(instances.indexOf(instance) + 1) % instances.length] ?? instance;
-      await sleep(RESEND_PAUSE_MS);
-    }
-    return instance;
+    const givenUp = (): boolean => this.state === 'abandoned';
+    const route = { ledger, instances, first, givenUp };
+    const answer = await sendUntilAnswered({ path, tenant: tenant.name, body }, route);
+    if (!answer) return first;
+    for (const event of events) ledger.acknowledge(event);
+    this.served.set(answer.instance, (this.served.get(answer.instance) ?? 0) + 1);
+    return answer.instance;
   }
+}
+
+/** The type of each event in a publisher's next request. */
+function typesOfRequest({ receives }: Tenant, random: Random): string[] {
+  // An ordered batch ends where its key's next event is for another subscription.
+  if (receives === 'batches' && !random.oneIn(4)) {
+    return Array<string>(random.between(10, 40)).fill(random.pick(EVENT_TYPES));
+  }
+  const length = random.oneIn(3) ? random.between(2, 10) : 1;
+  return Array.from({ length }, () => random.pick(EVENT_TYPES));
 }
 
 function bodyOf(event: LedgerEvent): Event {
@@ -124,7 +130,7 @@ function bodyOf(event: LedgerEvent): Event {
     id: event.id,
     eventType: event.type,
     eventMetadata: {
-      tenantId: TENANT,
+      tenantId: event.tenant.name,
       eventTTL: 1,
       publishedBy: PUBLISHER,
       orderingKey: event.key,

@@ -3,6 +3,7 @@ import { stopStarted } from '../test/support/cleanup';
 import { canStartBroker } from '../test/support/kafka/broker';
 import type { Verdict } from './checks';
 import { FAULTS } from './faults';
+import { UPGRADE } from './faults/upgrade';
 import { readRounds, type Round } from './options';
 import { printOutcome, printVerdict } from './report';
 import { kindsOfFault, playRound } from './round';
@@ -34,10 +35,10 @@ function checkPlayable(round: Round): void {
     throw new Error('Kafka needs Java 17 and Maven: install them, or pass --transport direct');
   }
   if (round.faults > 0 && kindsOfFault(round).length === 0) {
-    const remedy =
-      round.transport === 'kafka'
-        ? 'with one broker: pass --brokers 3'
-        : 'without Kafka: pass --transport kafka';
+    let remedy = 'without Kafka: pass --transport kafka';
+    if (round.transport === 'kafka') remedy = 'with one broker: pass --brokers 3';
+    if (round.only.includes(UPGRADE.name))
+      remedy = "without the release's commit: use a full clone";
     throw new Error(`No fault of --only can run ${remedy}`);
   }
 }

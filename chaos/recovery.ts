@@ -4,11 +4,14 @@ import { PATIENCE_MS, until } from './until';
 
 /** Waits until both instances take events again, and all that was acknowledged by then has arrived. */
 export async function awaitRecovery(stage: Stage): Promise<void> {
-  const { load, instances } = stage;
+  await awaitService(stage);
+  await awaitArrivals(stage);
+}
+
+export async function awaitService({ load, instances }: Stage): Promise<void> {
   const before = new Map(load.served);
   const serving = (): boolean => instances.every((one) => load.served.get(one) !== before.get(one));
   await until('both instances to acknowledge events', serving);
-  await awaitArrivals(stage);
 }
 
 export async function awaitArrivals({ ledger }: Stage, limitMs = PATIENCE_MS): Promise<void> {

@@ -22,7 +22,7 @@ export function printFault(fault: {
 }): void {
   const columns = [
     new Date(fault.startedAt).toISOString().slice(11, 19),
-    fault.name.padEnd(20),
+    fault.name.padEnd(42),
     `lasted ${seconds(fault.endedAt - fault.startedAt)}`,
     `caught up in ${seconds(Date.now() - fault.endedAt)}`,
     `${count(fault.acknowledged).padStart(9)} events`,
@@ -33,10 +33,10 @@ export function printFault(fault: {
 export function printVerdict(verdict: Verdict): void {
   const { acknowledged, deliveries, requests, inFlight, repeats } = verdict;
   console.log(
-    `\n  ${count(acknowledged)} events acknowledged, ${count(deliveries)} deliveries, ${count(requests)} requests`,
+    `\n  ${count(acknowledged)} events acknowledged, ${count(deliveries)} deliveries, ${count(requests)} attempts`,
   );
   console.log(
-    `  ${count(inFlight)} requests in flight when interrupted, ${count(repeats)} repeats\n`,
+    `  ${count(inFlight)} attempts in flight when interrupted, ${count(repeats)} repeats\n`,
   );
   for (const { name, findingsAre, findings } of verdict.checks) {
     const mark = findings.length === 0 ? 'ok  ' : 'FAIL';
@@ -47,7 +47,7 @@ export function printVerdict(verdict: Verdict): void {
 
 export function printOutcome(passed: boolean, rounds: Round[], verdicts: Verdict[]): void {
   const events = verdicts.reduce((sum, { acknowledged }) => sum + acknowledged, 0);
-  const faults = rounds.reduce((sum, round) => sum + round.faults, 0);
+  const faults = verdicts.reduce((sum, verdict) => sum + verdict.faults, 0);
   const seed = String(rounds[0]?.seed);
   console.log(
     passed

@@ -1,19 +1,23 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorMessage } from '../server/src/platform/errors';
+import { canBuildRelease } from '../test/support/release-build';
 import { judge, type Verdict } from './checks';
 import { readHistory, type History } from './checks/history';
 import { FAULTS, planFaults } from './faults';
 import type { Fault } from './faults/fault';
+import { UPGRADE } from './faults/upgrade';
 import type { Round } from './options';
 import { Random } from './random';
-import { awaitRecovery, drain } from './recovery';
+import { awaitRecovery, awaitService, drain } from './recovery';
 import { printFault, printRound } from './report';
 import { SABOTAGES } from './sabotage';
 import { buildStage, type Stage } from './stage';
 import { PATIENCE_MS, until } from './until';
 
 export function kindsOfFault({ only, brokers }: Round): Fault[] {
-  return FAULTS.filter((fault) => only.includes(fault.name) && (fault.brokers ?? 0) <= brokers);
+  return FAULTS.filter((fault) => only.includes(fault.name))
+    .filter((fault) => (fault.brokers ?? 0) <= brokers)
+    .filter((fault) => fault !== UPGRADE || canBuildRelease());
 }
 
 /** Leaves its servers running. The caller ends them with `stopStarted`. */
@@ -21,7 +25,9 @@ export async function playRound(round: Round): Promise<Verdict> {
   const random = new Random(`${round.seed}/${round.transport}`);
   const startedAt = Date.now();
   printRound(round);
-  const stage = await buildStage(round, random);
+  const plan = planFaults(kindsOfFault(round), round.faults, random.fork('plan'));
+  const fromRelease = plan.flat().includes(UPGRADE);
+  const stage = await buildStage(round, random, fromRelease);
   const { load, ledger, instances } = stage;
   // A step that fails is recorded as a finding, and the checks still run.
   const step = async (name: string, work: () => Promise<void>): Promise<void> => {
@@ -31,11 +37,10 @@ export async function playRound(round: Round): Promise<Verdict> {
   };
 
   load.start();
-  await step('start', () => awaitRecovery(stage));
-  const plan = planFaults(kindsOfFault(round), round.faults, random.fork('plan'));
-  for (const [index, fault] of plan.entries()) {
+  await step('start', () => (fromRelease ? awaitService(stage) : awaitRecovery(stage)));
+  for (const [index, faults] of plan.entries()) {
     if (ledger.incidents.length > 0) break;
-    await step(fault.name, () => injectAndRecover(stage, fault, random.fork(index)));
+    await step(nameOf(faults), () => injectAndRecover(stage, faults, random.fork(index)));
   }
   if (ledger.incidents.length === 0) {
     const limitMs = PATIENCE_MS + (5000 * round.events) / round.rate;
@@ -57,11 +62,24 @@ export async function playRound(round: Round): Promise<Verdict> {
   return judge(ledger, history);
 }
 
-async function injectAndRecover(stage: Stage, fault: Fault, random: Random): Promise<void> {
+function nameOf(faults: Fault[]): string {
+  return faults.map(({ name }) => name).join(' + ');
+}
+
+async function injectAndRecover(stage: Stage, faults: Fault[], random: Random): Promise<void> {
   await sleep(random.between(0, 2000));
   const startedAt = Date.now();
-  await fault.inject(stage, random);
+  // If one of two fails, the other must still end its damage.
+  const results = await Promise.allSettled(
+    faults.map(async (fault) => {
+      const own = random.fork(fault.name);
+      if (faults.length > 1) await sleep(own.between(0, 1000));
+      await fault.inject(stage, own);
+    }),
+  );
+  for (const result of results) if (result.status === 'rejected') throw result.reason;
   const endedAt = Date.now();
   await awaitRecovery(stage);
-  printFault({ name: fault.name, startedAt, endedAt, acknowledged: stage.ledger.acknowledged });
+  stage.ledger.faults += faults.length;
+  printFault({ name: nameOf(faults), startedAt, endedAt, acknowledged: stage.ledger.acknowledged });
 }

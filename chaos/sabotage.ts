@@ -1,6 +1,6 @@
 import { crash } from './faults/interrupt';
 import { awaitArrivals } from './recovery';
-import { AUDIT, CONCURRENCY, MOST_IN_FLIGHT, ORDERED } from './scenario';
+import { AUDIT, CONCURRENCY, MOST_IN_FLIGHT, ORDERED, PUSH_TENANT } from './scenario';
 import type { Stage } from './stage';
 import { until } from './until';
 
@@ -11,15 +11,18 @@ export interface Sabotage {
   inject(stage: Stage): Promise<void>;
 }
 
+const TENANT_PK = `(select pk from tenants where name = '${PUSH_TENANT.name}')`;
+
 /** A delivery of the unordered subscription that no instance has touched. */
 const UNTOUCHED = `
   select pk, event_pk from deliveries where claim is null and attempts = 0
-    and subscription_pk = (select pk from subscriptions where event_type = '*')
+    and subscription_pk = (select pk from subscriptions where event_type = '*' and tenant_pk = ${TENANT_PK})
   order by pk desc limit 1`;
 
 const LONG_DELIVERED = `
   select events.id, event_pk from attempts join events on events.pk = event_pk
-  where delivered and not exists (select from deliveries where event_pk = events.pk)`;
+  where delivered and events.tenant_pk = ${TENANT_PK}
+    and not exists (select from deliveries where event_pk = events.pk)`;
 
 export const SABOTAGES: Sabotage[] = [
   {

@@ -1,32 +1,56 @@
-/** The tenant, its modules and their subscriptions, as every run declares them. */
-export const TENANT = 'chaos';
+/** The tenants, their modules and their subscriptions, as every run declares them. */
 export const PUBLISHER = 'mod-circulation-1.0.0';
 export const EVENT_TYPES = ['ITEM_CHECKED_OUT', 'ITEM_CHECKED_IN'] as const;
+
+export interface Tenant {
+  name: string;
+  /** How all of its subscriptions get their events. */
+  receives: 'push' | 'pull' | 'batches';
+  /** Its part of the events. */
+  share: number;
+}
+
+export const PUSH_TENANT: Tenant = { name: 'pushed', receives: 'push', share: 0.25 };
+export const TENANTS: Tenant[] = [
+  PUSH_TENANT,
+  { name: 'pulled', receives: 'pull', share: 0.1 },
+  { name: 'batched', receives: 'batches', share: 0.65 },
+];
 
 export interface Subscription {
   /** Also the last part of its callback's path. */
   name: string;
+  tenant: Tenant;
   moduleId: string;
   eventType: string;
   ordered: boolean;
 }
 
-export const AUDIT: Subscription = {
-  name: 'audit',
-  moduleId: 'mod-audit-1.0.0',
-  eventType: '*',
-  ordered: false,
-};
+function auditOf(tenant: Tenant): Subscription {
+  const name = `${tenant.name}-audit`;
+  return { name, tenant, moduleId: 'mod-audit-1.0.0', eventType: '*', ordered: false };
+}
 
 /** One module has both, so a key's order must hold across them. */
-export const ORDERED: Subscription[] = EVENT_TYPES.map((eventType) => ({
-  name: eventType.replace('ITEM_CHECKED_', 'checked-').toLowerCase(),
-  moduleId: 'mod-loans-1.0.0',
-  eventType,
-  ordered: true,
-}));
+function orderedOf(tenant: Tenant): Subscription[] {
+  return EVENT_TYPES.map((eventType) => ({
+    name: eventType.replace('ITEM_CHECKED_', `${tenant.name}-checked-`).toLowerCase(),
+    tenant,
+    moduleId: 'mod-loans-1.0.0',
+    eventType,
+    ordered: true,
+  }));
+}
 
-export const SUBSCRIPTIONS = [AUDIT, ...ORDERED];
+/** The subscriptions that a sabotage acts on. */
+export const AUDIT = auditOf(PUSH_TENANT);
+export const ORDERED = orderedOf(PUSH_TENANT);
+
+export const SUBSCRIPTIONS = TENANTS.flatMap((tenant) =>
+  tenant === PUSH_TENANT ? [AUDIT, ...ORDERED] : [auditOf(tenant), ...orderedOf(tenant)],
+);
+
+export const BATCH = { max: 50, wait: '200ms' };
 
 /** Low, so that the limit below is one that a run can reach. */
 export const CONCURRENCY = 8;
@@ -34,6 +58,12 @@ export const CONCURRENCY = 8;
 const IN_FLIGHT_FACTOR = 8;
 export const MOST_IN_FLIGHT = IN_FLIGHT_FACTOR * CONCURRENCY;
 
-export function subscribersOf(eventType: string): Subscription[] {
-  return SUBSCRIPTIONS.filter((one) => one.eventType === '*' || one.eventType === eventType);
+export function subscriptionsThatReceive(way: Tenant['receives']): Subscription[] {
+  return SUBSCRIPTIONS.filter(({ tenant }) => tenant.receives === way);
+}
+
+export function subscribersOf(tenant: Tenant, eventType: string): Subscription[] {
+  return SUBSCRIPTIONS.filter(
+    (one) => one.tenant === tenant && (one.eventType === '*' || one.eventType === eventType),
+  );
 }

@@ -1,4 +1,5 @@
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import { createServer } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stopLater } from '../test/support/cleanup';
@@ -7,6 +8,12 @@ import { payloadOf, type Arrival, type Delivery, type Ledger } from './ledger';
 import type { Random } from './random';
 
 export type Reaction = 'accept' | 'refuse' | 'ask-to-wait' | 'hang-up';
+
+interface PushedEvent {
+  id: string;
+  attempt: number;
+  payload: string;
+}
 
 const SLOWEST_ANSWER_MS = 20;
 const RETRY_AFTER_SECONDS = 4;
@@ -41,7 +48,7 @@ export class Subscriber {
     });
   }
 
-  /** The deliveries whose answers are being held. */
+  /** The first delivery of each request whose answer is being held. */
   get unanswered(): Delivery[] {
     return [...(this.held?.values() ?? [])];
   }
@@ -55,40 +62,56 @@ export class Subscriber {
     this.held = undefined;
   }
 
+  reactionTo(delivery: Delivery): Reaction {
+    return this.react?.(delivery) ?? (this.random.oneIn(200) ? 'refuse' : 'accept');
+  }
+
   private async answer(
     { url = '', headers, socket }: IncomingMessage,
     body: Buffer,
     response: ServerResponse,
   ): Promise<void> {
-    const [, sender = '', name] = url.split('/');
-    const eventId = String(headers['webhook-id']);
-    const delivery = this.ledger.find(eventId, (subscription) => subscription.name === name);
-    if (!delivery) {
-      this.ledger.strays.push(`${url} got event ${eventId}, which nobody published for it`);
+    const [, sender = '', name = ''] = url.split('/');
+    const events = eventsIn(headers, body).flatMap((event) => {
+      const delivery = this.ledger.expect(event.id, name, headers['x-okapi-tenant']);
+      return delivery ? { ...event, delivery } : [];
+    });
+    const first = events[0]?.delivery;
+    if (!first) {
       response.writeHead(204).end();
       return;
     }
 
-    const reaction = this.react?.(delivery) ?? (this.random.oneIn(200) ? 'refuse' : 'accept');
-    const arrival = this.ledger.noteArrival(delivery, {
+    const reaction = this.reactionTo(first);
+    const shared = {
+      request: Symbol(),
       sender,
-      attempt: Number(headers['x-delivery-attempt']),
       begunAt: 1000 * Number(headers['webhook-timestamp']),
-      intact: body.equals(Buffer.from(payloadOf(delivery.event))),
       answer: answerOf(reaction, this.usedSockets.has(socket)),
+    };
+    const arrivals = events.map(({ delivery, attempt, payload }) => {
+      const intact = payload === payloadOf(delivery.event);
+      return this.ledger.noteArrival(delivery, { ...shared, attempt, intact });
     });
     this.usedSockets.add(socket);
 
     // A subscriber that takes a moment leaves something in flight for each fault to hit.
     await sleep(this.random.between(0, SLOWEST_ANSWER_MS));
     const { held } = this;
-    if (held) await new Promise<void>((release) => held.set(release, delivery));
+    if (held) await new Promise<void>((release) => held.set(release, first));
 
-    this.ledger.noteAnswer(arrival);
+    for (const arrival of arrivals) this.ledger.noteAnswer(arrival);
     if (reaction === 'ask-to-wait') response.setHeader('Retry-After', RETRY_AFTER_SECONDS);
     if (reaction === 'hang-up') socket.destroy();
     else response.writeHead(reaction === 'accept' ? 204 : 503, { 'Content-Length': 0 }).end();
   }
+}
+
+function eventsIn(headers: IncomingHttpHeaders, body: Buffer): PushedEvent[] {
+  const id = String(headers['webhook-id']);
+  const text = body.toString();
+  if (id.startsWith('batch_')) return (JSON.parse(text) as { events: PushedEvent[] }).events;
+  return [{ id, attempt: Number(headers['x-delivery-attempt']), payload: text }];
 }
 
 function answerOf(reaction: Reaction, reusedSocket: boolean): Arrival['answer'] {

@@ -1,5 +1,5 @@
 import { wasAccepted, type Delivery } from '../ledger';
-import type { InFlight } from './in-flight';
+import { isSure, type InFlight } from './in-flight';
 
 export function isLost(delivery: Delivery): boolean {
   return delivery.event.acknowledged && !wasAccepted(delivery);
@@ -15,16 +15,21 @@ export function countRepeats({ arrivals }: Pick<Delivery, 'arrivals'>): number {
   return accepted < 0 ? 0 : arrivals.length - accepted - 1;
 }
 
-/** A repeat is allowed only for a request that was in flight at a fault, and only one for each. */
+/** Only an arrival that is not sure may be repeated, and only once. */
 export function isDuplicated({ arrivals }: Delivery, inFlight: InFlight): boolean {
-  return countRepeats({ arrivals: arrivals.filter((arrival) => !inFlight.has(arrival)) }) > 0;
+  return countRepeats({ arrivals: arrivals.filter((arrival) => isSure(arrival, inFlight)) }) > 0;
 }
 
-/** Attempts count up from 1. Only the number of one that was in flight may be used again. */
-export function isMiscounted({ arrivals }: Delivery, inFlight: InFlight): boolean {
+/**
+ * Attempts count up from 1. Only the number of one that was in flight may be used again. A pull
+ * whose answer was lost leaves a gap, which the history must show as a lapsed lease.
+ */
+export function isMiscounted({ subscription, arrivals }: Delivery, inFlight: InFlight): boolean {
   const attempts = arrivals.filter(({ answer }) => answer !== 'dropped');
   const numbers = new Set(attempts.map(({ attempt }) => attempt));
-  const hasGap = [...numbers].some((number) => number !== 1 && !numbers.has(number - 1));
+  const hasGap =
+    subscription.tenant.receives !== 'pull' &&
+    [...numbers].some((number) => number !== 1 && !numbers.has(number - 1));
   const sure = attempts.filter((arrival) => !inFlight.has(arrival)).map(({ attempt }) => attempt);
   return hasGap || sure.some((number, index) => number <= (sure[index - 1] ?? 0));
 }

@@ -1,21 +1,34 @@
 import type { AuditMessage } from '../../server/src/history/schemas';
 import type { Api } from '../api';
 import type { Arrival, Ledger, LedgerEvent } from '../ledger';
-import type { InFlight } from './in-flight';
+import { TENANTS } from '../scenario';
+import { isSure, type InFlight } from './in-flight';
 
-/** One event's audit messages by state. A REJECTED for want of an answer counts as TIMEOUT. */
-export type Tally = Record<AuditMessage['state'] | 'TIMEOUT', number>;
+/** One event's audit messages by state. A REJECTED for want of an answer is TIMEOUT or LAPSED. */
+export type Tally = Record<AuditMessage['state'] | 'TIMEOUT' | 'LAPSED', number>;
 export type History = Map<string, Tally>;
 
 const WINDOW_MS = 20_000;
+
 /**
- * An audit message has no field for the cause, so a timeout is recognised by these words. If the
- * service rewords it, it counts as an extra REJECTED and the check fails.
+ * An audit message has no field for the cause, so these words tell it. If the service rewords them,
+ * the message counts as an extra REJECTED and the check fails.
  */
-const TIMEOUT_WORDS = 'timeout: no answer';
+function kindOf({ state, errorMessage }: AuditMessage): keyof Tally {
+  if (errorMessage.includes('timeout: no answer')) return 'TIMEOUT';
+  return errorMessage.includes('its lease lapsed') ? 'LAPSED' : state;
+}
 
 export function emptyTally(): Tally {
-  return { CREATED: 0, PUBLISHED: 0, RECEIVED: 0, DELIVERED: 0, REJECTED: 0, TIMEOUT: 0 };
+  return {
+    CREATED: 0,
+    PUBLISHED: 0,
+    RECEIVED: 0,
+    DELIVERED: 0,
+    REJECTED: 0,
+    TIMEOUT: 0,
+    LAPSED: 0,
+  };
 }
 
 /** Reads every audit message since then, a few seconds' worth at a time. */
@@ -26,13 +39,16 @@ export async function readHistory(api: Api, since: number): Promise<History> {
       startDate: new Date(start).toISOString(),
       endDate: new Date(start + WINDOW_MS - 1).toISOString(),
     });
-    const { auditMessages } = await api.json<{ auditMessages: AuditMessage[] }>(
-      `/pubsub/history?${range.toString()}`,
-    );
-    for (const { eventId, state, errorMessage } of auditMessages) {
-      const tally = history.get(eventId) ?? emptyTally();
-      tally[errorMessage.includes(TIMEOUT_WORDS) ? 'TIMEOUT' : state]++;
-      history.set(eventId, tally);
+    for (const { name } of TENANTS) {
+      const { auditMessages } = await api.json<{ auditMessages: AuditMessage[] }>(
+        `/pubsub/history?${range.toString()}`,
+        { tenant: name },
+      );
+      for (const message of auditMessages) {
+        const tally = history.get(message.eventId) ?? emptyTally();
+        tally[kindOf(message)]++;
+        history.set(message.eventId, tally);
+      }
     }
   }
   return history;
@@ -64,8 +80,10 @@ function expectedTally(
 ): [state: keyof Tally, least: number, most: number][] {
   const delivered = { least: 0, most: 0 };
   const rejected = { least: 0, most: 0 };
+  const lapsed = { least: 0, most: 0 };
   let frozen = 0;
-  const sure = (arrivals: Arrival[]): number => arrivals.filter((one) => !inFlight.has(one)).length;
+  const sure = (arrivals: Arrival[]): number =>
+    arrivals.filter((one) => isSure(one, inFlight)).length;
   for (const delivery of deliveries) {
     const accepted = delivery.arrivals.filter(({ answer }) => answer === 'accepted');
     const refused = delivery.arrivals.filter(({ answer }) => answer === 'refused');
@@ -73,6 +91,12 @@ function expectedTally(
     delivered.most += accepted.length;
     rejected.least += sure(refused);
     rejected.most += refused.length;
+    if (delivery.subscription.tenant.receives === 'pull') {
+      const { arrivals } = delivery;
+      const unseen = (arrivals.at(-1)?.attempt ?? 0) - arrivals.length;
+      lapsed.least += unseen;
+      lapsed.most += unseen + arrivals.length - sure(arrivals);
+    }
     // An exchange's deadline runs on while its process is frozen.
     frozen += interruptions.filter(
       ({ kind, claimed }) => kind === 'freeze' && claimed.has(delivery),
@@ -85,5 +109,6 @@ function expectedTally(
     ['DELIVERED', delivered.least, delivered.most],
     ['REJECTED', rejected.least, rejected.most],
     ['TIMEOUT', 0, frozen],
+    ['LAPSED', lapsed.least, lapsed.most],
   ];
 }

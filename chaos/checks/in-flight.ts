@@ -4,6 +4,11 @@ import { MOST_IN_FLIGHT, SUBSCRIPTIONS } from '../scenario';
 /** The requests that were sent and not yet recorded when their sender was interrupted. */
 export type InFlight = ReadonlyMap<Arrival, Interruption>;
 
+/** Whether the service must have recorded its answer. */
+export function isSure(arrival: Arrival, inFlight: InFlight): boolean {
+  return !inFlight.has(arrival) && !arrival.unsettled;
+}
+
 export function findInFlight({ interruptions }: Ledger): InFlight {
   const inFlight = new Map<Arrival, Interruption>();
   for (const interruption of interruptions) {
@@ -25,12 +30,14 @@ export function findInFlight({ interruptions }: Ledger): InFlight {
 export function checkInFlight({ interruptions }: Ledger, inFlight: InFlight): string[] {
   return interruptions.flatMap((interruption) =>
     SUBSCRIPTIONS.flatMap((subscription) => {
-      const { length } = [...interruption.claimed.keys()]
+      const requests = [...interruption.claimed.keys()]
         .filter((delivery) => delivery.subscription === subscription)
-        .filter(({ arrivals }) => arrivals.some((one) => inFlight.get(one) === interruption));
-      if (length <= MOST_IN_FLIGHT) return [];
+        .flatMap(({ arrivals }) => arrivals.filter((one) => inFlight.get(one) === interruption))
+        .map(({ request }) => request);
+      const { size } = new Set(requests);
+      if (size <= MOST_IN_FLIGHT) return [];
       const { kind, sender } = interruption;
-      return `${length} requests to ${subscription.name} were in flight at the ${kind} of ${sender}`;
+      return `${size} requests to ${subscription.name} were in flight at the ${kind} of ${sender}`;
     }),
   );
 }

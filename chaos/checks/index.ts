@@ -14,6 +14,7 @@ export interface Check {
 
 export interface Verdict {
   checks: Check[];
+  faults: number;
   acknowledged: number;
   deliveries: number;
   requests: number;
@@ -66,10 +67,11 @@ export function judge(ledger: Ledger, history: History): Verdict {
   ];
   return {
     checks,
+    faults: ledger.faults,
     acknowledged: ledger.acknowledged,
     deliveries: deliveries.length,
     requests: sum(({ arrivals }) => arrivals.length),
-    inFlight: inFlight.size,
+    inFlight: inFlight.size + sum(({ arrivals }) => arrivals.filter((one) => one.unsettled).length),
     repeats: sum(countRepeats),
   };
 }

@@ -1,8 +1,12 @@
 import type { Random } from '../random';
 import type { Stage } from '../stage';
 
+type Part = 'instances' | 'postgres' | 'kafka' | 'subscribers' | 'outbox';
+
 export interface Fault {
   name: string;
+  /** What it damages, or needs to be whole. Two faults can come at once if they share no part. */
+  takes: Part[];
   /** The fewest Kafka brokers that it needs. */
   brokers?: 1 | 3;
   /** Does the damage and ends it. Whatever follows is the service's own recovery. */

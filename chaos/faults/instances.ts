@@ -8,6 +8,7 @@ const WAITING_RETRIES = `deliveries where claim is null and attempts > 0 and due
 export const INSTANCE_FAULTS: Fault[] = [
   {
     name: 'kill',
+    takes: ['instances'],
     async inject(stage, random) {
       const instance = random.pick(stage.instances);
       await crash(stage, instance);
@@ -17,6 +18,7 @@ export const INSTANCE_FAULTS: Fault[] = [
   },
   {
     name: 'kill-with-retries',
+    takes: ['instances', 'subscribers'],
     async inject(stage) {
       const { subscriber, postgres, instances } = stage;
       // Not every event, or the circuits would open and no retry would be scheduled.
@@ -29,6 +31,7 @@ export const INSTANCE_FAULTS: Fault[] = [
   },
   {
     name: 'rolling-restart',
+    takes: ['instances', 'postgres'],
     async inject({ instances }, random) {
       for (const instance of random.shuffle(instances)) {
         await instance.stop();
@@ -38,6 +41,7 @@ export const INSTANCE_FAULTS: Fault[] = [
   },
   {
     name: 'short-freeze',
+    takes: ['instances', 'postgres'],
     async inject({ instances }, random) {
       const instance = random.pick(instances);
       instance.freeze();
@@ -47,6 +51,7 @@ export const INSTANCE_FAULTS: Fault[] = [
   },
   {
     name: 'long-freeze',
+    takes: ['instances'],
     async inject(stage, random) {
       const instance = random.pick(stage.instances);
       instance.freeze();
@@ -58,6 +63,7 @@ export const INSTANCE_FAULTS: Fault[] = [
   },
   {
     name: 'partition',
+    takes: ['instances', 'postgres'],
     async inject(stage, random) {
       const [instance, link] = random.pick([...stage.links]);
       link.goSilent();

@@ -1,25 +1,34 @@
 import type { Delivery, Interruption } from '../ledger';
 import type { Stage } from '../stage';
 import type { Instance } from '../stage/instance';
+import { until } from '../until';
 
 const CLAIMED = `
   select events.id, subscriptions.event_type as "eventType", attempts from deliveries
   join events on events.pk = event_pk join subscriptions on subscriptions.pk = subscription_pk
-  where claim is not null`;
+  where claim is not null and pulled_at is null`;
 
-/** Called as soon as the instance is out of action, seconds before any lease of its can lapse. */
+/**
+ * Called as soon as the instance is out of action. If PostgreSQL is down too, it reads the claims
+ * once that is back. Either way it is seconds before the other instance may take any over.
+ */
 export async function noteInterruption(
   { ledger, postgres }: Stage,
   instance: Instance,
   kind: Interruption['kind'],
 ): Promise<Interruption> {
-  const rows = await postgres.query<{ id: string; eventType: string; attempts: number }>(CLAIMED);
+  const sender = instance.name;
+  let rows: { id: string; eventType: string; attempts: number }[] = [];
+  await until('the claims to be read', async () => {
+    rows = await postgres.query(CLAIMED);
+    return true;
+  });
   const claimed = new Map<Delivery, number>();
   for (const { id, eventType, attempts } of rows) {
     const delivery = ledger.find(id, (subscription) => subscription.eventType === eventType);
     if (delivery) claimed.set(delivery, attempts + 1);
   }
-  const interruption = { kind, sender: instance.name, endedAt: Infinity, claimed };
+  const interruption = { kind, sender, endedAt: Infinity, claimed };
   ledger.interruptions.push(interruption);
   return interruption;
 }

@@ -16,6 +16,7 @@ const FOREIGN_RECORDS = [
 export const KAFKA_FAULTS: Fault[] = [
   {
     name: 'broker-restart',
+    takes: ['kafka'],
     brokers: 1,
     async inject(stage, random) {
       const { nodes } = clusterOf(stage);
@@ -26,6 +27,7 @@ export const KAFKA_FAULTS: Fault[] = [
   },
   {
     name: 'broker-silent',
+    takes: ['kafka'],
     brokers: 1,
     async inject(stage, random) {
       const { proxy } = clusterOf(stage);
@@ -36,6 +38,7 @@ export const KAFKA_FAULTS: Fault[] = [
   },
   {
     name: 'leader-kill',
+    takes: ['kafka'],
     brokers: 3,
     async inject(stage, random) {
       const leader = random.pick(await clusterOf(stage).leaders());
@@ -47,6 +50,7 @@ export const KAFKA_FAULTS: Fault[] = [
   },
   {
     name: 'lost-disk',
+    takes: ['kafka'],
     brokers: 3,
     async inject(stage, random) {
       const cluster = clusterOf(stage);
@@ -59,6 +63,7 @@ export const KAFKA_FAULTS: Fault[] = [
   },
   {
     name: 'codec-change',
+    takes: ['kafka'],
     brokers: 1,
     async inject(stage, random) {
       const cluster = clusterOf(stage);
@@ -71,11 +76,13 @@ export const KAFKA_FAULTS: Fault[] = [
   },
   {
     name: 'unwritable-topic',
+    takes: ['kafka', 'instances', 'postgres'],
     brokers: 1,
     inject: (stage, random) => publishToUnwritableTopic(stage, clusterOf(stage), random),
   },
   {
     name: 'foreign-records',
+    takes: ['kafka', 'instances', 'postgres'],
     brokers: 1,
     async inject(stage) {
       const before = await countQuarantined(stage);
@@ -89,6 +96,7 @@ export const KAFKA_FAULTS: Fault[] = [
   },
   {
     name: 'offset-reset',
+    takes: ['kafka', 'instances', 'postgres'],
     brokers: 1,
     async inject(stage) {
       await Promise.all(stage.instances.map((instance) => instance.stop()));
@@ -98,16 +106,13 @@ export const KAFKA_FAULTS: Fault[] = [
   },
 ];
 
-function clusterOf({ cluster }: Stage): Cluster {
+export function clusterOf({ cluster }: Stage): Cluster {
   if (!cluster) throw new Error('This fault needs the Kafka transport');
   return cluster;
 }
 
 async function countQuarantined(stage: Stage): Promise<{ stored: number; counted: number }> {
   let counted = 0;
-  for (const { api } of stage.instances) {
-    const metrics = await api.text('/metrics');
-    counted += Number(/^postrider_kafka_quarantined_total (\d+)/m.exec(metrics)?.[1]);
-  }
+  for (const { api } of stage.instances) counted += await api.metric('kafka_quarantined_total');
   return { stored: await stage.postgres.count('quarantine'), counted };
 }

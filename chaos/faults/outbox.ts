@@ -4,6 +4,7 @@ import type { Fault } from './fault';
 export const OUTBOX_FAULTS: Fault[] = [
   {
     name: 'relay-kill',
+    takes: ['outbox'],
     async inject({ shop }, random) {
       for (let kills = 0; kills < 3; kills++) {
         shop.killRelays();

@@ -6,6 +6,7 @@ import { longerThanLease, type Fault } from './fault';
 export const POSTGRES_FAULTS: Fault[] = [
   {
     name: 'postgres-restart',
+    takes: ['postgres'],
     async inject({ postgres }, random) {
       await postgres.stop();
       await sleep(random.between(0, 4000));
@@ -14,10 +15,24 @@ export const POSTGRES_FAULTS: Fault[] = [
   },
   {
     name: 'postgres-crash',
+    takes: ['postgres'],
     inject: ({ postgres }) => postgres.crash(),
   },
   {
+    name: 'standby-promotion',
+    takes: ['postgres'],
+    async inject({ postgres }, random) {
+      const standby = await postgres.addStandby();
+      await sleep(random.between(1000, 3000));
+      // The primary ends with commits that the standby never got.
+      standby.replication.goSilent();
+      await sleep(random.between(0, 8000));
+      await standby.promote();
+    },
+  },
+  {
     name: 'postgres-silent',
+    takes: ['postgres'],
     async inject({ links }, random) {
       for (const link of links.values()) link.goSilent();
       await sleep(random.between(1000, 14_000));
@@ -26,6 +41,7 @@ export const POSTGRES_FAULTS: Fault[] = [
   },
   {
     name: 'unrecorded-answers',
+    takes: ['postgres', 'subscribers', 'kafka'],
     async inject({ subscriber, links }, random) {
       subscriber.holdAnswers();
       await until('requests to be open', () => subscriber.unanswered.length >= CONCURRENCY);

@@ -8,6 +8,7 @@ const SPELLS = 4;
 export const SUBSCRIBER_FAULTS: Fault[] = [
   {
     name: 'flapping-subscribers',
+    takes: ['subscribers'],
     async inject({ subscriber }, random) {
       for (let spell = 0; spell < SPELLS; spell++) {
         const down = random

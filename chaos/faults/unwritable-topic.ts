@@ -14,7 +14,7 @@ const UNWRITABLE: Record<string, string>[] = [
 ];
 const PUBLISHES = 50;
 
-/** A second tenant publishes beside the load. It must be refused and named, and the run's tenant neither. */
+/** Another tenant publishes beside the load. It must be refused and named, and the others neither. */
 export async function publishToUnwritableTopic(
   stage: Stage,
   cluster: Cluster,
@@ -24,12 +24,7 @@ export async function publishToUnwritableTopic(
   const [eventType] = EVENT_TYPES;
   const tenant = `unwritable${randomUUID().slice(0, 8)}`;
   await cluster.createTopic(tenant, random.pick(UNWRITABLE));
-  const countRefusals = async (): Promise<number> => {
-    const metrics = await api.text('/metrics');
-    return Number(
-      /^postrider_publishes_refused_total\{status="503"} (\d+)/m.exec(metrics)?.[1] ?? 0,
-    );
-  };
+  const countRefusals = (): Promise<number> => api.metric('publishes_refused_total{status="503"}');
   const before = await countRefusals();
   await api.text('/pubsub/event-types/declare/publisher', {
     tenant,
@@ -44,7 +39,7 @@ export async function publishToUnwritableTopic(
     await sleep(random.between(0, 100));
   }
   const others = (await countRefusals()) - before - PUBLISHES;
-  if (others !== 0) throw new Error(`The healthy tenant got 503 ${others} times`);
+  if (others !== 0) throw new Error(`The healthy tenants got 503 ${others} times`);
   await until('the unwritable topic to be named', async () => {
     const { risks } = await api.json<Readiness>('/admin/ready');
     return risks.some((risk) => risk.code === 'kafka_topic_unwritable' && risk.tenant === tenant);

@@ -3,13 +3,13 @@ import { stopLater } from '../../test/support/cleanup';
 import { freePort, startBroker } from '../../test/support/kafka/broker';
 import type { Broker, BrokerNode } from '../../test/support/kafka/broker';
 import { startProxy, type TcpProxy } from '../../test/support/proxy';
-import { TENANT } from '../scenario';
+import { PUSH_TENANT, TENANTS } from '../scenario';
 import { until } from '../until';
 
 const ENV = 'chaos';
 const PARTITIONS = 3;
-/** Also the name of its consumer group. */
-const TOPIC = topicOf(TENANT);
+/** Also the names of their consumer groups. */
+const TOPICS = TENANTS.map(({ name }) => topicOf(name));
 
 /** The run's own Kafka. Clients reach its first broker through a proxy. */
 export class Cluster {
@@ -63,7 +63,7 @@ export class Cluster {
   async leaders(): Promise<BrokerNode[]> {
     let ids: number[] = [];
     await until('all replicas to be in sync', async () => {
-      const { topics } = await this.ask((admin) => admin.fetchTopicMetadata({ topics: [TOPIC] }));
+      const { topics } = await this.ask((admin) => admin.fetchTopicMetadata({ topics: TOPICS }));
       const partitions = topics.flatMap((topic) => topic.partitions);
       ids = partitions.map(({ leader }) => leader);
       return partitions.every(({ isr }) => isr.length === this.nodes.length);
@@ -74,21 +74,22 @@ export class Cluster {
   /** Kafka refuses this for as long as the group has a member. */
   async resetOffsets(): Promise<void> {
     await until('Kafka to reset the offsets', async () => {
-      await this.ask((admin) =>
-        admin.resetOffsets({ groupId: TOPIC, topic: TOPIC, earliest: true }),
-      );
+      for (const topic of TOPICS) {
+        await this.ask((admin) => admin.resetOffsets({ groupId: topic, topic, earliest: true }));
+      }
       return true;
     });
   }
 
-  /** Replaces all of the own settings of the run's topic. */
+  /** Replaces all of the own settings of the tenants' topics. */
   async configure(settings: Record<string, string>): Promise<void> {
-    const resource = {
+    const configEntries = entriesOf(settings);
+    const resources = TOPICS.map((name) => ({
       type: ConfigResourceTypes.TOPIC,
-      name: TOPIC,
-      configEntries: entriesOf(settings),
-    };
-    await this.ask((admin) => admin.alterConfigs({ validateOnly: false, resources: [resource] }));
+      name,
+      configEntries,
+    }));
+    await this.ask((admin) => admin.alterConfigs({ validateOnly: false, resources }));
   }
 
   /** Makes another tenant's topic before the service does. */
@@ -102,7 +103,7 @@ export class Cluster {
     const messages = values.map((value, index) => ({ value, partition: index % PARTITIONS }));
     try {
       await producer.connect();
-      await producer.send({ topic: TOPIC, messages });
+      await producer.send({ topic: topicOf(PUSH_TENANT.name), messages });
     } finally {
       await producer.disconnect();
     }

@@ -5,11 +5,14 @@ import { join } from 'node:path';
 import { createLogger } from '../../server/src/platform/runtime/logger';
 import { stopLater } from '../../test/support/cleanup';
 import { freePort } from '../../test/support/kafka/ports';
-import { startProxy, type TcpProxy } from '../../test/support/proxy';
+import type { TcpProxy } from '../../test/support/proxy';
+import { RELEASED_MAIN, releaseFolder } from '../../test/support/release-build';
 import { Ledger } from '../ledger';
 import { Load } from '../load';
 import type { Round } from '../options';
+import { Puller } from '../puller';
 import type { Random } from '../random';
+import { subscriptionsThatReceive, TENANTS } from '../scenario';
 import { Subscriber } from '../subscriber';
 import { Cluster } from './cluster';
 import { Instance } from './instance';
@@ -39,7 +42,12 @@ const SETTINGS = {
 };
 
 /** Starts it all on loopback, except the load. `stopStarted` takes it down. */
-export async function buildStage(round: Round, random: Random): Promise<Stage> {
+export async function buildStage(
+  round: Round,
+  random: Random,
+  fromRelease: boolean,
+): Promise<Stage> {
+  const program = fromRelease ? join(await releaseFolder(), RELEASED_MAIN) : undefined;
   const ledger = new Ledger();
   const subscriber = new Subscriber(ledger, random.fork('subscriber'));
   await subscriber.start();
@@ -55,7 +63,7 @@ export async function buildStage(round: Round, random: Random): Promise<Stage> {
 
   const links = new Map<Instance, TcpProxy>();
   const place = async (letter: string): Promise<Instance> => {
-    const link = await startProxy(postgres.url);
+    const link = await postgres.link();
     const instance = new Instance({
       letter,
       port: await freePort(),
@@ -64,6 +72,7 @@ export async function buildStage(round: Round, random: Random): Promise<Stage> {
       logFolder,
       onIncident: (text) => ledger.incidents.push(text),
     });
+    instance.program = program;
     stopLater(() => instance.kill());
     links.set(instance, link);
     return instance;
@@ -72,7 +81,8 @@ export async function buildStage(round: Round, random: Random): Promise<Stage> {
   await Promise.all(instances.map((instance) => instance.start())).catch((error: unknown) => {
     throw new Error(ledger.incidents[0] ?? 'An instance did not start', { cause: error });
   });
-  await instances[0].api.declareScenario();
+  await instances[0].api.registerEventTypes();
+  for (const tenant of TENANTS) await instances[0].api.declareTenant(tenant);
 
   const shop = await Shop.create({
     postgres,
@@ -84,5 +94,23 @@ export async function buildStage(round: Round, random: Random): Promise<Stage> {
     load.abandon();
     return Promise.resolve();
   });
-  return { ledger, subscriber, load, shop, postgres, cluster, instances, links };
+  const stage = { ledger, subscriber, load, shop, postgres, cluster, instances, links };
+  await startPullers(stage);
+  if (!fromRelease) shop.startRelays();
+  return stage;
+}
+
+/** Each instance has a puller for each subscription, so two compete for its events. */
+async function startPullers({ ledger, subscriber, instances }: Stage): Promise<void> {
+  for (const subscription of subscriptionsThatReceive('pull')) {
+    const path = await instances[0].api.pathOf(subscription);
+    for (const home of instances) {
+      const puller = new Puller({ ledger, subscriber, instances, subscription, path, home });
+      void puller.run();
+      stopLater(() => {
+        puller.stop();
+        return Promise.resolve();
+      });
+    }
+  }
 }

@@ -21,6 +21,8 @@ const STOP_LIMIT_MS = 30_000;
 export class Instance {
   readonly url: string;
   readonly api: Api;
+  /** What the next start runs in place of this tree's build. */
+  program: string | undefined;
   private starts = 0;
   private child: ChildProcess | undefined;
   private ending = false;
@@ -35,13 +37,19 @@ export class Instance {
     return `${this.options.letter}${this.starts}`;
   }
 
-  async start(): Promise<void> {
+  /** `overrides` are settings for this process only. */
+  async start(overrides: Record<string, string> = {}): Promise<void> {
     const { port, settings, subscriberUrl, logFolder, onIncident } = this.options;
     this.starts++;
     this.ending = false;
     const logFile = join(logFolder, `${this.name}.log`);
-    const env = { ...settings, PORT: String(port), OKAPI_URL: `${subscriberUrl}/${this.name}` };
-    const child = spawnWatched(['serve'], env, logFile);
+    const env = {
+      ...settings,
+      ...overrides,
+      PORT: String(port),
+      OKAPI_URL: `${subscriberUrl}/${this.name}`,
+    };
+    const child = spawnWatched(['serve'], env, logFile, this.program);
     this.child = child;
     child.once('exit', (code, signal) => {
       this.child = undefined;

@@ -5,7 +5,6 @@ import pg from 'pg';
 import { add, createOutbox } from '../../client/src/outbox';
 import { stopLater } from '../../test/support/cleanup';
 import { payloadOf, type LedgerEvent } from '../ledger';
-import { TENANT } from '../scenario';
 import type { Postgres } from './postgres';
 import { spawnWatched } from './spawn-watched';
 
@@ -33,14 +32,14 @@ export class Shop {
 
   static async create(parts: ShopParts): Promise<Shop> {
     await parts.postgres.query('create database shop');
-    const shop = new Shop(parts.postgres.url.replace(/postgres$/, 'shop'), parts);
+    const link = await parts.postgres.link();
+    const shop = new Shop(link.url.replace(/postgres$/, 'shop'), parts);
     stopLater(() => {
       shop.killRelays();
       return shop.pool.end();
     });
     await createOutbox(shop.url);
     await shop.pool.query('create table orders (id uuid primary key)');
-    shop.startRelays();
     return shop;
   }
 
@@ -78,7 +77,7 @@ export class Shop {
       const order = 'insert into orders values ($1) on conflict do nothing';
       const isNew = (await client.query(order, [events[0]?.id])).rowCount === 1;
       for (const event of isNew ? events : []) {
-        const options = { tenant: TENANT, id: event.id, orderingKey: event.key };
+        const options = { tenant: event.tenant.name, id: event.id, orderingKey: event.key };
         await add(client, event.type, payloadOf(event), options);
       }
       await client.query(end);

@@ -13,9 +13,10 @@ export function spawnWatched(
   args: string[],
   env: Record<string, string>,
   logFile: string,
+  program = PROGRAM,
 ): ChildProcess {
   const log = openSync(logFile, 'w');
-  const child = spawn('/bin/sh', ['-c', WATCHED, process.execPath, PROGRAM, ...args], {
+  const child = spawn('/bin/sh', ['-c', WATCHED, process.execPath, program, ...args], {
     env,
     stdio: ['pipe', log, log],
     detached: true,

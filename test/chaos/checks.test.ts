@@ -1,7 +1,9 @@
 import { judge } from '../../chaos/checks';
 import { emptyTally, type Tally } from '../../chaos/checks/history';
 import { Ledger, type Arrival, type Delivery, type Interruption } from '../../chaos/ledger';
-import { MOST_IN_FLIGHT } from '../../chaos/scenario';
+import { MOST_IN_FLIGHT, PUSH_TENANT, TENANTS } from '../../chaos/scenario';
+
+const [, PULL_TENANT, BATCH_TENANT] = TENANTS;
 
 let ledger: Ledger;
 beforeEach(() => {
@@ -9,8 +11,8 @@ beforeEach(() => {
 });
 
 /** Gives the event's ordered delivery. Its other one arrives as it should. */
-function publish(key = 'key') {
-  const event = ledger.add({ type: 'ITEM_CHECKED_OUT', key, position: ledger.events.size });
+function publish(key = 'key', tenant = PUSH_TENANT) {
+  const event = ledger.add({ tenant, type: 'ITEM_CHECKED_OUT', key, position: ledger.events.size });
   ledger.acknowledge(event);
   const [unordered, ordered] = event.deliveries;
   send(unordered);
@@ -19,7 +21,7 @@ function publish(key = 'key') {
 
 function open(delivery: Delivery, fields: Partial<Arrival> = {}) {
   const usual = { sender: 'a1', attempt: 1, begunAt: 0, intact: true, answer: 'accepted' } as const;
-  return ledger.noteArrival(delivery, { ...usual, ...fields });
+  return ledger.noteArrival(delivery, { ...usual, request: Symbol(), ...fields });
 }
 
 function send(delivery: Delivery, fields: Partial<Arrival> = {}) {
@@ -114,6 +116,27 @@ describe('order', () => {
     expect(failing()).toEqual([]);
   });
 
+  it('does not bind different tenants', () => {
+    const [first, second] = [publish(), publish('key', BATCH_TENANT)];
+    send(second);
+    send(first);
+    expect(failing()).toEqual([]);
+  });
+
+  it('is waived for an event that may have taken the fallback, and not for a later one', () => {
+    const first = publish();
+    const demandOrder = ledger.waiveOrder();
+    send(publish());
+    demandOrder();
+    send(first);
+    expect(failing()).toEqual([]);
+
+    const [third, fourth] = [publish(), publish()];
+    send(fourth);
+    send(third);
+    expect(failing()).toEqual(['order']);
+  });
+
   it('is broken by a request that does not wait for the answer before it', () => {
     const [first, second] = [publish(), publish()];
     const unanswered = open(first);
@@ -141,6 +164,57 @@ describe('order', () => {
   });
 });
 
+describe('a batch', () => {
+  let first: Delivery;
+  let second: Delivery;
+  beforeEach(() => {
+    [first, second] = [publish('key', BATCH_TENANT), publish('key', BATCH_TENANT)];
+  });
+
+  function sendBatch(deliveries: Delivery[], fields: Partial<Arrival> = {}) {
+    const request = Symbol();
+    const arrivals = deliveries.map((delivery) => open(delivery, { ...fields, request }));
+    for (const arrival of arrivals) ledger.noteAnswer(arrival);
+  }
+
+  it('may be refused, and then come in parts', () => {
+    sendBatch([first, second], { answer: 'refused' });
+    sendBatch([first], { attempt: 2 });
+    sendBatch([second], { attempt: 2 });
+    expect(failing({ REJECTED: 1 })).toEqual([]);
+  });
+
+  it('must be in order within', () => {
+    sendBatch([second, first]);
+    expect(failing()).toEqual(['order']);
+  });
+
+  it('is out of order if only its first event is repeated', () => {
+    sendBatch([first, second]);
+    interrupt([first, second]);
+    sendBatch([first], { sender: 'b1' });
+    expect(failing()).toEqual(['order']);
+  });
+});
+
+describe('a pulled event', () => {
+  it.each([
+    [true, []],
+    [false, ['duplicates', 'history']],
+  ])('that comes again after an ack with unsettled %s fails %j', (unsettled, expected) => {
+    const delivery = publish('key', PULL_TENANT);
+    send(delivery, { unsettled });
+    send(delivery, { attempt: 2 });
+    expect(failing({ LAPSED: 1 }).sort()).toEqual(expected);
+  });
+
+  it('skips an attempt only if the history shows a lapsed lease', () => {
+    send(publish('key', PULL_TENANT), { attempt: 2 });
+    expect(failing({ LAPSED: 1 })).toEqual([]);
+    expect(failing()).toEqual(['history']);
+  });
+});
+
 it.each<Partial<Tally>>([
   { CREATED: 2 },
   { PUBLISHED: 0 },
@@ -149,6 +223,7 @@ it.each<Partial<Tally>>([
   { DELIVERED: 3 },
   { REJECTED: 1 },
   { TIMEOUT: 1 },
+  { LAPSED: 1 },
 ])('the history of a clean event may not have %j', (tally) => {
   send(publish());
   expect(failing(tally)).toEqual(['history']);

@@ -66,7 +66,7 @@ it.concurrent(
     expect(output).toMatch(/^Failed/m);
     expect(checksMarked('FAIL', output)).toEqual(ALL_CHECKS);
     expect(output).toMatch(/lost +1 /);
-    expect(output).toMatch(/to audit: attempt 6 by/);
+    expect(output).toMatch(/to pushed-audit: attempt 6 by/);
     expect(output).toMatch(/recovery +1 .*\n.*Waited 2 s for the acknowledged events to arrive/);
     expect(code).toBe(1);
   },

@@ -15,6 +15,8 @@ export interface TcpProxy {
   goSilent(): void;
   /** Lets new connections through. Those that went silent stay so. */
   restore(): void;
+  /** Sends new connections to another port of the target's host, as when a name is moved. */
+  moveTo(port: number): void;
   stop(): Promise<void>;
 }
 
@@ -72,6 +74,9 @@ export async function startProxy(
     },
     restore() {
       state = 'open';
+    },
+    moveTo(newPort) {
+      destination.port = newPort;
     },
     stop: stopLater(async () => {
       cut();
