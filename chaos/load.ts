@@ -76,9 +76,13 @@ export class Load {
       if (routing.oneIn(10)) instance = routing.pick(instances);
       if (throughOutbox) await this.commit(events, routing.oneIn(5));
       else instance = await this.publish(tenant, events, instance);
-      while (this.isPublishing && performance.now() < nextAt) {
-        await sleep(Math.min(1000, nextAt - performance.now()));
-      }
+      await this.waitUntil(nextAt);
+    }
+  }
+
+  private async waitUntil(time: number): Promise<void> {
+    while (this.isPublishing && performance.now() < time) {
+      await sleep(Math.min(1000, time - performance.now()));
     }
   }
 

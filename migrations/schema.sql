@@ -149,6 +149,7 @@ CREATE TABLE deliveries (
   lane bigint,
   not_before timestamp with time zone,
   latest_only boolean,
+  batch_limit smallint,
   CONSTRAINT deliveries_pkey PRIMARY KEY (event_pk, pk)
 ) WITH (autovacuum_vacuum_scale_factor=0.02, autovacuum_vacuum_threshold=5000, autovacuum_vacuum_cost_delay=0, vacuum_truncate=false);
 CREATE INDEX deliveries_by_age ON deliveries USING btree (subscription_pk, event_at);
@@ -412,6 +413,7 @@ CREATE TABLE subscriptions (
   topic text,
   latest_only boolean DEFAULT false NOT NULL,
   missed_scheduled_from timestamp(3) with time zone,
+  batch json,
   CONSTRAINT subscriptions_id_key UNIQUE (id),
   CONSTRAINT subscriptions_mode_check CHECK (mode = ANY (ARRAY['push'::text, 'pull'::text, 'kafka'::text])),
   CONSTRAINT subscriptions_pkey PRIMARY KEY (pk),
@@ -883,6 +885,10 @@ CREATE OR REPLACE FUNCTION postrider.supersede_outdated(lanes bigint[])
  LANGUAGE plpgsql
 AS $function$
 begin
+  -- The lanes' locks come before the rows', or a holder of one could wait here for its lane's next head.
+  perform pg_advisory_xact_lock(hashtext('postrider.lanes'), bucket)
+  from (select distinct (lane & 63)::integer as bucket from unnest(lanes) as lane order by 1) as buckets;
+
   with outdated as materialized (
     select distinct on (delivery_pk) waiting.row, delivery_pk, newer_id
     from postrider.outdated_deliveries as listed, lateral (

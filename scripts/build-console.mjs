@@ -7,7 +7,16 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 
 await build({
   absWorkingDir: join(root, 'server', 'console'),
-  entryPoints: ['console.tsx', 'portal.tsx', 'docs.tsx', 'style.css', 'console.html', 'portal.html', 'docs.html', 'icon.svg'],
+  entryPoints: [
+    'console.tsx',
+    'portal.tsx',
+    'docs.tsx',
+    'style.css',
+    'console.html',
+    'portal.html',
+    'docs.html',
+    'icon.svg',
+  ],
   outdir: join(root, 'dist', 'console'),
   loader: { '.html': 'copy', '.svg': 'copy' },
   bundle: true,

@@ -52,7 +52,8 @@ function commands(): string[] {
     .filter(({ long }) => long !== '--version')
     .map(({ long = '', envVar, description, defaultValue }) => {
       const names = [long, ...(envVar ? [envVar] : [])].map(code).join(', ');
-      const usual = typeof defaultValue === 'string' ? ` The default is ${code(defaultValue)}.` : '';
+      const usual =
+        typeof defaultValue === 'string' ? ` The default is ${code(defaultValue)}.` : '';
       return `- ${names}: ${prose(sentence(description))}${usual}`;
     });
   const groups = program.commands.flatMap((command, index) => {
@@ -78,7 +79,10 @@ function usageOf(command: Command, parents: string[] = []): string[] {
 function metrics(): string[] {
   const off = { state: 'off' } as const;
   const readiness = { ready: true, stopping: false, database: off, kafka: off, systemUser: off };
-  const registries = [new Metrics().registry, snapshotOf({ ...readiness, risks: [] }, [], [], new Map())];
+  const registries = [
+    new Metrics().registry,
+    snapshotOf({ ...readiness, risks: [] }, [], [], new Map()),
+  ];
   // prom-client's types leave out the label names that each metric keeps.
   const all = registries.flatMap((one) => one.getMetricsAsArray()) as unknown as {
     name: string;

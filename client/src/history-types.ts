@@ -25,7 +25,8 @@ export interface AuditMessage {
   errorMessage: string;
 }
 
-export type EventStatus = 'refused' | 'scheduled' | 'dead' | 'pending' | 'delivered' | 'superseded' | 'closed' | 'unrouted';
+export type EventStatus =
+  'refused' | 'scheduled' | 'dead' | 'pending' | 'delivered' | 'superseded' | 'closed' | 'unrouted';
 
 export interface EventQuery {
   eventType?: string;
@@ -35,7 +36,8 @@ export interface EventQuery {
   to?: string | Date;
 }
 
-export type DeliveryStatus = 'pending' | 'delivered' | 'dead' | 'discarded' | 'closed' | 'superseded';
+export type DeliveryStatus =
+  'pending' | 'delivered' | 'dead' | 'discarded' | 'closed' | 'superseded';
 
 export interface EventSummary {
   id: string;

@@ -3,7 +3,9 @@ import { PubSubError } from './errors';
 import { encodePayload, type AnyEvents, type TypeOf } from './payload';
 import type { Event, EventMetadata } from './types';
 
-export interface EventOptions extends Partial<Omit<EventMetadata, 'tenantId' | 'publishedBy' | 'deliverAt'>> {
+export interface EventOptions extends Partial<
+  Omit<EventMetadata, 'tenantId' | 'publishedBy' | 'deliverAt'>
+> {
   /** A random UUID if absent. Give your own to make publishing again harmless. */
   id?: string;
   /** Nothing is sent before this time, which may be up to 30 days ahead. */
@@ -24,7 +26,9 @@ export type BatchEvent<Events = AnyEvents> = {
 }[TypeOf<Events>];
 
 /** JSON would turn an invalid Date or NaN into null, and the event would be sent at once. */
-export function encodeDeliverAt(given: EventOptions['deliverAt']): Pick<EventMetadata, 'deliverAt'> {
+export function encodeDeliverAt(
+  given: EventOptions['deliverAt'],
+): Pick<EventMetadata, 'deliverAt'> {
   if (given === undefined) return {};
   if (typeof given !== 'string' && !Number.isFinite(Number(given))) {
     throw new PubSubError(`deliverAt must be a valid time, not ${String(given)}`);

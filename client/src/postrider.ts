@@ -73,7 +73,12 @@ export class TenantClient<Events extends object = AnyEvents> {
     options: PlainEventOptions & PlainSendOptions = {},
   ): Promise<string> {
     const { idempotencyKey, traceparent, signal, ...event } = options;
-    const body = { ...event, ...encodeDeliverAt(event.deliverAt), eventType, payload: encodePayload(payload) };
+    const body = {
+      ...event,
+      ...encodeDeliverAt(event.deliverAt),
+      eventType,
+      payload: encodePayload(payload),
+    };
     const call = sendCall(body, { idempotencyKey, traceparent, signal });
     return (await this.#connection.json<{ id: string }>('POST', '/pubsub/events', call)).id;
   }
@@ -84,7 +89,11 @@ export class TenantClient<Events extends object = AnyEvents> {
     options: PlainSendOptions = {},
   ): Promise<string[]> {
     if (batch.length === 0) return [];
-    const events = batch.map((event) => ({ ...event, ...encodeDeliverAt(event.deliverAt), payload: encodePayload(event.payload) }));
+    const events = batch.map((event) => ({
+      ...event,
+      ...encodeDeliverAt(event.deliverAt),
+      payload: encodePayload(event.payload),
+    }));
     const call = sendCall({ events }, options);
     return (await this.#connection.json<{ ids: string[] }>('POST', '/pubsub/events/batch', call))
       .ids;

@@ -25,7 +25,9 @@ export interface TestResult {
   error?: string;
 }
 
-export type ReplaySelection = ({ eventIds: string[] } | { from: string | Date; to?: string | Date }) & {
+export type ReplaySelection = (
+  { eventIds: string[] } | { from: string | Date; to?: string | Date }
+) & {
   /** Only dead letters, what waits for a retry, and events from while it was disabled. */
   onlyMissed?: boolean;
 };

@@ -7,6 +7,7 @@ const { dataset, style } = document.documentElement;
 const { name = '', color } = dataset;
 
 if (color) {
-  for (const [variable, value] of Object.entries(brandColors(color))) style.setProperty(variable, value);
+  for (const [variable, value] of Object.entries(brandColors(color)))
+    style.setProperty(variable, value);
 }
 render(<App name={name} />, document.body);

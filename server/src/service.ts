@@ -51,6 +51,7 @@ import { createIngest } from './publishing/ingest';
 import { DUE_SCHEDULED_EVENTS, releaseScheduled } from './publishing/release-scheduled';
 import { traceIngest } from './publishing/spans';
 import { createKafkaTransport } from './kafka';
+import { Destinations } from './kafka/bridge/destinations';
 import { PayloadSchemas } from './registry/payload-schema';
 import type { Ingest, Transport } from './event/transport';
 import { deleteUnusedPlaceholders } from './registry/event-types';
@@ -213,7 +214,9 @@ function startDelivery(
 
   const finder = new DueFinder(base.database);
   const leases = new Leases(base.database, finder);
-  const sender = new Sender({ ...base, systemUser });
+  const topicWriter = new Destinations(base);
+  shutdown.add(() => topicWriter.close());
+  const sender = new Sender({ ...base, systemUser, topicWriter });
   const recorder: Recorder = new Recorder({
     ...base,
     expect: (pk, afterMs) => dispatcher.wake(pk, afterMs),
@@ -248,7 +251,10 @@ async function startTransport(
 }
 
 /** Every instance runs every chore. Each is safe beside the others, or takes a lock of its own. */
-function startChores(parts: Base & Pick<Services, 'dispatcher' | 'pulls'> & { ingest: Ingest }, shutdown: Shutdown): void {
+function startChores(
+  parts: Base & Pick<Services, 'dispatcher' | 'pulls'> & { ingest: Ingest },
+  shutdown: Shutdown,
+): void {
   const { config, logger, database, registry, pulls, ingest } = parts;
   const retention = new Retention(database, config);
   const indexes = new IndexBuilder(parts);
@@ -261,8 +267,16 @@ function startChores(parts: Base & Pick<Services, 'dispatcher' | 'pulls'> & { in
       },
       { name: 'report expired events', work: DUE_EXPIRIES, step: () => reportExpiries(parts) },
       { name: 'fail lapsed pulls', work: LAPSED_PULLS, step: () => pulls.failLapsed() },
-      { name: 'release scheduled events', work: DUE_SCHEDULED_EVENTS, step: () => releaseScheduled(parts) },
-      { name: 'supersede outdated deliveries', work: OUTDATED_DELIVERIES, step: () => supersedeOutdated(database) },
+      {
+        name: 'release scheduled events',
+        work: DUE_SCHEDULED_EVENTS,
+        step: () => releaseScheduled(parts),
+      },
+      {
+        name: 'supersede outdated deliveries',
+        work: OUTDATED_DELIVERIES,
+        step: () => supersedeOutdated(database),
+      },
     ]),
     new ChoreScheduler(parts, 2000, [
       { name: 'close backlogs', work: DELETED_BACKLOGS, step: () => closeBacklogs(database) },

@@ -31,7 +31,8 @@ describe('every route under AUTH=keys', () => {
 
   test('is guarded, but for those that hold no data', () => {
     const open = named.filter((route) => !guarded.includes(route));
-    const harmless = /^GET \/(admin\/health|admin\/ready|openapi\.json|(docs|console|portal)(\/.*)?)?$/;
+    const harmless =
+      /^GET \/(admin\/health|admin\/ready|openapi\.json|(docs|console|portal)(\/.*)?)?$/;
     // The token route checks the key that it is given by itself.
     const others = open.map(({ title }) => title).filter((title) => !harmless.test(title));
     expect(others).toEqual(['POST /oauth/token']);

@@ -2,7 +2,14 @@ import { execFile } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
-import { chromium, type Browser, type BrowserContextOptions, type Frame, type Locator, type Page } from 'playwright-core';
+import {
+  chromium,
+  type Browser,
+  type BrowserContextOptions,
+  type Frame,
+  type Locator,
+  type Page,
+} from 'playwright-core';
 import { eventually, PROJECT_ROOT } from '../support';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
@@ -27,7 +34,10 @@ const executablePath =
     .find((path) => existsSync(path));
 
 /** `embeds` is another origin that the page is meant to load. */
-export type Open = (url: string, options?: BrowserContextOptions & { embeds?: string }) => Promise<Page>;
+export type Open = (
+  url: string,
+  options?: BrowserContextOptions & { embeds?: string },
+) => Promise<Page>;
 
 /** Any script error, breach of the content security policy or outside request fails its test. */
 export function describeBrowser(name: string, suite: (open: Open) => void): void {
@@ -48,8 +58,7 @@ export function describeBrowser(name: string, suite: (open: Open) => void): void
     });
     afterAll(() => browser?.close());
 
-    suite(async (url, { embeds = url, ...options } = {}) =>
- {
+    suite(async (url, { embeds = url, ...options } = {}) => {
       const context = await browser.newContext({ timezoneId: 'Europe/Prague', ...options });
       const page = await context.newPage();
       page.on('pageerror', (error) => faults.push(error.message));
@@ -81,7 +90,8 @@ export const confirm = (page: View, name: string) =>
 
 export const row = (page: View, text: string) => page.getByRole('row').filter({ hasText: text });
 
-export const textOf = (page: View, name: string) => page.getByRole('group', { name, exact: true }).innerText();
+export const textOf = (page: View, name: string) =>
+  page.getByRole('group', { name, exact: true }).innerText();
 
 /** Presses Tab until the element has the focus. */
 export async function tabTo(page: Page, target: Locator) {

@@ -37,12 +37,19 @@ describeBrowser("the portal in a company's own site", (open) => {
     site = await serve((incoming, response) => {
       if (incoming.url !== '/') return void response.writeHead(404).end();
       void portalLink(adminOf(service, 'acme')).then((url) =>
-        response.setHeader('content-type', 'text/html').end(`<iframe src="${url}" width=900 height=650></iframe>`),
+        response
+          .setHeader('content-type', 'text/html')
+          .end(`<iframe src="${url}" width=900 height=650></iframe>`),
       );
     });
     publicUrl = `${proxy}/hooks/v1`;
     service = await startWithKeys({
-      env: { PUBLIC_URL: publicUrl, PORTAL_NAME: NAME, PORTAL_COLOR: '#ff0', PORTAL_FRAME_ANCESTORS: `https://*.example.com, ${site}` },
+      env: {
+        PUBLIC_URL: publicUrl,
+        PORTAL_NAME: NAME,
+        PORTAL_COLOR: '#ff0',
+        PORTAL_FRAME_ANCESTORS: `https://*.example.com, ${site}`,
+      },
     });
     await registerBillingTypes(service);
   });
@@ -53,7 +60,9 @@ describeBrowser("the portal in a company's own site", (open) => {
     const [, frame] = page.frames();
     await see(frame, `${NAME} Webhooks`);
     await see(frame, 'No endpoints yet');
-    const colors = await frame.evaluate(`(({ color, backgroundColor }) => [color, backgroundColor])(getComputedStyle(document.querySelector('.primary')))`);
+    const colors = await frame.evaluate(
+      `(({ color, backgroundColor }) => [color, backgroundColor])(getComputedStyle(document.querySelector('.primary')))`,
+    );
     expect(colors).toEqual(['rgb(0, 0, 0)', 'rgb(255, 255, 0)']);
 
     await press(frame, 'Add endpoint');
@@ -64,18 +73,24 @@ describeBrowser("the portal in a company's own site", (open) => {
     // This frame has not been allowed the clipboard.
     await press(frame, 'Copy');
     await see(frame, 'Selected');
-    expect((await frame.evaluate<string>('getSelection().toString()')).trim()).toBe(await textOf(frame, 'Secret'));
+    expect((await frame.evaluate<string>('getSelection().toString()')).trim()).toBe(
+      await textOf(frame, 'Secret'),
+    );
     await press(frame, 'Send a test');
     await frame.getByLabel('Event type').selectOption('invoice.paid');
     await confirm(frame, 'Send');
     await see(frame, 'The test arrived');
-    expect(server.received).toMatchObject([{ headers: { 'x-event-type': 'invoice.paid' }, text: expect.stringContaining('in_1042') }]);
+    expect(server.received).toMatchObject([
+      { headers: { 'x-event-type': 'invoice.paid' }, text: expect.stringContaining('in_1042') },
+    ]);
     expect(await adminOf(service, 'acme').subscriptions()).toMatchObject([{ eventTypes: ['*'] }]);
   });
 
   test('may be embedded by the listed origins only, and by default by none', async () => {
     const ancestors = async (of: Postrider, path: string) =>
-      /frame-ancestors ([^;]*)/.exec((await of.tenant().get(path).expect(200)).headers['content-security-policy'])?.[1];
+      /frame-ancestors ([^;]*)/.exec(
+        (await of.tenant().get(path).expect(200)).headers['content-security-policy'],
+      )?.[1];
     expect(await ancestors(service, '/portal')).toBe(`https://*.example.com ${site}`);
     expect(await ancestors(service, '/console')).toBe("'none'");
     expect(await ancestors(await startPostrider(), '/portal')).toBe("'none'");

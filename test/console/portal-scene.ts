@@ -21,8 +21,16 @@ export async function registerBillingTypes(service: Postrider) {
     examples: [INVOICE],
   };
   await registerType(admin, { description: 'An invoice was paid in full', schema }, 'invoice.paid');
-  await registerType(admin, { description: 'An invoice is past its due date', schema }, 'invoice.overdue');
-  await registerType(admin, { description: "A customer's details have changed" }, 'customer.updated');
+  await registerType(
+    admin,
+    { description: 'An invoice is past its due date', schema },
+    'invoice.overdue',
+  );
+  await registerType(
+    admin,
+    { description: "A customer's details have changed" },
+    'customer.updated',
+  );
 }
 
 export async function portalLink(tenant: TenantApi, request: object = {}): Promise<string> {

@@ -17,19 +17,25 @@ test('buttons and links stay readable with each of 4,096 colours', () => {
     const colors = brandColors(`#${n.toString(16).padStart(3, '0')}`);
     return Math.min(
       ...['--brand', '--brand-hover'].map((name) => contrast(colors[name], colors['--on-brand'])),
-      ...['#ffffff', '#f5f6f9', '#f3f4f8'].map((light) => contrast(colors['--brand-on-light'], light)),
+      ...['#ffffff', '#f5f6f9', '#f3f4f8'].map((light) =>
+        contrast(colors['--brand-on-light'], light),
+      ),
       ...['#0e1119', '#161a25', '#1d2230'].map((dark) => contrast(colors['--brand-on-dark'], dark)),
     );
   });
   expect(Math.min(...ratios)).toBeGreaterThanOrEqual(4.5);
 });
 
-test.each(['ETIMEDOUT', 'EMFILE', 'DEPTH_ZERO_SELF_SIGNED_CERT', 'CERT_NOT_YET_VALID', 'ECONNREFUSED', 'ENOTFOUND'])(
-  "%s is explained to a customer without the operator's remedy",
-  (code) => {
-    const said = CUSTOMER_WORDS.reword(explain(Object.assign(new Error('failed'), { code })).reason);
-    expect(said).toContain(`(${code})`);
-    expect(said.replace(code, '')).not.toMatch(JARGON);
-    expect(said).not.toContain('this machine');
-  },
-);
+test.each([
+  'ETIMEDOUT',
+  'EMFILE',
+  'DEPTH_ZERO_SELF_SIGNED_CERT',
+  'CERT_NOT_YET_VALID',
+  'ECONNREFUSED',
+  'ENOTFOUND',
+])("%s is explained to a customer without the operator's remedy", (code) => {
+  const said = CUSTOMER_WORDS.reword(explain(Object.assign(new Error('failed'), { code })).reason);
+  expect(said).toContain(`(${code})`);
+  expect(said.replace(code, '')).not.toMatch(JARGON);
+  expect(said).not.toContain('this machine');
+});

@@ -143,7 +143,8 @@ import { hasShellTools, readerOf } from './reader';
         '--host 0.0.0.0': `--host 127.0.0.1 --port ${port}`,
       },
     );
-    for (const statement of reader.next('sql').trim().split('\n')) await query(connection, statement);
+    for (const statement of reader.next('sql').trim().split('\n'))
+      await query(connection, statement);
     const instance = await reader.runAndStart();
     await instance.printed(/listening on/);
     expect(await reader.run()).toContain('Sent invoice.paid');

@@ -231,7 +231,8 @@ describe('a page of audit messages', () => {
 
   test('that is streamed in several stretches has each message once, in order', async () => {
     const query = { startDate: '2000-01-01', endDate: '2999-01-01' };
-    const page = (more: object) => bodyOf(aged.tenant.get('/pubsub/history').query({ ...query, ...more }));
+    const page = (more: object) =>
+      bodyOf(aged.tenant.get('/pubsub/history').query({ ...query, ...more }));
     const { totalRecords } = await page({ limit: 0 });
     const all = await aged.tenant.history(query);
     const ids = all.map(({ id }) => id);

@@ -38,7 +38,12 @@ interface Published {
 /** A request as one request for each of its events. */
 function eventsIn(request: Received): Received[] {
   if (request.path !== '/mod-batched') return [request];
-  return eventsOf(request).map(({ id, attempt, payload }) => ({ ...request, eventId: id, attempt, text: payload }));
+  return eventsOf(request).map(({ id, attempt, payload }) => ({
+    ...request,
+    eventId: id,
+    attempt,
+    text: payload,
+  }));
 }
 
 /** A real service with its subscribers, beside a model of what they are owed. */

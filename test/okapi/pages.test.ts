@@ -1,12 +1,7 @@
 import { modPubsubId } from '../../server/src/okapi/descriptors';
 import { VERSION } from '../../server/src/platform/package-info';
 import { blocksOf, readProjectFile } from '../docs/page';
-import {
-  eventually,
-  startPostrider,
-  startSubscriber,
-  type Postrider,
-} from '../support';
+import { eventually, startPostrider, startSubscriber, type Postrider } from '../support';
 import { MockOkapi } from '../support/mock-okapi';
 import { MockOkapiModules } from '../support/mock-okapi-modules';
 import { okapiSettings, SYSTEM_USER } from './folio';
@@ -18,8 +13,8 @@ const OWN_NAME = `mod-postrider-${VERSION}`;
 /** The code blocks under one heading of a page, each as its calls of the shell function `okapi`. */
 function callsOf(guide: string, heading: string) {
   return blocksOf(`docs/guides/${guide}.md`, heading)
-.map(({ code }) => [
-...code.matchAll(/^ *okapi (\w+) '?([^'\s]+)'?(?: -d (?:@(\S+)|'(.+)'))?$/gm),
+    .map(({ code }) => [
+      ...code.matchAll(/^ *okapi (\w+) '?([^'\s]+)'?(?: -d (?:@(\S+)|'(.+)'))?$/gm),
     ])
     .filter((calls) => calls.length > 0);
 }
@@ -28,10 +23,7 @@ const [register] = callsOf('folio', 'Register it');
 const [enable, reinstall] = callsOf('folio', 'Enable it');
 const [upgrade] = callsOf('switching-from-mod-pubsub', 'Steps');
 const wayBack = callsOf('switching-from-mod-pubsub', 'The way back').flat();
-const [replace, undoReplace] = callsOf(
-  'switching-from-mod-pubsub',
-  'Under the name mod-postrider',
-);
+const [replace, undoReplace] = callsOf('switching-from-mod-pubsub', 'Under the name mod-postrider');
 
 let okapi: MockOkapi;
 let service: Postrider;
@@ -54,7 +46,9 @@ async function library(password = SYSTEM_USER.password) {
 
   async function run(calls: RegExpExecArray[]) {
     for (const [, method, path, file, inline] of calls) {
-      const text = file ? readProjectFile(file).replace('http://mod-postrider:8081', service.url) : inline;
+      const text = file
+        ? readProjectFile(file).replace('http://mod-postrider:8081', service.url)
+        : inline;
       await modules.call(method, path.replace('diku', tenant.name), text && JSON.parse(text));
     }
   }

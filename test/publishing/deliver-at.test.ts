@@ -74,7 +74,8 @@ describeTransports('an event with deliverAt', (transport) => {
     const { tenant, subscriber, path } = await subscribed(service);
     await tenant.declarePublisher('mod-a', 'LOAN');
     const event = { eventType: 'LOAN', payload: 'later', deliverAt: Date.now() + 30 * DAY_MS };
-    const send = () => bodyOf(tenant.post('/pubsub/events').set('Idempotency-Key', 'k').send(event), 202);
+    const send = () =>
+      bodyOf(tenant.post('/pubsub/events').set('Idempotency-Key', 'k').send(event), 202);
     const [{ id }] = [await send(), await send()];
     await untilStatus(tenant, id, 'scheduled');
     await makeDue(service, id);
@@ -89,7 +90,9 @@ describeTransports('an event with deliverAt', (transport) => {
     const { tenant: before, subscriber, path } = await subscribed(first);
     const deliverAt = inMs(DAY_MS);
     const payloads = Array.from({ length: 1200 }, (_, n) => `later ${n}`);
-    const ids = await before.publishAll(payloads.map((one) => before.event('LOAN', one, { deliverAt })));
+    const ids = await before.publishAll(
+      payloads.map((one) => before.event('LOAN', one, { deliverAt })),
+    );
     const passing = await before.publish('LOAN', 'now');
     await subscriber.waitFor(1);
     await first.stop();
@@ -113,10 +116,14 @@ describe('a scheduled event', () => {
   test('goes to the subscriptions that want it at its time, whether they are paused or pull', async () => {
     const { tenant, subscriber, path } = await subscribed(service);
     const id = await schedule(tenant, { kind: 'book' });
-    const pulling = await addSubscriber(tenant, 'mod-pull', { mode: 'pull', filter: { kind: ['book'] } });
+    const pulling = await addSubscriber(tenant, 'mod-pull', {
+      mode: 'pull',
+      filter: { kind: ['book'] },
+    });
     await addSubscriber(tenant, 'mod-maps', { filter: { kind: ['map'] } });
     await bodyOf(tenant.patch(path).send({ state: 'paused' }));
-    const pull = async (request: object) => (await bodyOf(tenant.post(`${pulling.path}/pull`).send(request))).messages;
+    const pull = async (request: object) =>
+      (await bodyOf(tenant.post(`${pulling.path}/pull`).send(request))).messages;
     expect(await pull({})).toEqual([]);
 
     await makeDue(service, id);
@@ -130,7 +137,10 @@ describe('a scheduled event', () => {
   test('says why if nobody can have it', async () => {
     const tenant = service.tenant();
     const [unwanted, erased] = [await schedule(tenant, 1), await schedule(tenant, 2)];
-    await service.database.query('delete from payloads using events where pk = event_pk and id = $1', [erased]);
+    await service.database.query(
+      'delete from payloads using events where pk = event_pk and id = $1',
+      [erased],
+    );
     await makeDue(service, unwanted, erased);
     expect((await untilStatus(tenant, unwanted, 'unrouted')).rejection).toMatch(/no subscriber/);
     expect((await untilStatus(tenant, erased, 'unrouted')).rejection).toMatch(/erased/);
@@ -148,7 +158,11 @@ describe('a scheduled event', () => {
   });
 
   test('counts as missed by a subscription that is disabled at its time', async () => {
-    const { tenant, subscriber, subscription, path } = await subscribed(service, { disableAfter: '5d' }, 503);
+    const { tenant, subscriber, subscription, path } = await subscribed(
+      service,
+      { disableAfter: '5d' },
+      503,
+    );
     const id = await schedule(tenant, 'later');
     await tenant.publish('LOAN', 'failing');
     await disable(service, tenant, subscription.id);
@@ -157,7 +171,9 @@ describe('a scheduled event', () => {
 
     subscriber.answer(204);
     await bodyOf(tenant.patch(path).send({ state: 'active' }));
-    expect(await bodyOf(tenant.post(`${path}/replay`).send({ onlyMissed: true }))).toEqual({ count: 2 });
+    expect(await bodyOf(tenant.post(`${path}/replay`).send({ onlyMissed: true }))).toEqual({
+      count: 2,
+    });
     await untilStatus(tenant, id, 'delivered');
   });
 
@@ -167,7 +183,9 @@ describe('a scheduled event', () => {
     const later = await schedule(tenant, 'later', { orderingKey: 'a' });
     const now = await tenant.publish('LOAN', 'now', { orderingKey: 'a' });
     await makeDue(service, later);
-    expect((await untilStatus(tenant, now, 'superseded')).deliveries).toMatchObject([{ supersededBy: later }]);
+    expect((await untilStatus(tenant, now, 'superseded')).deliveries).toMatchObject([
+      { supersededBy: later },
+    ]);
     await bodyOf(tenant.patch(path).send({ state: 'active' }));
     await untilStatus(tenant, later, 'delivered');
     expect(textsOf(subscriber.received)).toEqual(['later']);
@@ -186,7 +204,9 @@ describe('a scheduled event', () => {
       ['publish', [tenant.event('LOAN', 1, { deliverAt })], 'events[0].eventMetadata.deliverAt'],
     ] as const) {
       const { errors } = await bodyOf(tenant.post(`/pubsub/${route}/batch`).send({ events }), 422);
-      expect(errors).toMatchObject([{ message: expect.stringMatching(message), parameters: [{ key }] }]);
+      expect(errors).toMatchObject([
+        { message: expect.stringMatching(message), parameters: [{ key }] },
+      ]);
     }
     await tenant.get('/pubsub/events?status=scheduled').expect(200, { events: [] });
   });

@@ -41,7 +41,10 @@ const subscription = fields<SubscriptionDefinition>({
   batch: optional(
     fields<NonNullable<SubscriptionDefinition['batch']>>({
       max: optional(
-        number('a whole number from 1 to 1000', (value) => Number.isInteger(value) && value > 0 && value <= 1000),
+        number(
+          'a whole number from 1 to 1000',
+          (value) => Number.isInteger(value) && value > 0 && value <= 1000,
+        ),
       ),
       wait: optional(duration),
     }),

@@ -102,7 +102,15 @@ function plainEvent(row: OutboxRow): object {
 }
 
 function moduleEvent(row: OutboxRow): object {
-  const { id, eventType, payload, tenant, publishedBy, orderingKey, correlationId, deliverAt } = row;
-  const eventMetadata = { tenantId: tenant, eventTTL: 1, publishedBy, orderingKey, correlationId, deliverAt };
+  const { id, eventType, payload, tenant, publishedBy, orderingKey, correlationId, deliverAt } =
+    row;
+  const eventMetadata = {
+    tenantId: tenant,
+    eventTTL: 1,
+    publishedBy,
+    orderingKey,
+    correlationId,
+    deliverAt,
+  };
   return { id, eventType, eventMetadata, eventPayload: payload };
 }

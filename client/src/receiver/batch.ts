@@ -17,7 +17,13 @@ const MOST_REMEMBERED = 10_000;
 const REMEMBER_MS = 600_000;
 
 /** By the id, because the signature covers it: an event's payload cannot pass for a batch. */
-export function isBatch({ method = 'POST', headers }: { method?: string; headers: HeaderSource }): boolean {
+export function isBatch({
+  method = 'POST',
+  headers,
+}: {
+  method?: string;
+  headers: HeaderSource;
+}): boolean {
   return method === 'POST' && (headerOf(headers, 'webhook-id')?.startsWith('batch_') ?? false);
 }
 

@@ -7,10 +7,15 @@ import { Properties } from '../reference/schema';
 const print = (value: unknown): string => JSON.stringify(value, null, 2);
 
 // The service has checked it against the meta-schema, which also allows true and false.
-const isSchema = (value: unknown): value is JsonSchema => typeof value === 'object' && value !== null;
+const isSchema = (value: unknown): value is JsonSchema =>
+  typeof value === 'object' && value !== null;
 
 /** What an event of the type holds: its fields, examples and schema. */
-export function TypeDetails({ type: { eventType, schema, examples } }: { type: RegisteredType }): VNode {
+export function TypeDetails({
+  type: { eventType, schema, examples },
+}: {
+  type: RegisteredType;
+}): VNode {
   if (!isSchema(schema)) {
     return <p class="muted">This type has no schema that describes its payload.</p>;
   }

@@ -17,7 +17,9 @@ export function TypePicker({ name, initial }: { name: string; initial: string[] 
   const [chosen, setChosen] = useState(initial);
   const [search, setSearch] = useState('');
   const toggle = (type: string): void =>
-    setChosen((last) => (last.includes(type) ? last.filter((one) => one !== type) : [...last, type]));
+    setChosen((last) =>
+      last.includes(type) ? last.filter((one) => one !== type) : [...last, type],
+    );
 
   // Patterns come first. What the subscription has stays in the list, even if it is no longer offered.
   const rowsOf = (types: RegisteredType[]): RegisteredType[] => {

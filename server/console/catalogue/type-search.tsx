@@ -3,7 +3,10 @@ import type { VNode } from 'preact';
 const FEW_TYPES = 8;
 
 /** Absent while all types can be taken in at a glance. */
-export function TypeSearch(props: { among: number; onSearch: (text: string) => void }): VNode | null {
+export function TypeSearch(props: {
+  among: number;
+  onSearch: (text: string) => void;
+}): VNode | null {
   if (props.among <= FEW_TYPES) return null;
   return (
     <input

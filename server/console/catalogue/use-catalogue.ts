@@ -7,7 +7,12 @@ const PAUSE_MS = 60_000;
 
 export function useCatalogue(): Polled<RegisteredType[]> {
   const { api, revision } = useSession();
-  return usePoll('', () => api.all<RegisteredType>('/pubsub/catalogue', 'eventTypes'), revision, PAUSE_MS);
+  return usePoll(
+    '',
+    () => api.all<RegisteredType>('/pubsub/catalogue', 'eventTypes'),
+    revision,
+    PAUSE_MS,
+  );
 }
 
 export function matchesSearch({ eventType, description }: RegisteredType, search: string): boolean {

@@ -13,7 +13,11 @@ interface Props {
 export function CountLink({ value, of, href, alarming }: Props): VNode {
   if (value === 0) return <span class="muted">0</span>;
   return (
-    <a class={alarming ? 'count alarming' : 'count'} href={href} aria-label={`${count(value)} ${of}`}>
+    <a
+      class={alarming ? 'count alarming' : 'count'}
+      href={href}
+      aria-label={`${count(value)} ${of}`}
+    >
       {count(value)}
     </a>
   );

@@ -35,8 +35,10 @@ export function DeadLetterActions({ selection, count, subscription, all }: Props
         onConfirm={act('redrive', 'Redrove')}
       >
         <p>
-          <strong><SubscriptionName {...subscription} /></strong> will be sent {them} again, with a full set of retries. Mend
-          the cause first.
+          <strong>
+            <SubscriptionName {...subscription} />
+          </strong>{' '}
+          will be sent {them} again, with a full set of retries. Mend the cause first.
         </p>
       </DialogButton>
       <DialogButton
@@ -47,8 +49,10 @@ export function DeadLetterActions({ selection, count, subscription, all }: Props
         onConfirm={act('discard', 'Discarded')}
       >
         <p>
-          <strong><SubscriptionName {...subscription} /></strong> will not get {them}. The history keeps the attempts, and shows
-          the discard.
+          <strong>
+            <SubscriptionName {...subscription} />
+          </strong>{' '}
+          will not get {them}. The history keeps the attempts, and shows the discard.
         </p>
       </DialogButton>
     </div>

@@ -21,7 +21,11 @@ const COLUMNS: Column<Group>[] = [
     title: 'Actions',
     kind: 'actions',
     cell: ({ subscriptionId, cause, count, moduleId }) => (
-      <DeadLetterActions selection={{ subscriptionId, cause }} count={count} subscription={{ id: subscriptionId, moduleId }} />
+      <DeadLetterActions
+        selection={{ subscriptionId, cause }}
+        count={count}
+        subscription={{ id: subscriptionId, moduleId }}
+      />
     ),
   },
 ];

@@ -27,7 +27,8 @@ const COLUMNS: Column<DeadLetter>[] = [
           {readFailure(lastError).reason}
         </span>
         <small class="muted">
-          <SubscriptionName id={subscriptionId} moduleId={moduleId} /> · {plural(attempts, 'attempt')}
+          <SubscriptionName id={subscriptionId} moduleId={moduleId} /> ·{' '}
+          {plural(attempts, 'attempt')}
         </small>
       </>
     ),
@@ -37,7 +38,11 @@ const COLUMNS: Column<DeadLetter>[] = [
     title: 'Actions',
     kind: 'actions',
     cell: ({ id, subscriptionId, moduleId }) => (
-      <DeadLetterActions selection={{ ids: [id] }} count={1} subscription={{ id: subscriptionId, moduleId }} />
+      <DeadLetterActions
+        selection={{ ids: [id] }}
+        count={1}
+        subscription={{ id: subscriptionId, moduleId }}
+      />
     ),
   },
 ];

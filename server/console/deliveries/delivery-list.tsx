@@ -17,7 +17,10 @@ import { ResendButton } from './resend-button';
 import { ResendMissedButton } from './resend-missed-button';
 
 const COLUMNS: Column<DeliverySummary>[] = [
-  { title: 'Event', cell: ({ eventId, eventType }) => <EventLink id={eventId} eventType={eventType} /> },
+  {
+    title: 'Event',
+    cell: ({ eventId, eventType }) => <EventLink id={eventId} eventType={eventType} />,
+  },
   { title: 'Status', cell: ({ status }) => <StatusBadge status={status} /> },
   { title: 'Last attempt', cell: (delivery) => <Outcome delivery={delivery} /> },
   { title: 'Created', cell: ({ createdAt }) => <Time at={createdAt} /> },
@@ -39,7 +42,9 @@ export function DeliveryList(props: { subscription: SubscriptionView; place: Pla
   const actions: Column<DeliverySummary> = {
     title: 'Actions',
     kind: 'actions',
-    cell: (row) => <ResendButton delivery={row} eventId={row.eventId} subscriptionId={subscription.id} />,
+    cell: (row) => (
+      <ResendButton delivery={row} eventId={row.eventId} subscriptionId={subscription.id} />
+    ),
   };
   return (
     <section class="card deliveries moving" aria-label="Deliveries">
@@ -58,7 +63,9 @@ export function DeliveryList(props: { subscription: SubscriptionView; place: Pla
               />
             ) : (status ?? cursor) ? (
               <Empty title="Nothing here">
-                {nextCursor ? 'The next page goes on through older deliveries.' : 'No delivery is in this state.'}
+                {nextCursor
+                  ? 'The next page goes on through older deliveries.'
+                  : 'No delivery is in this state.'}
               </Empty>
             ) : (
               <Empty title="No deliveries yet">
@@ -77,8 +84,11 @@ function Outcome({ delivery }: { delivery: DeliverySummary }): VNode {
   const { words } = useSession();
   const { lastAttempt, attemptCount, waitingFor, nextAttemptAt } = delivery;
   const { error, statusCode } = lastAttempt ?? {};
-  const answer = error ? words.reword(readFailure(error).reason) : statusCode && `HTTP ${statusCode}`;
-  const wait = waitingFor === 'retry' && nextAttemptAt
+  const answer = error
+    ? words.reword(readFailure(error).reason)
+    : statusCode && `HTTP ${statusCode}`;
+  const wait =
+    waitingFor === 'retry' && nextAttemptAt
       ? `Next in ${span(Date.parse(nextAttemptAt) - Date.now())}`
       : waitingFor && words.waits[waitingFor];
   return (

@@ -15,7 +15,8 @@ export function ResendButton({ subscriptionId, eventId, delivery }: Props): VNod
   const { id, status, waitingFor } = delivery;
   // A pending delivery that waits for anything but its retry cannot be hurried, and a superseded
   // one would only be superseded again.
-  if (link?.readOnly || status === 'superseded' || (status === 'pending' && waitingFor !== 'retry')) return null;
+  if (link?.readOnly || status === 'superseded' || (status === 'pending' && waitingFor !== 'retry'))
+    return null;
 
   const resend = async (): Promise<void> => {
     const [path, body] =
@@ -26,7 +27,10 @@ export function ResendButton({ subscriptionId, eventId, delivery }: Props): VNod
             { eventIds: [eventId], onlyMissed: status === 'pending' },
           ];
     const { count } = await api.send<{ count: number }>('POST', path, body);
-    if (count > 0) return changed('Resending the event.');
+    if (count > 0) {
+      changed('Resending the event.');
+      return;
+    }
     throw new Error(
       status === 'dead' || status === 'pending'
         ? 'This event has been sent again in the meantime.'

@@ -14,7 +14,11 @@ const PERIODS: [title: string, hours: number][] = [
   ['The last 7 days', 7 * 24],
 ];
 
-export function ResendMissedButton({ subscription }: { subscription: SubscriptionView }): VNode | null {
+export function ResendMissedButton({
+  subscription,
+}: {
+  subscription: SubscriptionView;
+}): VNode | null {
   const { api, changed, words, link } = useSession();
   if (link?.readOnly) return null;
   const { id, state, backlog } = subscription;
@@ -24,7 +28,11 @@ export function ResendMissedButton({ subscription }: { subscription: Subscriptio
     if (state !== 'active') await api.send('PATCH', path, { state: 'active' });
     const body = { from: startOf(value), onlyMissed: true };
     const { count } = await api.send<{ count: number }>('POST', `${path}/replay`, body);
-    changed(count > 0 ? `Resending ${plural(count, 'event')}.` : 'No event of that time is left to resend.');
+    changed(
+      count > 0
+        ? `Resending ${plural(count, 'event')}.`
+        : 'No event of that time is left to resend.',
+    );
   };
   return (
     <DialogButton
@@ -73,5 +81,8 @@ function PeriodFields(): VNode {
 
 function startOf(value: FormValues): string {
   const hours = Number(value('period'));
-  return fromLocalInput(value('since')) ?? new Date(hours ? Date.now() - hours * HOUR_MS : 0).toISOString();
+  return (
+    fromLocalInput(value('since')) ??
+    new Date(hours ? Date.now() - hours * HOUR_MS : 0).toISOString()
+  );
 }

@@ -21,7 +21,8 @@ export function Delivery({
   delivery: DeliveryTrace;
 }): VNode {
   const { words, link, href } = useSession();
-  const { id, subscriptionId, moduleId, status, waitingFor, nextAttemptAt, supersededBy } = delivery;
+  const { id, subscriptionId, moduleId, status, waitingFor, nextAttemptAt, supersededBy } =
+    delivery;
   const route = `/pubsub/events/${eventId}/deliveries/${id}/attempts`;
   const { pages, button } = useMorePages<Timeline>(route, delivery, 'Show earlier attempts');
   const attempts = pages.toReversed().flatMap((page) => page.attempts);
@@ -69,7 +70,9 @@ export function Delivery({
         {supersededBy && (
           <li class="plain">
             <strong>A newer event took its place:</strong>{' '}
-            <a href={href('events', { id: supersededBy })}><code>{supersededBy}</code></a>
+            <a href={href('events', { id: supersededBy })}>
+              <code>{supersededBy}</code>
+            </a>
           </li>
         )}
         {waitingFor && (

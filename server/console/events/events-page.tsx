@@ -57,8 +57,7 @@ function Subscribers({ event }: { event: EventSummary }): VNode {
     <>
       {event.deliveries.map(({ subscriptionId, moduleId, status }) => (
         <div class="subscriber">
-          <StatusBadge status={status} />{' '}
-          <NameLink id={subscriptionId} moduleId={moduleId} />
+          <StatusBadge status={status} /> <NameLink id={subscriptionId} moduleId={moduleId} />
         </div>
       ))}
       {event.moreDeliveries && <span class="muted">and more</span>}

@@ -28,9 +28,7 @@ export function Payload({ text: stored }: { text: string | undefined }): VNode {
     return (
       <Card title="Payload">
         {stored === undefined ? (
-          <Empty title="The payload is no longer kept">
-            So this event cannot be sent again.
-          </Empty>
+          <Empty title="The payload is no longer kept">So this event cannot be sent again.</Empty>
         ) : (
           <Empty title="No payload">The event was sent without one.</Empty>
         )}

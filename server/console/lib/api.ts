@@ -36,7 +36,10 @@ export class Api {
 
   /** The list `field` of all pages of a route. */
   async all<T>(path: string, field: string, cursor?: string): Promise<T[]> {
-    const page = await this.get<Record<string, T[]> & { nextCursor?: string }>(path, { limit: '1000', cursor });
+    const page = await this.get<Record<string, T[]> & { nextCursor?: string }>(path, {
+      limit: '1000',
+      cursor,
+    });
     const rest = page.nextCursor ? await this.all<T>(path, field, page.nextCursor) : [];
     return [...(page[field] ?? []), ...rest];
   }
@@ -56,7 +59,12 @@ export class Api {
     if (key) headers.set('Authorization', `Bearer ${key}`);
     const signal = AbortSignal.timeout(TIMEOUT_MS);
     try {
-      return await fetch(base + path, { method, headers, signal, body: body && JSON.stringify(body) });
+      return await fetch(base + path, {
+        method,
+        headers,
+        signal,
+        body: body && JSON.stringify(body),
+      });
     } catch {
       throw this.error(0, 'Postrider does not answer. Is it running?');
     }

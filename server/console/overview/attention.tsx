@@ -16,7 +16,10 @@ interface Trouble {
 }
 
 const MOST_SHOWN = 5;
-const FAILURES: Partial<Record<Condition, string>> = { disabled: 'is disabled for', unpolled: 'does not pull' };
+const FAILURES: Partial<Record<Condition, string>> = {
+  disabled: 'is disabled for',
+  unpolled: 'does not pull',
+};
 
 /** Says in words what is wrong, or that nothing is. */
 export function Attention({ vitals }: { vitals: Vitals }): VNode | null {

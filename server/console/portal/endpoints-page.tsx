@@ -18,13 +18,15 @@ export function EndpointsPage({ endpoints }: { endpoints: Polled<SubscriptionVie
       title: 'Endpoint',
       cell: (endpoint) => (
         <a class="two-lines" href={subscriptionHref(endpoint.id)}>
-          <strong>{nameOf(endpoint)}</strong> {endpoint.description && <code>{endpoint.callbackAddress}</code>}
+          <strong>{nameOf(endpoint)}</strong>{' '}
+          {endpoint.description && <code>{endpoint.callbackAddress}</code>}
         </a>
       ),
     },
     {
       title: 'Receives',
-      cell: (endpoint) => (endpoint.eventTypes.includes('*') ? 'All event types' : typesOf(endpoint)),
+      cell: (endpoint) =>
+        endpoint.eventTypes.includes('*') ? 'All event types' : typesOf(endpoint),
     },
     {
       title: 'Status',
@@ -32,7 +34,9 @@ export function EndpointsPage({ endpoints }: { endpoints: Polled<SubscriptionVie
         <>
           <HealthBadge subscription={endpoint} />
           {isFailing(endpoint) && endpoint.lastError && (
-            <small class="clipped muted">{words.reword(readFailure(endpoint.lastError).reason)}</small>
+            <small class="clipped muted">
+              {words.reword(readFailure(endpoint.lastError).reason)}
+            </small>
           )}
         </>
       ),
@@ -41,14 +45,23 @@ export function EndpointsPage({ endpoints }: { endpoints: Polled<SubscriptionVie
       title: 'Pending',
       kind: 'number',
       cell: ({ id, backlog }) => (
-        <CountLink value={backlog.pending} of="pending" href={subscriptionHref(id, { status: 'pending' })} />
+        <CountLink
+          value={backlog.pending}
+          of="pending"
+          href={subscriptionHref(id, { status: 'pending' })}
+        />
       ),
     },
     {
       title: 'Failed',
       kind: 'number',
       cell: ({ id, backlog }) => (
-        <CountLink value={backlog.dead} of="failed" href={subscriptionHref(id, { status: 'dead' })} alarming />
+        <CountLink
+          value={backlog.dead}
+          of="failed"
+          href={subscriptionHref(id, { status: 'dead' })}
+          alarming
+        />
       ),
     },
   ];

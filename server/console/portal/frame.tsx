@@ -38,7 +38,8 @@ export function Frame({ name, place, link, api }: Props): VNode {
     href: (page, { id, query = {} } = {}) => hrefOf({ ...place, page, id, query }),
     subscriptionHref: (id, query) => session.href('endpoints', { id, query }),
   };
-  const readEndpoints = (): Promise<SubscriptionView[]> => api.all('/pubsub/subscriptions', 'subscriptions');
+  const readEndpoints = (): Promise<SubscriptionView[]> =>
+    api.all('/pubsub/subscriptions', 'subscriptions');
   const endpoints = usePoll('', readEndpoints, changes.revision);
   const main = useMain(place);
   const inCatalogue = place.page === 'event-types';
@@ -71,7 +72,13 @@ export function Frame({ name, place, link, api }: Props): VNode {
   );
 }
 
-export function Masthead({ name, children }: { name: string; children?: ComponentChildren }): VNode {
+export function Masthead({
+  name,
+  children,
+}: {
+  name: string;
+  children?: ComponentChildren;
+}): VNode {
   return (
     <header class="masthead">
       <div class="brand">
@@ -89,7 +96,13 @@ export function Masthead({ name, children }: { name: string; children?: Componen
   );
 }
 
-function Page({ place, endpoints }: { place: Place; endpoints: Polled<SubscriptionView[]> }): VNode {
+function Page({
+  place,
+  endpoints,
+}: {
+  place: Place;
+  endpoints: Polled<SubscriptionView[]>;
+}): VNode {
   const { page, id } = place;
   if (page === 'event-types') return <CataloguePage />;
   if (page === 'events' && id) return <EventPage id={id} />;

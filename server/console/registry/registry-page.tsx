@@ -34,7 +34,9 @@ export function RegistryPage({ admin }: { admin: boolean }): VNode {
   const topology = useResource<Topology>('/pubsub/topology');
   return (
     <>
-      <PageHead title="Registry" lead="Who publishes and who receives each event type.">{admin && <TypeEditor />}</PageHead>
+      <PageHead title="Registry" lead="Who publishes and who receives each event type.">
+        {admin && <TypeEditor />}
+      </PageHead>
       <Loaded from={topology}>
         {({ eventTypes }) =>
           eventTypes.length > 0 ? (

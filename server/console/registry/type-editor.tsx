@@ -33,13 +33,22 @@ export function TypeEditor({ old }: { old?: RegisteredType }): VNode {
       <p class="muted">All tenants share it, and their portals show its description and schema.</p>
       {!old && (
         <Field label="Name">
-          <input name="name" placeholder="invoice.paid" autocomplete="off" spellcheck={false} required />
+          <input
+            name="name"
+            placeholder="invoice.paid"
+            autocomplete="off"
+            spellcheck={false}
+            required
+          />
         </Field>
       )}
       <Field label="Description">
         <input name="description" defaultValue={old?.description} autocomplete="off" />
       </Field>
-      <Field label="JSON Schema" hint="Payloads that do not match are refused. Without one, all are taken.">
+      <Field
+        label="JSON Schema"
+        hint="Payloads that do not match are refused. Without one, all are taken."
+      >
         <textarea name="schema" rows={12} spellcheck={false} defaultValue={oldSchema} />
       </Field>
     </DialogButton>

@@ -57,12 +57,7 @@ export function App(): VNode {
 
   if (admitted) {
     return (
-      <Workspace
-        place={{ ...place, tenant }}
-        choice={choice}
-        apiKey={key}
-        onSignOut={changeKey}
-      />
+      <Workspace place={{ ...place, tenant }} choice={choice} apiKey={key} onSignOut={changeKey} />
     );
   }
   return (

@@ -30,7 +30,8 @@ export const OPERATOR_WORDS: Words = {
     },
     unpolled: {
       label: 'not polled',
-      advice: 'Nobody has pulled from it in the last five minutes. Its events wait until somebody does.',
+      advice:
+        'Nobody has pulled from it in the last five minutes. Its events wait until somebody does.',
     },
     healthy: { label: 'healthy' },
   },

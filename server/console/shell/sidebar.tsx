@@ -16,7 +16,11 @@ const PAGES = [
   { page: 'keys', title: 'Keys', icon: 'M9 10a3 3 0 1 1-6 0 3 3 0 0 1 6 0h8v3M14 10v2' },
 ];
 
-const ALL_TENANTS = { page: 'tenants', title: 'All tenants', icon: 'M3 3h5v5H3zM12 3h5v5h-5zM3 12h5v5H3zM12 12h5v5h-5z' };
+const ALL_TENANTS = {
+  page: 'tenants',
+  title: 'All tenants',
+  icon: 'M3 3h5v5H3zM12 3h5v5h-5zM3 12h5v5H3zM12 12h5v5h-5z',
+};
 
 interface Props {
   page: string;

@@ -16,7 +16,9 @@ export const MOST_TO_PICK_FROM = 200;
 export function TenantPicker(props: { choice: TenantChoice | undefined; page: string }): VNode {
   const { tenant: current } = useSession();
   const choose = (tenant: string): void =>
-    location.assign(hrefOf({ tenant, page: props.page === 'tenants' ? 'overview' : props.page, query: {} }));
+    location.assign(
+      hrefOf({ tenant, page: props.page === 'tenants' ? 'overview' : props.page, query: {} }),
+    );
   return (
     <form onSubmit={submitting((value) => choose(value('tenant').trim()))}>
       <Field label="Tenant">

@@ -25,7 +25,11 @@ export function useVitals({ api, tenant, revision }: Session, period = DEFAULT_P
   return {
     readiness: usePoll('', () => readReadiness(api)),
     stats: usePoll(`${tenant} ${period}`, readStats, revision),
-    subscriptions: usePoll(tenant, () => api.all('/pubsub/subscriptions', 'subscriptions'), revision),
+    subscriptions: usePoll(
+      tenant,
+      () => api.all('/pubsub/subscriptions', 'subscriptions'),
+      revision,
+    ),
   };
 }
 

@@ -25,7 +25,8 @@ export function DeleteButton(props: { subscription: SubscriptionView; next: stri
     >
       <p>
         <strong>{nameOf(props.subscription)}</strong> will get no more events
-        {undelivered > 0 && `, and will not get the ${plural(undelivered, 'event')} that it still lacks`}
+        {undelivered > 0 &&
+          `, and will not get the ${plural(undelivered, 'event')} that it still lacks`}
         . This cannot be undone. To stop for a while, pause it instead.
       </p>
     </DialogButton>

@@ -17,7 +17,9 @@ export function Diagnosis({ subscription }: { subscription: SubscriptionView }):
     if (!eventId) return undefined;
     const { deliveries } = await api.get<Trace>(`/pubsub/events/${eventId}`);
     const delivery = deliveries.findLast(({ subscriptionId }) => subscriptionId === id);
-    return delivery?.attempts.findLast(({ state, statusCode }) => state === 'REJECTED' && statusCode)?.response;
+    return delivery?.attempts.findLast(
+      ({ state, statusCode }) => state === 'REJECTED' && statusCode,
+    )?.response;
   });
 
   const { advice } = words.conditions[conditionOf(subscription)];

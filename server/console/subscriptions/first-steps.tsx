@@ -22,7 +22,11 @@ export function FirstSteps(): VNode {
   ];
   return (
     <Card title="No subscriptions yet">
-      <p>To send webhooks, <a href={href('registry')}>register an event type</a> and then <a href={href('subscriptions')}>add a subscription</a>. A module declares its own, with the address that its events should be sent to:</p>
+      <p>
+        To send webhooks, <a href={href('registry')}>register an event type</a> and then{' '}
+        <a href={href('subscriptions')}>add a subscription</a>. A module declares its own, with the
+        address that its events should be sent to:
+      </p>
       <Code label="Command">{command.join(' \\\n  ')}</Code>
       <p>
         Then send it a test event from the <a href={href('registry')}>registry</a>.

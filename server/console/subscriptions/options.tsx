@@ -41,7 +41,13 @@ export function Options({ subscription }: { subscription: SubscriptionView }): V
   const facts = OPTION_FIELDS.map(({ label, show }) => [label, show(subscription) ?? '–'] as const);
   return (
     <Card title="Options" tools={edit}>
-      <Facts of={{ ...Object.fromEntries(facts), 'Last polled': subscription.lastPolledAt && <Time at={subscription.lastPolledAt} />, Id: <code>{subscription.id}</code> }} />
+      <Facts
+        of={{
+          ...Object.fromEntries(facts),
+          'Last polled': subscription.lastPolledAt && <Time at={subscription.lastPolledAt} />,
+          Id: <code>{subscription.id}</code>,
+        }}
+      />
     </Card>
   );
 }

@@ -29,7 +29,12 @@ export function PortalLinkButton(): VNode {
     );
   };
   return (
-    <DialogButton label="Portal link" title="A link to the portal" confirm="Make link" onConfirm={make}>
+    <DialogButton
+      label="Portal link"
+      title="A link to the portal"
+      confirm="Make link"
+      onConfirm={make}
+    >
       <p>
         Whoever has it can manage those subscriptions of <strong>{tenant}</strong> that belong to no
         module, and can read their events.

@@ -11,7 +11,13 @@ interface Props {
   moduleId: string;
 }
 
-export function nameOf({ id, moduleId, description, callbackAddress, topic }: SubscriptionView): string {
+export function nameOf({
+  id,
+  moduleId,
+  description,
+  callbackAddress,
+  topic,
+}: SubscriptionView): string {
   return moduleId || description || (callbackAddress?.replace(/^https?:\/\//i, '') ?? topic ?? id);
 }
 

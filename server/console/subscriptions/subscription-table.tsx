@@ -18,7 +18,11 @@ export function SubscriptionTable(props: { subscriptions: SubscriptionView[] }):
       title: 'Waiting',
       kind: 'number',
       cell: ({ id, backlog }) => (
-        <CountLink value={backlog.pending} of="waiting" href={subscriptionHref(id, { status: 'pending' })} />
+        <CountLink
+          value={backlog.pending}
+          of="waiting"
+          href={subscriptionHref(id, { status: 'pending' })}
+        />
       ),
     },
     {

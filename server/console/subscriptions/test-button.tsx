@@ -17,14 +17,24 @@ export function TestButton({ subscription }: { subscription: SubscriptionView })
   const { api } = useSession();
   if (subscription.mode !== 'push') return null;
   const send = async (value: FormValues): Promise<VNode> => {
-    const result = await api.send<TestResult>('POST', `/pubsub/subscriptions/${subscription.id}/test`, {
-      eventType: value('eventType') || undefined,
-      payload: value('payload').replaceAll('\r\n', '\n') || undefined,
-    });
+    const result = await api.send<TestResult>(
+      'POST',
+      `/pubsub/subscriptions/${subscription.id}/test`,
+      {
+        eventType: value('eventType') || undefined,
+        payload: value('payload').replaceAll('\r\n', '\n') || undefined,
+      },
+    );
     return <Answer result={result} />;
   };
   return (
-    <DialogButton label="Send a test" title="Send a test" confirm="Send" repeatable onConfirm={send}>
+    <DialogButton
+      label="Send a test"
+      title="Send a test"
+      confirm="Send"
+      repeatable
+      onConfirm={send}
+    >
       <p class="muted">
         One signed request goes to <code>{subscription.callbackAddress}</code> now. It looks like a
         real event, but is not retried and not listed.
@@ -50,7 +60,10 @@ function Sample({ types }: { types: RegisteredType[] }): VNode {
     <>
       {chosen && (
         <Field label="Event type">
-          <select name="eventType" onChange={(event) => setChosen(types[event.currentTarget.selectedIndex])}>
+          <select
+            name="eventType"
+            onChange={(event) => setChosen(types[event.currentTarget.selectedIndex])}
+          >
             {types.map(({ eventType }) => (
               <option key={eventType}>{eventType}</option>
             ))}

@@ -37,10 +37,21 @@ const COLUMNS: Column<TenantSummary>[] = [
     ),
   },
   counted('Subscriptions', (tenant) => tenant.subscriptions, { page: 'subscriptions' }),
-  counted('Open circuits', (tenant) => tenant.openCircuits, { page: 'subscriptions', query: { show: 'open' }, alarming: true }),
-  counted('Disabled', (tenant) => tenant.disabledSubscriptions, { page: 'subscriptions', query: { show: 'disabled' }, alarming: true }),
+  counted('Open circuits', (tenant) => tenant.openCircuits, {
+    page: 'subscriptions',
+    query: { show: 'open' },
+    alarming: true,
+  }),
+  counted('Disabled', (tenant) => tenant.disabledSubscriptions, {
+    page: 'subscriptions',
+    query: { show: 'disabled' },
+    alarming: true,
+  }),
   counted('Dead letters', ({ backlog }) => backlog.dead, { page: 'dead-letters', alarming: true }),
-  counted('Waiting', ({ backlog }) => backlog.pending, { page: 'events', query: { status: 'pending' } }),
+  counted('Waiting', ({ backlog }) => backlog.pending, {
+    page: 'events',
+    query: { status: 'pending' },
+  }),
   {
     title: 'Oldest',
     kind: 'number',
@@ -51,12 +62,15 @@ const COLUMNS: Column<TenantSummary>[] = [
 
 export function TenantsPage({ place }: { place: Place }): VNode {
   const { search, cursor } = place.query;
-  const found = useResource<{ summaries?: TenantSummary[]; nextCursor?: string }>('/admin/tenants', {
-    search,
-    cursor,
-    order: 'trouble',
-    limit: '50',
-  });
+  const found = useResource<{ summaries?: TenantSummary[]; nextCursor?: string }>(
+    '/admin/tenants',
+    {
+      search,
+      cursor,
+      order: 'trouble',
+      limit: '50',
+    },
+  );
   const find = submitting((value) =>
     location.assign(hrefOf({ ...place, query: { search: value('search').trim() } })),
   );

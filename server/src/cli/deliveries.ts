@@ -12,7 +12,14 @@ interface Search {
   limit: number;
 }
 
-const STATUSES: DeliveryStatus[] = ['pending', 'delivered', 'dead', 'discarded', 'closed', 'superseded'];
+const STATUSES: DeliveryStatus[] = [
+  'pending',
+  'delivered',
+  'dead',
+  'discarded',
+  'closed',
+  'superseded',
+];
 
 /** Makes a command that takes a subscription's id list that subscription's deliveries. */
 export function listsDeliveries(program: Command, command: Command): void {

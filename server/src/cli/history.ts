@@ -11,7 +11,16 @@ interface Search {
   to?: string;
 }
 
-const STATUSES: EventStatus[] = ['refused', 'scheduled', 'dead', 'pending', 'delivered', 'superseded', 'closed', 'unrouted'];
+const STATUSES: EventStatus[] = [
+  'refused',
+  'scheduled',
+  'dead',
+  'pending',
+  'delivered',
+  'superseded',
+  'closed',
+  'unrouted',
+];
 
 export function addHistoryCommands(program: Command): void {
   const search = (name: string): Command =>

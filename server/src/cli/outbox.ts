@@ -38,8 +38,10 @@ export function addOutbox(program: Command): void {
     .option('--print', 'print its SQL for a migration of yours, and change nothing')
     .action(async (options: DatabaseOption & { print?: boolean }) => {
       const output = outputOf(program);
-      if (options.print)
-        return output.result({ sql: OUTBOX_SQL }, OUTBOX_SQL.trimEnd().split('\n'));
+      if (options.print) {
+        output.result({ sql: OUTBOX_SQL }, OUTBOX_SQL.trimEnd().split('\n'));
+        return;
+      }
       await createOutbox(urlOf(options));
       output.result({ created: true }, ['The table postrider_outbox is there']);
     });

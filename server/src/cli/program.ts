@@ -22,37 +22,37 @@ import { addCatalogue, addSend } from './webhooks';
 
 /** Every command, from which both the help and the manual's page of commands are made. */
 export function createProgram(): Command {
-const program = new Command('postrider')
-  .description('Delivers events to their subscribers, and shows where each one is.')
-  .version(VERSION)
-  .configureHelp({ showGlobalOptions: true })
-  .addHelpText('after', examples('serve', 'listen greeting', 'publish greeting hello'));
-addGlobalOptions(program);
+  const program = new Command('postrider')
+    .description('Delivers events to their subscribers, and shows where each one is.')
+    .version(VERSION)
+    .configureHelp({ showGlobalOptions: true })
+    .addHelpText('after', examples('serve', 'listen greeting', 'publish greeting hello'));
+  addGlobalOptions(program);
 
-program.commandsGroup('Run the service:');
-addServe(program);
-addDoctor(program);
-addDatabaseCommands(program);
+  program.commandsGroup('Run the service:');
+  addServe(program);
+  addDoctor(program);
+  addDatabaseCommands(program);
 
-program.commandsGroup('Send and receive:');
-addSend(program);
-addPublish(program);
-addListen(program);
-addPull(program);
-addOutbox(program);
+  program.commandsGroup('Send and receive:');
+  addSend(program);
+  addPublish(program);
+  addListen(program);
+  addPull(program);
+  addOutbox(program);
 
-program.commandsGroup('See where events are:');
-addTrace(program);
-addHistoryCommands(program);
-addStats(program);
+  program.commandsGroup('See where events are:');
+  addTrace(program);
+  addHistoryCommands(program);
+  addStats(program);
 
-program.commandsGroup('Manage:');
-addCatalogue(program);
-addSubscriptions(program);
-addDeadLetters(program);
-addRegistryCommands(program);
-addSchemas(program);
-addKeys(program);
-addPortal(program);
-return program;
+  program.commandsGroup('Manage:');
+  addCatalogue(program);
+  addSubscriptions(program);
+  addDeadLetters(program);
+  addRegistryCommands(program);
+  addSchemas(program);
+  addKeys(program);
+  addPortal(program);
+  return program;
 }

@@ -47,7 +47,9 @@ export async function prepareHistory(
   const probe = Math.min(limit ?? Infinity, PAGE + 1);
   const end = await endOfFirst(database, rest, probe);
   const rows = await database.select<Row>(
-    inOrder(database, { ...rest, end }).offset(rest.offset).limit(probe),
+    inOrder(database, { ...rest, end })
+      .offset(rest.offset)
+      .limit(probe),
   );
   if (rows.length <= PAGE) return `{"auditMessages":[${show(rows)}${await ending(rows.length)}`;
 
@@ -86,7 +88,7 @@ async function* onwardsFrom(
   yield first;
   let left = limit - first.length;
   let last = first.at(-1);
-  for (let start = last?.at ?? until; left > 0 && start <= until; ) {
+  for (let start = last?.at ?? until; left > 0 && start <= until;) {
     const rest = { ...filter, start, end: until, offset: 0 };
     const end = await endOfFirst(database, rest, STRETCH.events);
     const most = Math.min(left, STRETCH.messages);

@@ -24,10 +24,26 @@ export type AuditMessage = Static<typeof AuditMessage>;
  * The first that holds: refused at publish, waiting for its deliverAt, a dead letter, a pending
  * delivery, a success, a superseded delivery, any delivery, none.
  */
-export const EventStatus = OneOf('refused', 'scheduled', 'dead', 'pending', 'delivered', 'superseded', 'closed', 'unrouted');
+export const EventStatus = OneOf(
+  'refused',
+  'scheduled',
+  'dead',
+  'pending',
+  'delivered',
+  'superseded',
+  'closed',
+  'unrouted',
+);
 export type EventStatus = Static<typeof EventStatus>;
 
-export const DeliveryStatus = OneOf('pending', 'delivered', 'dead', 'discarded', 'closed', 'superseded');
+export const DeliveryStatus = OneOf(
+  'pending',
+  'delivered',
+  'dead',
+  'discarded',
+  'closed',
+  'superseded',
+);
 export type DeliveryStatus = Static<typeof DeliveryStatus>;
 
 export const EventSummary = Fields(

@@ -33,7 +33,10 @@ interface Candidate {
   matches: boolean;
 }
 
-interface Row extends Omit<DeliverySummary, 'createdAt' | 'waitingFor' | 'nextAttemptAt' | 'supersededBy'> {
+interface Row extends Omit<
+  DeliverySummary,
+  'createdAt' | 'waitingFor' | 'nextAttemptAt' | 'supersededBy'
+> {
   supersededBy: string | null;
   createdAt: Date;
   waitingFor: DeliverySummary['waitingFor'] | null;

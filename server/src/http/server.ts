@@ -50,7 +50,11 @@ export async function startHttpServer<Services>(
   });
   const shutdown = new HttpShutdown(server, timeouts);
   const answers = new Answers(shutdown, timeouts.stalledAnswer);
-  const gates = { reads: new TenantGate(2), changes: new TenantGate(2), streams: new TenantGate(2) };
+  const gates = {
+    reads: new TenantGate(2),
+    changes: new TenantGate(2),
+    streams: new TenantGate(2),
+  };
   const runtime = { ...options, shutdown, answers, gates, budget: new BodyBudget() };
   const endpoints = routes.map((route) => createEndpoint(route, runtime));
   server.on('request', createRouter(endpoints, answers));

@@ -6,7 +6,8 @@ import { PACKAGE_ROOT } from '../platform/package-info';
 
 /** What the console and the API reference load. No other name reaches the file system. */
 export const ASSETS = ['console.js', 'docs.js', 'style.css', 'icon.svg'] as const;
-type PageFile = (typeof ASSETS)[number] | 'console.html' | 'docs.html' | 'portal.html' | 'portal.js';
+type PageFile =
+  (typeof ASSETS)[number] | 'console.html' | 'docs.html' | 'portal.html' | 'portal.js';
 
 interface PageOptions {
   /** The origins that may embed the page. By default none may. */

@@ -26,12 +26,22 @@ const STATES = ['active', 'paused', 'disabled'] as const;
 export async function scrape(services: ScrapeParts): Promise<string> {
   const subscriptions = services.registry.tenants().flatMap((tenant) => tenant.subscriptions);
   const backlogs = await backlogsIfAvailable(services.database, subscriptions);
-  const snapshot = snapshotOf(readinessOf(services), services.risks.current(), subscriptions, backlogs);
+  const snapshot = snapshotOf(
+    readinessOf(services),
+    services.risks.current(),
+    subscriptions,
+    backlogs,
+  );
   return Exposition.merge([services.metrics.registry, snapshot]).metrics();
 }
 
 /** The metrics that are made anew for each scrape. */
-export function snapshotOf(readiness: Readiness, risks: Risk[], subscriptions: Subscription[], backlogs: Backlogs | undefined): Exposition {
+export function snapshotOf(
+  readiness: Readiness,
+  risks: Risk[],
+  subscriptions: Subscription[],
+  backlogs: Backlogs | undefined,
+): Exposition {
   const snapshot = new Exposition();
   addStates(snapshot, readiness);
   addRisks(snapshot, risks);
@@ -88,7 +98,12 @@ function addBacklogs(
   backlogs: Backlogs,
 ): void {
   const pending = gauge(snapshot, 'backlog', 'Deliveries that are not finished', 'state');
-  const age = gauge(snapshot, 'backlog_age_seconds', 'Age of the oldest unfinished delivery', 'state');
+  const age = gauge(
+    snapshot,
+    'backlog_age_seconds',
+    'Age of the oldest unfinished delivery',
+    'state',
+  );
   const dead = gauge(snapshot, 'dead_letters', 'Dead letters that wait for a redrive or a discard');
   for (const state of STATES) {
     let [count, oldestMs] = [0, 0];
@@ -113,7 +128,10 @@ function addProcess(snapshot: Exposition): void {
   const { rss, heapUsed } = process.memoryUsage();
   const { active } = performance.eventLoopUtilization();
   counter('process_cpu_seconds_total', 'CPU time, user and system').inc((user + system) / 1e6);
-  counter('event_loop_busy_seconds_total', 'Time that the event loop was busy; a rate near 1 is saturation').inc(active / 1000);
+  counter(
+    'event_loop_busy_seconds_total',
+    'Time that the event loop was busy; a rate near 1 is saturation',
+  ).inc(active / 1000);
   gauge(snapshot, 'process_resident_memory_bytes', 'Resident memory').set(rss);
   gauge(snapshot, 'process_heap_used_bytes', 'JavaScript heap in use').set(heapUsed);
   gauge(snapshot, 'process_start_time_seconds', 'Unix time of the start').set(

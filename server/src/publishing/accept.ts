@@ -185,7 +185,10 @@ export class Accept {
     const [at, payloadKey] = [intake.place(index), payloadKeyOf(intake)];
     const traceparent = intake.traceparents?.[index] ?? traceparentOf(request, event);
     const deliverAtKey = intake.plain ? 'deliverAt' : 'eventMetadata.deliverAt';
-    return toAcceptedEvent({ request, tenant, event, at, payloadKey, deliverAtKey, traceparent }, this.parts);
+    return toAcceptedEvent(
+      { request, tenant, event, at, payloadKey, deliverAtKey, traceparent },
+      this.parts,
+    );
   }
 
   private async checkPayloads(events: AcceptedEvent[], intake: Intake): Promise<void> {

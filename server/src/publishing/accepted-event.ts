@@ -91,7 +91,9 @@ function readDeliverAt(given: string | number, { at, deliverAtKey }: Publication
   const date = dateOf(given);
   const latest = Date.now() + LONGEST_DELAY_DAYS * 86_400_000;
   if (date.getTime() <= latest + CLOCK_MARGIN_MS) return formatDate(date);
-  throw refuse(`must be at most ${LONGEST_DELAY_DAYS} days ahead, so not after ${formatDate(latest)}`);
+  throw refuse(
+    `must be at most ${LONGEST_DELAY_DAYS} days ahead, so not after ${formatDate(latest)}`,
+  );
 }
 
 /** The endpoint, sealed. Without OKAPI_URL, a path is made absolute by the request's X-Okapi-Url. */

@@ -1,7 +1,16 @@
 import { LEASE, type Lease } from '../delivery/queue/leases';
 import { placement } from '../delivery/queue/placement';
 import { plainArray } from '../platform/database/binary-array';
-import { boolean, bytea, columns, float8, integer, text, type Column, type Columns } from '../platform/database/columns';
+import {
+  boolean,
+  bytea,
+  columns,
+  float8,
+  integer,
+  text,
+  type Column,
+  type Columns,
+} from '../platform/database/columns';
 import type { Queryable, Statement } from '../platform/database/database';
 import type { Subscription, Tenant } from '../registry/tenant';
 import { scheduledFor } from '../event/timing';

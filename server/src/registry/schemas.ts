@@ -52,7 +52,8 @@ export const TopicName = Text(249, 1);
 const Mode = OneOf('push', 'pull', 'kafka');
 const Format = OneOf('plain', 'cloudevents');
 const LatestOnly = Type.Boolean({
-  description: 'A waiting event is dropped for a newer one of the same type and explicit orderingKey',
+  description:
+    'A waiting event is dropped for a newer one of the same type and explicit orderingKey',
 });
 const State = OneOf('active', 'paused', 'disabled');
 const RetrySchedule = Type.Array(Duration, { maxItems: 100 });

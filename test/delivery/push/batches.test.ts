@@ -102,7 +102,10 @@ describeTransports('batch push', (transport) => {
       );
       const { tenant, subscriber, path } = made;
       const ids = await asBacklog(made, 40, () => publishLoans(tenant, 40));
-      await untilSubscription(tenant, path, { backlog: { pending: 0, dead: 1 }, circuit: 'closed' });
+      await untilSubscription(tenant, path, {
+        backlog: { pending: 0, dead: 1 },
+        circuit: 'closed',
+      });
 
       expect(await deadLetters(tenant)).toMatchObject([{ eventId: ids[13] }]);
       const got = taken(subscriber.received);
@@ -166,7 +169,10 @@ describe('the batch option', () => {
   test('shows its defaults, and sends what waits as single events once it is removed', async () => {
     const { tenant, subscriber, path } = await subscribed(service, { batch: {}, ordered: true });
     expect((await bodyOf(tenant.get(path))).batch).toEqual({ max: 100, wait: '1s' });
-    await tenant.patch(path).send({ batch: { wait: '1h' } }).expect(200);
+    await tenant
+      .patch(path)
+      .send({ batch: { wait: '1h' } })
+      .expect(200);
     await publishLoans(tenant, 3);
     await tenant.patch(path).send({ batch: null }).expect(200);
     expect((await subscriber.waitFor(3)).map(({ text }) => text)).toEqual(['0', '1', '2']);

@@ -54,28 +54,38 @@ describeTransports('a latestOnly subscription', (transport) => {
     expect((await tenant.trace(first)).status).toBe('delivered');
   });
 
-  test.each([false, true])("gets each key's last state after an outage (ordered: %s)", async (ordered) => {
-    const options = { latestOnly: true, ordered, retrySchedule: Array(50).fill('100ms') };
-    const { tenant, subscriber, path } = await subscribed(service, options, 503);
-    const keys = Array.from({ length: 12 }, (_, n) => `key-${n}`);
-    const publishState = (state: number) =>
-      tenant.publishAll(keys.map((orderingKey) => tenant.event('LOAN', `${orderingKey} ${state}`, { orderingKey })));
-    const old = await publishState(1);
-    await subscriber.waitFor(10);
-    old.push(...(await publishState(2)));
-    const last = await publishState(3);
-    for (const id of old) await untilStatus(tenant, id, 'superseded');
-    await untilSubscription(tenant, path, { backlog: { pending: keys.length, dead: 0 } });
+  test.each([false, true])(
+    "gets each key's last state after an outage (ordered: %s)",
+    async (ordered) => {
+      const options = { latestOnly: true, ordered, retrySchedule: Array(50).fill('100ms') };
+      const { tenant, subscriber, path } = await subscribed(service, options, 503);
+      const keys = Array.from({ length: 12 }, (_, n) => `key-${n}`);
+      const publishState = (state: number) =>
+        tenant.publishAll(
+          keys.map((orderingKey) =>
+            tenant.event('LOAN', `${orderingKey} ${state}`, { orderingKey }),
+          ),
+        );
+      const old = await publishState(1);
+      await subscriber.waitFor(10);
+      old.push(...(await publishState(2)));
+      const last = await publishState(3);
+      for (const id of old) await untilStatus(tenant, id, 'superseded');
+      await untilSubscription(tenant, path, { backlog: { pending: keys.length, dead: 0 } });
 
-    subscriber.answer(204);
-    for (const id of last) await untilStatus(tenant, id, 'delivered');
-    const taken = subscriber.received.filter(({ status }) => status === 204);
-    expect(textsOf(taken).sort()).toEqual(keys.map((key) => `${key} 3`).sort());
-    const listed = async (route: string, status: string) => bodyOf(tenant.get(route).query({ status }));
-    expect((await listed(`${path}/deliveries`, 'superseded')).deliveries).toHaveLength(old.length);
-    expect((await listed(`${path}/deliveries`, 'closed')).deliveries).toEqual([]);
-    expect((await listed('/pubsub/events', 'superseded')).events).toHaveLength(old.length);
-  });
+      subscriber.answer(204);
+      for (const id of last) await untilStatus(tenant, id, 'delivered');
+      const taken = subscriber.received.filter(({ status }) => status === 204);
+      expect(textsOf(taken).sort()).toEqual(keys.map((key) => `${key} 3`).sort());
+      const listed = async (route: string, status: string) =>
+        bodyOf(tenant.get(route).query({ status }));
+      expect((await listed(`${path}/deliveries`, 'superseded')).deliveries).toHaveLength(
+        old.length,
+      );
+      expect((await listed(`${path}/deliveries`, 'closed')).deliveries).toEqual([]);
+      expect((await listed('/pubsub/events', 'superseded')).events).toHaveLength(old.length);
+    },
+  );
 });
 
 describe('under latestOnly', () => {
@@ -93,12 +103,21 @@ describe('under latestOnly', () => {
     held.open();
     await untilStatus(tenant, second, 'delivered');
     expect((await tenant.trace(first)).deliveries).toMatchObject([
-      { status: 'superseded', supersededBy: second, attemptCount: 1, attempts: [{ statusCode: 500 }] },
+      {
+        status: 'superseded',
+        supersededBy: second,
+        attemptCount: 1,
+        attempts: [{ statusCode: 500 }],
+      },
     ]);
   });
 
   test('other types and other subscriptions lose nothing', async () => {
-    const { tenant, subscriber, path } = await subscribed(service, { eventType: '*', latestOnly: true, ordered: true });
+    const { tenant, subscriber, path } = await subscribed(service, {
+      eventType: '*',
+      latestOnly: true,
+      ordered: true,
+    });
     const plain = await addSubscriber(tenant, 'mod-plain');
     await bodyOf(tenant.patch(path).send({ state: 'paused' }));
     await tenant.publishAll(['LOAN', 'FINE', 'LOAN'].map((type, n) => tenant.event(type, n, key)));
@@ -117,7 +136,9 @@ describe('under latestOnly', () => {
     const second = await tenant.publish('LOAN', 2, key);
     await untilStatus(tenant, second, 'delivered');
 
-    await bodyOf(tenant.post('/pubsub/dead-letters/redrive').send({ subscriptionId: subscription.id }));
+    await bodyOf(
+      tenant.post('/pubsub/dead-letters/redrive').send({ subscriptionId: subscription.id }),
+    );
     await untilDelivery(tenant, first, { status: 'superseded', supersededBy: second });
     await bodyOf(tenant.post(`${path}/replay`).send({ eventIds: [first, second] }));
     await untilDrained(tenant, path);
@@ -125,8 +146,13 @@ describe('under latestOnly', () => {
   });
 
   test('a pull gets the last event, once the one that it holds is settled', async () => {
-    const { tenant, path } = await subscribed(service, { mode: 'pull', latestOnly: true, retrySchedule: ['1h'] });
-    const pull = async (wait: string) => (await bodyOf(tenant.post(`${path}/pull`).send({ wait }))).messages;
+    const { tenant, path } = await subscribed(service, {
+      mode: 'pull',
+      latestOnly: true,
+      retrySchedule: ['1h'],
+    });
+    const pull = async (wait: string) =>
+      (await bodyOf(tenant.post(`${path}/pull`).send({ wait }))).messages;
     const first = await tenant.publish('LOAN', 1, key);
     const [{ receipt }] = await pull('20s');
     await tenant.publish('LOAN', 2, key);
@@ -147,7 +173,8 @@ describe('under latestOnly', () => {
     const [apis, keys] = [[tenant, tenant.on(other)], [...'abcdefgh']];
     await Promise.all(
       keys.map(async (orderingKey) => {
-        for (let n = 1; n <= 30; n++) await apis[n % 2].publish('LOAN', { orderingKey, n }, { orderingKey });
+        for (let n = 1; n <= 30; n++)
+          await apis[n % 2].publish('LOAN', { orderingKey, n }, { orderingKey });
       }),
     );
     await untilSubscription(tenant, path, { backlog: { pending: 0, dead: 0 } });
@@ -165,6 +192,8 @@ describe('under latestOnly', () => {
     const { tenant, path } = await subscribed(service, { latestOnly: true });
     const { errors } = await bodyOf(tenant.patch(path).send({ latestOnly: 'often' }), 422);
     expect(errors).toMatchObject([{ parameters: [{ key: 'latestOnly' }] }]);
-    expect(await bodyOf(tenant.patch(path).send({ latestOnly: null }))).not.toHaveProperty('latestOnly');
+    expect(await bodyOf(tenant.patch(path).send({ latestOnly: null }))).not.toHaveProperty(
+      'latestOnly',
+    );
   });
 });

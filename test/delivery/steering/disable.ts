@@ -10,5 +10,8 @@ export async function disable(service: Postrider, tenant: TenantApi, id: string)
     );
     expect(aged.rowCount).toBe(1);
   });
-  await untilSubscription(tenant, `/pubsub/subscriptions/${id}`, { state: 'disabled', backlog: { pending: 0 } });
+  await untilSubscription(tenant, `/pubsub/subscriptions/${id}`, {
+    state: 'disabled',
+    backlog: { pending: 0 },
+  });
 }

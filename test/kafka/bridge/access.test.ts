@@ -67,23 +67,26 @@ describe('KAFKA_BRIDGE_TOPICS', () => {
 describeKafka('naming a topic', () => {
   const service = sharedService({ transport: 'kafka', env: { ...KEYS_MODE, ...BRIDGE } });
 
-  test.each(USES)("in $use takes the right to publish, and reaches no other tenant's", async (use) => {
-    const admin = adminOf(service);
-    const [own, type] = [topicFor(admin), await registerType(admin)];
-    const keyWith = async (request: object) => (await issueKey(service, admin, request)).api;
+  test.each(USES)(
+    "in $use takes the right to publish, and reaches no other tenant's",
+    async (use) => {
+      const admin = adminOf(service);
+      const [own, type] = [topicFor(admin), await registerType(admin)];
+      const keyWith = async (request: object) => (await issueKey(service, admin, request)).api;
 
-    for (const permissions of [[use.permission], ['pubsub.s*']]) {
-      await use.name(await keyWith({ permissions }), own, type).expect(403, /may publish/);
-    }
-    await use.name(await keyWith({ moduleId: 'mod-a' }), own, type).expect(403);
-    const entitled = await keyWith({ permissions: [use.permission, 'pubsub.publish.post'] });
-    await use.name(entitled, 'folio.other.circulation.LOAN', type).expect(422, /allows/);
-    await use.name(entitled, `${own} x`, type).expect(422, /must be made of/);
-    await use.name(entitled, 'common.loans', type).expect(403, /admin key/);
-    await use.name(admin, 'common.pub-sub.other.events', type).expect(422, /own topics/);
-    await bodyOf(use.name(entitled, own, type), 201);
-    await bodyOf(use.name(admin, 'common.loans', type), 201);
-  });
+      for (const permissions of [[use.permission], ['pubsub.s*']]) {
+        await use.name(await keyWith({ permissions }), own, type).expect(403, /may publish/);
+      }
+      await use.name(await keyWith({ moduleId: 'mod-a' }), own, type).expect(403);
+      const entitled = await keyWith({ permissions: [use.permission, 'pubsub.publish.post'] });
+      await use.name(entitled, 'folio.other.circulation.LOAN', type).expect(422, /allows/);
+      await use.name(entitled, `${own} x`, type).expect(422, /must be made of/);
+      await use.name(entitled, 'common.loans', type).expect(403, /admin key/);
+      await use.name(admin, 'common.pub-sub.other.events', type).expect(422, /own topics/);
+      await bodyOf(use.name(entitled, own, type), 201);
+      await bodyOf(use.name(admin, 'common.loans', type), 201);
+    },
+  );
 
   test('in a change takes the same right, and a mode that fits', async () => {
     const admin = adminOf(service);
@@ -93,8 +96,14 @@ describeKafka('naming a topic', () => {
     const { api: subscriber } = await issueKey(service, admin, { permissions: ['pubsub.s*'] });
 
     await subscriber.patch(path).send({ mode: 'kafka', topic }).expect(403);
-    await admin.patch(path).send({ mode: 'kafka' }).expect(422, /must not be null/);
-    await admin.patch(path).send({ topic }).expect(422, /set mode to kafka/);
+    await admin
+      .patch(path)
+      .send({ mode: 'kafka' })
+      .expect(422, /must not be null/);
+    await admin
+      .patch(path)
+      .send({ topic })
+      .expect(422, /set mode to kafka/);
     await admin.patch(path).send({ mode: 'kafka', topic }).expect(200);
   });
 
@@ -104,7 +113,8 @@ describeKafka('naming a topic', () => {
       const { database } = old;
       const tenant = (await startPostrider({ database, transport: 'kafka', env: BRIDGE })).tenant();
       const [topic, type] = [topicFor(tenant), await registerType(tenant)];
-      for (const { name } of USES) await name(tenant, topic, type).expect(409, /Finish the upgrade/);
+      for (const { name } of USES)
+        await name(tenant, topic, type).expect(409, /Finish the upgrade/);
 
       await old.stop();
       await eventually(() => bodyOf(USES.at(-1)!.name(tenant, topic, type), 201));

@@ -78,7 +78,8 @@ describeRelease('a feature that the last release would mishandle', () => {
       api.patch(path).send({ latestOnly: true }),
     ];
     for (const use of uses(tenant.on(old))) await bodyOf(use, 422);
-    for (const use of uses(tenant)) await use.expect(409, /The option (deliverAt|latestOnly) cannot/);
+    for (const use of uses(tenant))
+      await use.expect(409, /The option (deliverAt|latestOnly) cannot/);
 
     await old.stop();
     await eventually(async () => {

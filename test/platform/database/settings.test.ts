@@ -49,28 +49,31 @@ describe('the DB_ settings', () => {
   }
 
   // The pool puts up with a refused connection, so only a user without a limit shows a sixth.
-  test.each([5, -1])('a pool of 5 carries many busy tenants, with a connection limit of %d', async (limit) => {
-    const service = await startPostrider(await limitedUser(limit));
-    const subscriber = await startSubscriber();
-    const work = async () => {
-      const tenant = service.tenant();
-      await tenant.subscribe('mod-a', { eventType: 'LOAN', callbackAddress: subscriber.url });
-      await tenant.declarePublisher('mod-b', 'LOAN');
-      const events = Array.from({ length: 10 }, () => tenant.publish('LOAN'));
-      await Promise.all([...events, tenant.history(), tenant.subscriptions()]);
-      return Promise.all(events);
-    };
-    const ids = (await Promise.all(Array.from({ length: 12 }, work))).flat();
-    const received = await subscriber.waitFor(ids.length);
-    expect(idsOf(received).sort()).toEqual(ids.sort());
-    expect(service.logs.filter(({ message }) => message.includes('too many connections'))).toEqual(
-      [],
-    );
-    const { rowCount } = await service.database.query(
-      `select from pg_stat_activity where datname = current_database() and application_name like 'postrider%'`,
-    );
-    expect(rowCount).toBeLessThanOrEqual(5);
-  });
+  test.each([5, -1])(
+    'a pool of 5 carries many busy tenants, with a connection limit of %d',
+    async (limit) => {
+      const service = await startPostrider(await limitedUser(limit));
+      const subscriber = await startSubscriber();
+      const work = async () => {
+        const tenant = service.tenant();
+        await tenant.subscribe('mod-a', { eventType: 'LOAN', callbackAddress: subscriber.url });
+        await tenant.declarePublisher('mod-b', 'LOAN');
+        const events = Array.from({ length: 10 }, () => tenant.publish('LOAN'));
+        await Promise.all([...events, tenant.history(), tenant.subscriptions()]);
+        return Promise.all(events);
+      };
+      const ids = (await Promise.all(Array.from({ length: 12 }, work))).flat();
+      const received = await subscriber.waitFor(ids.length);
+      expect(idsOf(received).sort()).toEqual(ids.sort());
+      expect(
+        service.logs.filter(({ message }) => message.includes('too many connections')),
+      ).toEqual([]);
+      const { rowCount } = await service.database.query(
+        `select from pg_stat_activity where datname = current_database() and application_name like 'postrider%'`,
+      );
+      expect(rowCount).toBeLessThanOrEqual(5);
+    },
+  );
 
   test('a wrong password stops the start and is named as the cause', async () => {
     const { database, env } = await limitedUser();

@@ -135,10 +135,12 @@ export class Pulls {
     verdict: keyof typeof FAULTS,
   ): Promise<void> {
     const keys = receipts.map(readReceipt);
-    const pulled = await this.settlements.run(subscription.tenant.pk, () => this.parts.database.query<Pulled>(
-      `${SELECT_PULLED} and d.subscription_pk = $pk and d.event_pk = any($eventPks) and d.due_at > now()`,
-      { pk: subscription.pk, eventPks: keys.map(([eventPk]) => eventPk) },
-    ));
+    const pulled = await this.settlements.run(subscription.tenant.pk, () =>
+      this.parts.database.query<Pulled>(
+        `${SELECT_PULLED} and d.subscription_pk = $pk and d.event_pk = any($eventPks) and d.due_at > now()`,
+        { pk: subscription.pk, eventPks: keys.map(([eventPk]) => eventPk) },
+      ),
+    );
     const given = new Set(receipts);
     const settled = pulled.filter((one) => given.has(receipt(one, one.token)));
     await this.record(settled, FAULTS[verdict]);

@@ -1,6 +1,13 @@
 import type { Attributes, Span, Tracer } from '../../platform/tracing/tracer';
 import type { Subscription } from '../../registry/tenant';
-import { mapEach, type Claim, type Claims, type Leased, type Outcome, type Outcomes } from '../queue/claim';
+import {
+  mapEach,
+  type Claim,
+  type Claims,
+  type Leased,
+  type Outcome,
+  type Outcomes,
+} from '../queue/claim';
 
 type Traced = Leased & Pick<Claim, 'traceparent'>;
 type Send = (claims: Claims, subscription: Subscription) => Promise<Outcomes | undefined>;
@@ -12,8 +19,14 @@ type Send = (claims: Claims, subscription: Subscription) => Promise<Outcomes | u
 export function traceAttempts(tracer: Tracer | undefined, send: Send): Send {
   if (!tracer) return send;
   return async (claims, subscription) => {
-    const attempts = mapEach(claims, (claim) => ({ claim, span: startAttempt(tracer, claim, subscription) }));
-    const traced = mapEach(attempts, ({ claim, span }) => ({ ...claim, traceparent: span.traceparent }));
+    const attempts = mapEach(claims, (claim) => ({
+      claim,
+      span: startAttempt(tracer, claim, subscription),
+    }));
+    const traced = mapEach(attempts, ({ claim, span }) => ({
+      ...claim,
+      traceparent: span.traceparent,
+    }));
     const outcomes = await send(traced, subscription);
     const batchSize = subscription.batch ? claims.length : undefined;
     for (const { span } of attempts) endAttempt(span, outcomes?.[0], batchSize);

@@ -6,7 +6,13 @@ import type { Subscription } from '../../registry/tenant';
 import type { FailedOutcome } from '../queue/claim';
 import { forgetOldProbe, type JudgedFailure } from '../queue/record-attempts';
 import { announce } from './announce';
-import { FAILURES_TO_OPEN, kindOf, probeWaitMs, standsForRequest, type CircuitState } from './retry';
+import {
+  FAILURES_TO_OPEN,
+  kindOf,
+  probeWaitMs,
+  standsForRequest,
+  type CircuitState,
+} from './retry';
 
 /** A subscription's circuit before a streak was counted. Only `failures` includes the streak. */
 export interface Circuit extends CircuitState {
@@ -57,7 +63,9 @@ export class Breaker {
   /** Notes the failures, and gives each subscription's circuit. Refusals do not count towards opening it. */
   async count(streaks: Streak[]): Promise<Map<number, Circuit>> {
     const rows = streaks.map(({ subscription, failures }) => {
-      const counted = failures.filter((one) => standsForRequest(one) && kindOf(one, subscription) !== 'refused');
+      const counted = failures.filter(
+        (one) => standsForRequest(one) && kindOf(one, subscription) !== 'refused',
+      );
       return {
         pk: subscription.pk,
         events: [...new Set(counted.map(({ delivery }) => delivery.eventPk))],

@@ -71,7 +71,9 @@ export class Dispatcher {
       budget: new MemoryBudget(),
       leases,
       finder,
-      send: traceAttempts(parts.tracer, (claims, subscription) => sender.send(claims, subscription)),
+      send: traceAttempts(parts.tracer, (claims, subscription) =>
+        sender.send(claims, subscription),
+      ),
       record: (outcomes, urgent) => this.record(outcomes, urgent),
       findFollowers: (heads, count) => findFollowers(database, heads, count).catch(goAlone),
       claimFollowers: (heads, found) => claimFollowers(database, heads, found).catch(goAlone),

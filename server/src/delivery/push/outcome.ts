@@ -1,7 +1,14 @@
 import { STATUS_CODES } from 'node:http';
 import { formatDuration } from '../../platform/duration';
 import { HIDDEN, type Target } from '../../registry/callback';
-import { mapEach, type Claims, type Failure, type Leased, type Outcome, type Outcomes } from '../queue/claim';
+import {
+  mapEach,
+  type Claims,
+  type Failure,
+  type Leased,
+  type Outcome,
+  type Outcomes,
+} from '../queue/claim';
 import { parseRetryAfter } from './retry-after';
 import type { Result } from './wire/exchange';
 import { explain } from './wire/explain';

@@ -118,7 +118,8 @@ export class Recorder {
     metrics.dead.inc(dead.size);
     for (const outcome of judged) {
       const { delivery, verdict } = outcome;
-      if (!verdict.dead && standsForRequest(outcome)) this.parts.expect(delivery.subscriptionPk, verdict.waitMs);
+      if (!verdict.dead && standsForRequest(outcome))
+        this.parts.expect(delivery.subscriptionPk, verdict.waitMs);
       if (!dead.has(delivery.pk)) continue;
       const subscription = this.subscriptionOf(outcome);
       logger.error(

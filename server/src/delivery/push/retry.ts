@@ -76,7 +76,8 @@ function judgeBatch(
   if (kindOf(failed, policy) !== 'down') return retry(half, 0);
   if (circuit.open) return retry(size, 0);
   const scheduledMs = schedule[first.attempts];
-  if (BUSY.has(failed.statusCode ?? 0) && scheduledMs !== undefined) return retry(size, scheduledMs);
+  if (BUSY.has(failed.statusCode ?? 0) && scheduledMs !== undefined)
+    return retry(size, scheduledMs);
   // One event, or the size of the batch, may be what hangs or crashes the subscriber.
   return retry(half, Math.min(schedule[0] ?? 0, LONGEST_WAIT_TO_SPLIT_MS));
 }

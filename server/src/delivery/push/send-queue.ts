@@ -195,7 +195,9 @@ export class SendQueue {
 
     const linedUp = lineUp(plan, followers);
     const maySend =
-      this.open && subscription === this.subscription && linedUp.every(({ lease }) => isSafeToSend(lease));
+      this.open &&
+      subscription === this.subscription &&
+      linedUp.every(({ lease }) => isSafeToSend(lease));
     const { count, bytes } = fitIntoBody(maySend ? linedUp : []);
     const claims = linedUp.slice(0, count);
     if (!isNonEmpty(claims)) {

@@ -20,7 +20,7 @@ export interface SenderParts {
   addressPolicy: AddressPolicy;
   secrets: SecretBox;
   systemUser: OkapiTokens | undefined;
-  topicWriter?: TopicWriter;
+  topicWriter: TopicWriter;
   logger: Logger;
 }
 
@@ -49,7 +49,7 @@ export class Sender {
       target = this.targetOf(claim, subscription);
       if (target) result = await this.post(claims, subscription, target);
       else if (subscription.mode !== 'kafka') result = noGateway(claim, subscription);
-      else result = await this.parts.topicWriter?.write(claim, subscription);
+      else result = await this.parts.topicWriter.write(claim, subscription);
     } catch (error) {
       result = {
         failure: failure(claim, target?.url ?? 'its callback', 'not sent', errorMessage(error)),

@@ -77,7 +77,11 @@ export function findFollowers(
 }
 
 /** Leaves out those that have gone or are locked. What stands behind such a gap must not be sent. */
-export async function claimFollowers(database: Queryable, heads: Claim[], followers: Follower[]): Promise<Claim[]> {
+export async function claimFollowers(
+  database: Queryable,
+  heads: Claim[],
+  followers: Follower[],
+): Promise<Claim[]> {
   const lease = newLease();
   const rows = await database.query<Omit<Claim, 'lease' | 'probe'>>(CLAIM_FOLLOWERS, {
     token: lease.token,

@@ -41,7 +41,12 @@ export const ReplayRequest = withAlternatives(
       eventIds: Type.Optional(Type.Array(Uuid, { maxItems: 1000 })),
       from: Type.Optional(DateInput),
       to: Type.Optional(DateInput),
-    onlyMissed: Type.Optional(Type.Boolean({ description: 'Only dead letters, what waits for a retry, and events from while it was disabled' })),
+      onlyMissed: Type.Optional(
+        Type.Boolean({
+          description:
+            'Only dead letters, what waits for a retry, and events from while it was disabled',
+        }),
+      ),
     },
     'ReplayRequest',
   ),

@@ -116,7 +116,10 @@ export class Reader {
 
   private async begin(position: Position): Promise<void> {
     const { partition } = position;
-    if (this.options.from === 'latest') return position.moveTo(await this.offsetAt(position, END));
+    if (this.options.from === 'latest') {
+      position.moveTo(await this.offsetAt(position, END));
+      return;
+    }
     const start = await this.offsetAt(position, START);
     position.moveTo(start);
     // The group may have been kept from its first reading for longer than the retention.

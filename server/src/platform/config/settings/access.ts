@@ -6,7 +6,8 @@ const longSecret = types.matching(/^.{32,}$/s, '32 characters or more');
 export const ACCESS_SETTINGS = {
   AUTH: {
     type: types.oneOf('none', 'keys', 'gateway'),
-    meaning: 'Who gets in. The default is gateway with OKAPI_URL, none on a loopback HOST, and otherwise keys',
+    meaning:
+      'Who gets in. The default is gateway with OKAPI_URL, none on a loopback HOST, and otherwise keys',
   },
   ADMIN_API_KEY: { type: longSecret, secret: true, meaning: 'The key that may do everything' },
   ENCRYPTION_KEY: {

@@ -8,7 +8,11 @@ const origin = types.matching(
 
 /** The process itself. */
 export const SERVER_SETTINGS = {
-  PORT: { type: types.port, default: '8081', meaning: 'The port to listen on. With 0, a free one is picked' },
+  PORT: {
+    type: types.port,
+    default: '8081',
+    meaning: 'The port to listen on. With 0, a free one is picked',
+  },
   HOST: {
     type: host,
     meaning: 'The address to listen on. The default is 127.0.0.1, or 0.0.0.0 when OKAPI_URL is set',
@@ -20,7 +24,8 @@ export const SERVER_SETTINGS = {
   OPERATOR_HOST: { type: host, default: '127.0.0.1', meaning: 'The address of that port' },
   PUBLIC_URL: {
     type: types.httpUrl,
-    meaning: "The base of portal links, where customers reach the service. The default is the request's Host",
+    meaning:
+      "The base of portal links, where customers reach the service. The default is the request's Host",
   },
   PORTAL_NAME: {
     type: types.matching(/^.{1,80}$/u, 'one line of up to 80 characters'),
