@@ -18,6 +18,7 @@ import * as format from './017-format';
 import * as quarantinedEvents from './018-quarantined-events';
 import * as timing from './019-timing';
 import * as batches from './020-batches';
+import * as sources from './021-sources';
 
 export interface Migration {
   name: string;
@@ -50,4 +51,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '018-quarantined-events', up: quarantinedEvents.up },
   { name: '019-timing', up: timing.up },
   { name: '020-batches', up: batches.up },
+  { name: '021-sources', up: sources.up },
 ];

@@ -23,6 +23,7 @@ import type { AnyEvents, PatternOf, PayloadOf, TypeOf } from './payload';
 import { PortalLinks } from './portal-links';
 import { pullMessages, type PulledMessage, type PullOptions } from './pull';
 import { register, unregister, withCallbackBase } from './registration';
+import { Sources } from './sources';
 import { Subscriptions } from './subscriptions';
 
 export interface ClientOptions extends ConnectionOptions {
@@ -48,6 +49,7 @@ export class PubSubClient<Events extends object = AnyEvents> {
   readonly deadLetters: DeadLetters;
   readonly eventTypes: EventTypes;
   readonly schemas: Schemas;
+  readonly sources: Sources;
   readonly keys: Keys;
   readonly portalLinks: PortalLinks;
   readonly #options: ClientOptions;
@@ -61,6 +63,7 @@ export class PubSubClient<Events extends object = AnyEvents> {
     this.deadLetters = new DeadLetters(this.#connection);
     this.eventTypes = new EventTypes(this.#connection);
     this.schemas = new Schemas(this.#connection);
+    this.sources = new Sources(this.#connection);
     this.keys = new Keys(this.#connection);
     this.portalLinks = new PortalLinks(this.#connection);
   }

@@ -26,6 +26,7 @@ export type { ApiKey, NewApiKey, NewRoleKey, Role } from './keys';
 export type { PortalLink, PortalLinkOptions } from './portal-links';
 export type { BatchEvent, EventOptions, SendOptions } from './new-event';
 export type { PulledMessage, PullOptions } from './pull';
+export type { NewSource, QuarantinedRecord, Source } from './sources';
 export type {
   LeaseOptions,
   NackOptions,

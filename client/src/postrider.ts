@@ -7,6 +7,7 @@ import { Keys } from './keys';
 import { encodeDeliverAt, type SendOptions } from './new-event';
 import { encodePayload, type AnyEvents, type TypeOf } from './payload';
 import { PortalLinks } from './portal-links';
+import { Sources } from './sources';
 import { Subscriptions } from './subscriptions';
 
 export type PostriderOptions = ServiceOptions;
@@ -55,6 +56,7 @@ export class TenantClient<Events extends object = AnyEvents> {
   readonly subscriptions: Subscriptions;
   readonly deadLetters: DeadLetters;
   readonly portalLinks: PortalLinks;
+  readonly sources: Sources;
   readonly keys: Keys;
   readonly #connection: Connection;
 
@@ -63,6 +65,7 @@ export class TenantClient<Events extends object = AnyEvents> {
     this.subscriptions = new Subscriptions(connection);
     this.deadLetters = new DeadLetters(connection);
     this.portalLinks = new PortalLinks(connection);
+    this.sources = new Sources(connection);
     this.keys = new Keys(connection);
   }
 

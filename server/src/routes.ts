@@ -15,6 +15,8 @@ import { testRoutes } from './delivery/steering/test-routes';
 import type { TestSends } from './delivery/steering/test-sends';
 import { historyRoutes } from './history/routes';
 import type { Route } from './http/route';
+import { sourceRoutes } from './kafka/bridge/source-routes';
+import type { Sources } from './kafka/bridge/sources';
 import { tenantRoutes } from './okapi/routes';
 import type { SystemUser } from './okapi/system-user';
 import { operationRoutes } from './operations/routes';
@@ -48,6 +50,7 @@ export interface Services {
   registry: Registry;
   transport: Transport;
   accept: Accept;
+  sources: Sources;
   dispatcher: Dispatcher;
   pulls: Pulls;
   testSends: TestSends;
@@ -66,6 +69,7 @@ export const ROUTES: Route<Services>[] = [
   ...testRoutes,
   ...pullRoutes,
   ...deadLetterRoutes,
+  ...sourceRoutes,
   ...historyRoutes,
   ...keyRoutes,
   ...oauthRoutes,

@@ -52,6 +52,7 @@ import { DUE_SCHEDULED_EVENTS, releaseScheduled } from './publishing/release-sch
 import { traceIngest } from './publishing/spans';
 import { createKafkaTransport } from './kafka';
 import { Destinations } from './kafka/bridge/destinations';
+import { Sources } from './kafka/bridge/sources';
 import { PayloadSchemas } from './registry/payload-schema';
 import type { Ingest, Transport } from './event/transport';
 import { deleteUnusedPlaceholders } from './registry/event-types';
@@ -150,6 +151,10 @@ async function start(
   shutdown.add(() => payloadSchemas.close());
   const accept = new Accept({ ...base, transport, ingest, payloadSchemas });
   shutdown.add(() => accept.drain());
+  const countDeliveries = deliveryCounter(registry);
+  const sources = new Sources({ ...base, ingest, countDeliveries, payloadSchemas });
+  shutdown.add(() => sources.stop());
+  sources.start();
 
   const access = await startAccess(base, shutdown);
   const stopping = (): boolean => shutdown.begun;
@@ -160,6 +165,7 @@ async function start(
     ...access,
     transport,
     accept,
+    sources,
     routes: ROUTES,
     stopping,
   };

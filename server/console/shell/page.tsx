@@ -9,6 +9,8 @@ import { useSession } from '../lib/session';
 import { OverviewPage } from '../overview/overview-page';
 import { RegistryPage } from '../registry/registry-page';
 import { TypePage } from '../registry/type-page';
+import { QuarantinePage } from '../sources/quarantine-page';
+import { SourcesPage } from '../sources/sources-page';
 import { SubscriptionPage } from '../subscriptions/subscription-page';
 import { SubscriptionsPage } from '../subscriptions/subscriptions-page';
 import { TenantsPage } from '../tenants/tenants-page';
@@ -34,6 +36,8 @@ export function Page({ place, vitals, admin }: Props): VNode {
       return <SubscriptionsPage place={place} subscriptions={vitals.subscriptions} />;
     case 'dead-letters':
       return <DeadLettersPage place={place} stats={vitals.stats} />;
+    case 'sources':
+      return id ? <QuarantinePage id={id} place={place} /> : <SourcesPage place={place} />;
     case 'registry':
       return id ? <TypePage name={id} admin={admin} /> : <RegistryPage admin={admin} />;
     case 'keys':

@@ -12,6 +12,7 @@ const PAGES = [
   { page: 'events', title: 'Events', icon: 'M3 5h14v10H3zM3 5l7 6 7-6' },
   { page: 'subscriptions', title: 'Subscriptions', icon: 'M3 10h5l4-5h5M8 10l4 5h5' },
   { page: 'dead-letters', title: 'Dead letters', icon: 'M3 11l2-7h10l2 7v5H3zM3 11h4l1 2h4l1-2h4' },
+  { page: 'sources', title: 'Sources', icon: 'M3 10h9M9 7l3 3-3 3M11 4h6v12h-6' },
   { page: 'registry', title: 'Registry', icon: 'M4 3h12v14H4zM7.5 7h5M7.5 10h5M7.5 13h2' },
   { page: 'keys', title: 'Keys', icon: 'M9 10a3 3 0 1 1-6 0 3 3 0 0 1 6 0h8v3M14 10v2' },
 ];

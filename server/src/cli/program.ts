@@ -15,6 +15,7 @@ import { addRegistryCommands } from './registry';
 import { addSchemas } from './schemas';
 import { addServe } from './serve';
 import { addGlobalOptions } from './session';
+import { addSources } from './sources';
 import { addStats } from './stats';
 import { addSubscriptions } from './subscriptions';
 import { addTrace } from './trace';
@@ -50,6 +51,7 @@ export function createProgram(): Command {
   addCatalogue(program);
   addSubscriptions(program);
   addDeadLetters(program);
+  addSources(program);
   addRegistryCommands(program);
   addSchemas(program);
   addKeys(program);

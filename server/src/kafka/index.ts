@@ -11,8 +11,9 @@ import { Cluster } from './client/cluster';
 import { readSecurity } from './client/security';
 import { FormerTopics } from './former-topics';
 import { Intake } from './intake';
-import { partitionOf, topicNameOf } from './own-topics';
+import { decoderOf, partitionOf } from './own-topics';
 import { risksOfQuarantine } from './quarantined-events';
+import { RECORD_MARK } from './record';
 import { TenantTopics } from './tenant-topics';
 import { Health } from './topics/health';
 import { Monitor } from './topics/monitor';
@@ -57,7 +58,7 @@ class KafkaTransport implements Transport {
   private tenants: readonly string[] = [];
   private started = false;
 
-  constructor(options: KafkaTransportOptions) {
+  constructor(private readonly options: KafkaTransportOptions) {
     const { config, database, ingest, logger, metrics, risks } = options;
     const topics = new Topics(new Cluster(config.brokers, readSecurity(config)), logger);
     const producer = new Producer(topics, partitionOf);
@@ -66,7 +67,6 @@ class KafkaTransport implements Transport {
       ingest,
       countDeliveries: options.countDeliveries,
       quarantine: new Quarantine(options),
-      topicOf: (tenant) => topicNameOf(config, tenant),
     });
     const tenantTopics = new TenantTopics({
       ...options,
@@ -118,7 +118,8 @@ class KafkaTransport implements Transport {
     this.quarantineCheck.start();
     this.formerTopicsCheck.start();
     this.tasks.start('retry the quarantine', async (signal) => {
-      await this.intake.retryQuarantined(signal);
+      const decode = decoderOf(this.options.config);
+      await this.intake.retryQuarantined({ prefix: RECORD_MARK }, decode, signal);
       this.quarantineCheck.runSoon();
     });
   }

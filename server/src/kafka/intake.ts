@@ -1,9 +1,15 @@
 import { errorCode, errorMessage, Unavailable } from '../platform/errors';
 import { EventBatcher, type CountDeliveries } from '../event/event-batcher';
 import type { AcceptedEvent, Ingest } from '../event/transport';
-import type { KafkaRecord, Quarantine, Source } from './topics/quarantine';
-import { decodeRecord, RECORD_MARK, UnreadableRecord } from './record';
+import type { KafkaRecord, Origin, Quarantine, Selection } from './topics/quarantine';
+import { UnreadableRecord } from './record';
 import { STORE_LIMIT } from './topics/reader';
+
+/** Makes the event of a record that was read from the topic, or throws UnreadableRecord. */
+export type Decode<Given extends KafkaRecord = KafkaRecord> = (
+  record: Given,
+  topic: string,
+) => AcceptedEvent | Promise<AcceptedEvent>;
 
 interface Decoded {
   record: KafkaRecord;
@@ -25,30 +31,34 @@ export class Intake {
       ingest: Ingest;
       countDeliveries: CountDeliveries;
       quarantine: Quarantine;
-      topicOf: (tenant: string) => string;
     },
   ) {}
 
   /** Rejects with Unavailable while PostgreSQL is down, and may then be given the records again. */
-  async store(source: Source, records: readonly KafkaRecord[]): Promise<void> {
+  async store<Given extends KafkaRecord>(
+    origin: Origin,
+    records: readonly Given[],
+    decode: Decode<Given>,
+  ): Promise<void> {
     const decoded: Decoded[] = [];
     for (const record of records) {
       try {
-        decoded.push({ record, event: this.read(source.topic, record.value) });
+        decoded.push({ record, event: await decode(record, origin.topic) });
       } catch (error) {
         if (!(error instanceof UnreadableRecord)) throw error;
-        await this.parts.quarantine.add(source, record, { summary: error.message });
+        const verdict = { summary: error.message, detail: error.detail };
+        await this.parts.quarantine.add(origin, record, verdict);
       }
     }
-    if (decoded.length > 0) await this.ingest(source, decoded);
+    if (decoded.length > 0) await this.ingest(origin, decoded);
   }
 
-  /** An upgrade or a repair of the database may have cured what was wrong with a record. */
-  retryQuarantined(signal: AbortSignal): Promise<void> {
-    return this.parts.quarantine.release(RECORD_MARK, async (topic, value) => {
-      signal.throwIfAborted();
+  /** What was wrong with a record may have been mended since. Gives how many became events. */
+  retryQuarantined(selection: Selection, decode: Decode, signal?: AbortSignal): Promise<number> {
+    return this.parts.quarantine.release(selection, async (record) => {
+      signal?.throwIfAborted();
       try {
-        await this.parts.ingest([this.read(topic, value)]);
+        await this.parts.ingest([await decode(record, record.topic)]);
         return true;
       } catch (error) {
         if (error instanceof Unavailable) throw error;
@@ -57,17 +67,11 @@ export class Intake {
     });
   }
 
-  private read(topic: string, value: Buffer | null): AcceptedEvent {
-    const event = decodeRecord(value);
-    if (this.parts.topicOf(event.tenant) === topic) return event;
-    throw new UnreadableRecord("it is in another tenant's topic");
-  }
-
   /**
    * If the events cannot be stored, each half is tried in order, until the one at fault is found
    * and quarantined.
    */
-  private async ingest(source: Source, run: readonly Decoded[]): Promise<void> {
+  private async ingest(origin: Origin, run: readonly Decoded[]): Promise<void> {
     try {
       await this.batcher.add(run.map(({ event }) => event));
     } catch (error) {
@@ -76,10 +80,10 @@ export class Intake {
       if (only && run.length === 1) {
         const summary = `its event cannot be stored (${errorCode(error) ?? 'no error code'})`;
         const verdict = { summary, detail: errorMessage(error), tenant: only.event.tenant };
-        return this.parts.quarantine.add(source, only.record, verdict);
+        return this.parts.quarantine.add(origin, only.record, verdict);
       }
-      await this.ingest(source, run.slice(0, run.length >> 1));
-      await this.ingest(source, run.slice(run.length >> 1));
+      await this.ingest(origin, run.slice(0, run.length >> 1));
+      await this.ingest(origin, run.slice(run.length >> 1));
     }
   }
 }

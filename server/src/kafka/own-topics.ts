@@ -1,6 +1,8 @@
 import { crc32 } from 'node:zlib';
 import type { Config } from '../platform/config/config';
 import type { Partitioner } from './topics/producer';
+import type { Decode } from './intake';
+import { decodeRecord, UnreadableRecord } from './record';
 import type { TopicOptions, TopicPlan } from './topics/topic';
 
 /** The name of the tenant's topic, and of that topic's consumer group. */
@@ -48,3 +50,12 @@ export function topicOptionsOf(config: Config): TopicOptions & { plan: TopicPlan
 /** As librdkafka does by default. */
 export const partitionOf: Partitioner = (key, partitions) =>
   partitions <= 1 ? 0 : crc32(key) % partitions;
+
+/** Reads the transport's records, each of which must be in the topic of its tenant. */
+export function decoderOf(config: Config): Decode {
+  return ({ value }, topic) => {
+    const event = decodeRecord(value);
+    if (topicNameOf(config, event.tenant) === topic) return event;
+    throw new UnreadableRecord("it is in another tenant's topic");
+  };
+}

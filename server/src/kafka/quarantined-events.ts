@@ -10,7 +10,8 @@ const COUNT = `
     min(quarantined_at) as since, min(split_part(reason, ': ', 1)) as reason
   from (
     select tenant_pk, quarantined_at, reason from quarantine
-    where substring(value for 10) = 'postrider/'::bytea order by pk limit ${MOST_COUNTED}
+    where substring(value for 10) = 'postrider/'::bytea and source_pk is null
+    order by pk limit ${MOST_COUNTED}
   ) as oldest
   group by tenant_pk`;
 

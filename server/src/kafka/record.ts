@@ -28,8 +28,15 @@ const Envelope = Type.Object({
 } satisfies Record<Exclude<keyof AcceptedEvent, 'payload'>, unknown>);
 type Envelope = Static<typeof Envelope>;
 
-/** Its message says what is wrong, and never quotes the record. */
-export class UnreadableRecord extends Error {}
+/** Its message says what is wrong, and never quotes the record. Its detail may. */
+export class UnreadableRecord extends Error {
+  constructor(
+    message: string,
+    readonly detail?: string,
+  ) {
+    super(message);
+  }
+}
 
 /** One line, `postrider/1 {the event without its payload}`, and then the payload's bytes. */
 export function encodeRecord(event: AcceptedEvent): Buffer {

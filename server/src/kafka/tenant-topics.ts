@@ -4,7 +4,7 @@ import type { Logger } from '../platform/runtime/logger';
 import type { BackgroundTasks } from './background-tasks';
 import { eraseRecords } from './erase';
 import type { Intake } from './intake';
-import { topicOptionsOf, topicsOf } from './own-topics';
+import { decoderOf, topicOptionsOf, topicsOf } from './own-topics';
 import { Consumer } from './topics/consumer';
 import type { Watched } from './topics/health';
 import type { Loss } from './topics/read-state';
@@ -57,15 +57,15 @@ export class TenantTopics {
   private consume(name: string, tenant: string | undefined): Followed {
     const { config, topics, intake, logger, onLoss } = this.parts;
     const topic = topics.use(name, topicOptionsOf(config));
+    const decode = decoderOf(config);
     const consumer = new Consumer({
       topic,
       topics,
       logger,
       group: name,
-      from: 'earliest',
       // We use no transactions, and a stranger's open one must not hold up our records.
       committedOnly: false,
-      store: (partition, records) => intake.store({ topic: name, partition, tenant }, records),
+      store: (partition, records) => intake.store({ topic: name, partition, tenant }, records, decode),
       onLoss: (loss) => onLoss({ topic, tenant }, loss),
     });
     return { topic, tenant, consumer };

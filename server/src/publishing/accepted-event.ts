@@ -10,6 +10,7 @@ import { isNoticeType } from '../registry/event-type-patterns';
 import { parseModuleId } from '../event/module-id';
 import type { Tenant } from '../registry/tenant';
 import type { Event } from '../event/schemas';
+import { isTraceparent } from '../event/traceparent';
 import type { AcceptedEvent } from '../event/transport';
 
 interface Publication {
@@ -36,12 +37,11 @@ const LONGEST_DELAY_DAYS = 30;
 const CLOCK_MARGIN_MS = 60_000;
 /** A smaller number is a slip, and would have the event sent at once. */
 const FEWEST_EPOCH_MS = 1e11;
-const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
 
 /** The publisher's, if it is well-formed. A CloudEvent's own stands in for the request's. */
 export function traceparentOf({ headers }: RouteRequest, event: Event): string | undefined {
   const given = headers.traceparent ?? event.eventMetadata.cloudEvent?.traceparent;
-  return typeof given === 'string' && TRACEPARENT.test(given) ? given : undefined;
+  return isTraceparent(given) ? given : undefined;
 }
 
 /** The form in which an event travels and is stored. Throws for what its schema cannot check. */

@@ -45,6 +45,11 @@ export class Monitor {
     return this.reason;
   }
 
+  /** The same, but not before Kafka has been asked. */
+  get outage(): string | undefined {
+    return this.warned ? this.reason : undefined;
+  }
+
   /** Resolves once it is known whether Kafka is up, or after a few seconds. */
   async start(): Promise<void> {
     const verdict = new Promise<void>((resolve) => (this.noteVerdict = resolve));

@@ -6,13 +6,17 @@ export interface KafkaRecord {
   offset: string;
   key: Buffer | null;
   value: Buffer | null;
+  /** For a source's record: the id that its event is to have. */
+  eventId?: string;
 }
 
-export interface Source {
+/** Where a record was read. */
+export interface Origin {
   topic: string;
   partition: number;
-  /** The tenant that has the topic to itself. */
+  /** The tenant that has the topic to itself, or whose source reads it. */
   tenant: string | undefined;
+  sourcePk?: number;
 }
 
 export interface Verdict {
@@ -23,58 +27,81 @@ export interface Verdict {
   tenant?: string;
 }
 
+export type QuarantinedRecord = KafkaRecord & { topic: string };
+
+/** The records of one source, or else those of the transport whose value starts so. */
+export type Selection = { sourcePk: number } | { prefix: string };
+
+// The digest has the source in it, because several sources may read one topic.
 const INSERT: Statement = {
   name: 'quarantine-record',
   timeoutMs: 10_000,
   text: `
-    insert into quarantine (tenant_pk, topic, partition, record_offset, key, value, digest, reason)
-    values ((select pk from tenants where name = $tenant and retired_at is null),
-            $topic, $partition, $offset, $key, $value, sha256(coalesce($value, ''::bytea)), $reason)
+    insert into quarantine (
+      tenant_pk, topic, partition, record_offset, key, value, digest, reason, source_pk, event_id
+    )
+    values (
+      (select pk from tenants where name = $tenant and retired_at is null),
+      $topic, $partition, $offset, $key, $value,
+      sha256(coalesce(int4send($sourcePk::integer), '') || coalesce($value, ''::bytea)),
+      $reason, $sourcePk, $eventId
+    )
     on conflict do nothing
     returning pk`,
 };
 
-const NEXT_WITH_PREFIX: Statement = {
-  name: 'next-quarantined',
+const nextWhere = (name: string, condition: string): Statement => ({
+  name,
   timeoutMs: 10_000,
   text: `
-    select pk, topic, value from quarantine
-    where pk > $after and substring(value for length($prefix::bytea)) = $prefix
-    order by pk limit 1`,
-};
+    select pk, topic, record_offset::text as offset, key, value, event_id as "eventId"
+    from quarantine where pk > $after and ${condition} order by pk limit 1`,
+});
+
+const NEXT_OF_SOURCE = nextWhere('next-quarantined-of-source', 'source_pk = $sourcePk');
+const NEXT_WITH_PREFIX = nextWhere(
+  'next-quarantined',
+  'source_pk is null and substring(value for length($prefix::bytea)) = $prefix',
+);
 
 /** Where records go that cannot be ingested, so that they hold up no others and are not lost. */
 export class Quarantine {
   constructor(private readonly parts: { database: Queryable; logger: Logger; metrics: Metrics }) {}
 
   /** A record that is read again is kept, counted and logged once. */
-  async add(source: Source, { offset, key, value }: KafkaRecord, verdict: Verdict): Promise<void> {
+  async add(origin: Origin, record: KafkaRecord, verdict: Verdict): Promise<void> {
     const { database, logger, metrics } = this.parts;
-    const { topic, partition } = source;
-    const { summary, detail, tenant = source.tenant } = verdict;
+    const { topic, partition, sourcePk } = origin;
+    const { offset, key, value, eventId } = record;
+    const { summary, detail, tenant = origin.tenant } = verdict;
     const reason = (detail ? `${summary}: ${detail}` : summary).replaceAll('\0', '');
-    const values = { tenant, topic, partition, offset, key, value, reason };
+    const values = { tenant, topic, partition, offset, key, value, reason, sourcePk, eventId };
     if ((await database.query(INSERT, values)).length === 0) return;
     metrics.kafkaQuarantined.inc();
     logger.warn(`Quarantined a Kafka record: ${summary}`, { topic, partition, offset });
   }
 
-  /** Offers each record whose value starts with `prefix` to `take`, oldest first, and removes those it took. */
+  /** Offers the records to `take`, oldest first. Removes those that it took, and gives their number. */
   async release(
-    prefix: string,
-    take: (topic: string, value: Buffer) => Promise<boolean>,
-  ): Promise<void> {
+    selection: Selection,
+    take: (record: QuarantinedRecord) => Promise<boolean>,
+  ): Promise<number> {
     const { database, logger } = this.parts;
-    for (let after = 0; ;) {
-      const [row] = await database.query<{ pk: number; topic: string; value: Buffer }>(
-        NEXT_WITH_PREFIX,
-        { after, prefix: Buffer.from(prefix) },
-      );
-      if (!row) return;
+    const [next, values] =
+      'prefix' in selection
+        ? [NEXT_WITH_PREFIX, { prefix: Buffer.from(selection.prefix) }]
+        : [NEXT_OF_SOURCE, selection];
+    for (let after = 0, count = 0; ; ) {
+      const [row] = await database.query<QuarantinedRecord & { pk: number }>(next, {
+        after,
+        ...values,
+      });
+      if (!row) return count;
       after = row.pk;
-      if (!(await take(row.topic, row.value))) continue;
+      if (!(await take(row))) continue;
       await database.query('delete from quarantine where pk = $1', [row.pk]);
       logger.info('Ingested a quarantined Kafka record', { topic: row.topic });
+      count++;
     }
   }
 }

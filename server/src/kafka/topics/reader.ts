@@ -26,8 +26,8 @@ const withoutAborted = internal('consumer/filterAbortedMessages');
 export interface ReaderOptions {
   topic: Topic;
   topics: Topics;
-  /** Where a partition is read from if the group has no offset for it. */
-  from: 'earliest' | 'latest';
+  /** Where each partition is read from if the group has no offset for it. Else from its start. */
+  firstOffsets?: readonly number[];
   /** Whether to wait for open transactions, and to leave out the records of aborted ones. */
   committedOnly: boolean;
   /**
@@ -116,14 +116,11 @@ export class Reader {
 
   private async begin(position: Position): Promise<void> {
     const { partition } = position;
-    if (this.options.from === 'latest') {
-      position.moveTo(await this.offsetAt(position, END));
-      return;
-    }
     const start = await this.offsetAt(position, START);
-    position.moveTo(start);
+    const wanted = this.options.firstOffsets?.[partition];
+    position.moveTo(Math.max(start, wanted ?? 0));
     // The group may have been kept from its first reading for longer than the retention.
-    const from = this.state.firstStarts.get(partition) ?? start;
+    const from = wanted ?? this.state.firstStarts.get(partition) ?? start;
     this.state.firstStarts.delete(partition);
     if (start > from)
       this.options.onLoss({ kind: 'deleted', partition, from, count: start - from });

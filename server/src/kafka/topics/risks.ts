@@ -12,6 +12,7 @@ const STORE_DOWN = 'Bring PostgreSQL back; the log says why it takes no events.'
 export function risksOfTopic(topic: Topic, brokers: number): Risk[] {
   const { name, writeFault: fault, settings } = topic;
   const risks: Risk[] = [];
+  if (topic.options.readOnly) return risks;
   if (fault) {
     const message = `The topic ${name} cannot be written: ${fault.cause}`;
     risks.push({ code: 'kafka_topic_unwritable', message, remedy: fault.remedy });
@@ -65,8 +66,8 @@ export function risksOfReading(reading: {
   const failure = state.faultOf();
   const risks: Risk[] = [];
 
-  // A topic that cannot be found or made is reported as unwritable.
-  if (failure && !topic.unusable) {
+  // A topic of ours that cannot be found or made is reported as unwritable.
+  if (failure && (topic.options.readOnly || !topic.unusable)) {
     risks.push({
       code: 'kafka_topic_unreadable',
       message: `The topic ${topic.name} cannot be read by the group ${groupId}: ${failure.fault.cause}. ${waiting}`,

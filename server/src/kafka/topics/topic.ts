@@ -34,6 +34,8 @@ export interface TopicOptions {
   plan?: TopicPlan;
   /** Whether a compacted topic must not be written, because every record counts. */
   needsEveryRecord?: boolean;
+  /** Whether others write it, so that only the reading is ours to watch. */
+  readOnly?: boolean;
 }
 
 interface FailedWrite {
