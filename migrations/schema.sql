@@ -353,10 +353,14 @@ CREATE TABLE quarantine (
   digest bytea NOT NULL,
   reason text NOT NULL,
   quarantined_at timestamp with time zone DEFAULT now() NOT NULL,
+  source_pk integer,
+  event_id uuid,
   CONSTRAINT quarantine_pkey PRIMARY KEY (pk),
+  CONSTRAINT quarantine_source_pk_fkey FOREIGN KEY (source_pk) REFERENCES sources(pk) ON DELETE CASCADE,
   CONSTRAINT quarantine_tenant_pk_fkey FOREIGN KEY (tenant_pk) REFERENCES tenants(pk),
   CONSTRAINT quarantine_topic_partition_record_offset_digest_key UNIQUE (topic, partition, record_offset, digest)
 );
+CREATE INDEX quarantine_by_source ON quarantine USING btree (source_pk, pk) WHERE source_pk IS NOT NULL;
 CREATE INDEX quarantine_of_tenant ON quarantine USING btree (tenant_pk);
 CREATE INDEX quarantined_events ON quarantine USING btree (pk) WHERE SUBSTRING(value FROM 1 FOR 10) = '\x706f737472696465722f'::bytea;
 
@@ -376,6 +380,21 @@ CREATE TABLE scheduled_events (
 CREATE INDEX scheduled_events_by_tenant ON scheduled_events USING btree (tenant_pk, event_pk);
 CREATE INDEX scheduled_events_due ON scheduled_events USING btree (due_at);
 CREATE INDEX scheduled_events_due_by_tenant ON scheduled_events USING btree (tenant_pk, due_at, event_pk);
+
+CREATE TABLE sources (
+  pk integer GENERATED ALWAYS AS IDENTITY NOT NULL,
+  id uuid DEFAULT gen_random_uuid() NOT NULL,
+  tenant_pk integer NOT NULL,
+  topic text NOT NULL,
+  event_type text NOT NULL,
+  payload_path text,
+  first_offsets json,
+  created_at timestamp with time zone DEFAULT now() NOT NULL,
+  CONSTRAINT sources_id_key UNIQUE (id),
+  CONSTRAINT sources_pkey PRIMARY KEY (pk),
+  CONSTRAINT sources_tenant_pk_fkey FOREIGN KEY (tenant_pk) REFERENCES tenants(pk),
+  CONSTRAINT sources_tenant_pk_topic_event_type_key UNIQUE (tenant_pk, topic, event_type)
+);
 
 CREATE TABLE subscriptions (
   pk integer GENERATED ALWAYS AS IDENTITY NOT NULL,

@@ -91,6 +91,7 @@ export interface DeliveryTrace extends DeliveryState, Timeline {
   subscriptionId: string;
   moduleId: string;
   callbackAddress?: string;
+  topic?: string;
 }
 
 export interface DeliveryQuery {

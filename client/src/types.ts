@@ -36,7 +36,9 @@ export interface FilterOperators extends FilterComparisons {
 
 export interface SubscriptionOptions {
   callbackAddress?: string;
-  mode?: 'push' | 'pull';
+  mode?: 'push' | 'pull' | 'kafka';
+  /** Where the events are written if the mode is kafka. */
+  topic?: string;
   /** Each path into the payload, with the values that it may have. */
   filter?: Record<string, (Scalar | FilterOperators)[]>;
   /** `cloudevents` adds the headers of CloudEvents 1.0's binary mode to each push. */
@@ -113,7 +115,7 @@ export interface Subscription extends SubscriptionDefinition {
   description: string;
   /** Empty for a subscription without a module. */
   moduleId: string;
-  mode: 'push' | 'pull';
+  mode: 'push' | 'pull' | 'kafka';
   ordered: boolean;
   latestOnly?: boolean;
   retrySchedule: string[];

@@ -24,7 +24,7 @@ const RECEIVERS = {
 };
 
 describe.each(Object.entries(RECEIVERS))('%s', (_, start) => {
-  async function subscribe(options: object, handler: (payload: number, delivery) => void) {
+  async function subscribe(options: object, handler: (payload: string, delivery) => void) {
     const { tenant, path } = await subscribed(service, options);
     const { secret } = await bodyOf(tenant.get(`${path}/secret`));
     await bodyOf(tenant.patch(path).send({ callbackAddress: await start(secret, handler) }));
@@ -32,16 +32,16 @@ describe.each(Object.entries(RECEIVERS))('%s', (_, start) => {
   }
 
   test('handles each event of a batch once and in order, around one that fails and one it rejects', async () => {
-    const handled: [number, string][] = [];
+    const handled: [string, string][] = [];
     const options = { batch: { max: 8, wait: '1h' }, ordered: true, retrySchedule: ['1h'] };
     const { tenant, path } = await subscribe(options, (n, { eventId, attempt }) => {
-      if (n === 2 && attempt === 1) throw new Error('Not yet');
-      if (n === 5) throw new Reject('No such loan');
+      if (n === '2' && attempt === 1) throw new Error('Not yet');
+      if (n === '5') throw new Reject('No such loan');
       handled.push([n, eventId]);
     });
     const ids = await publishLoans(tenant, 8);
     await untilSubscription(tenant, path, { backlog: { pending: 0, dead: 1 } });
-    expect(handled).toEqual([0, 1, 2, 3, 4, 6, 7].map((n) => [n, ids[n]]));
+    expect(handled).toEqual([0, 1, 2, 3, 4, 6, 7].map((n) => [String(n), ids[n]]));
     expect(await deadLetters(tenant)).toMatchObject([{ eventId: ids[5] }]);
   });
 

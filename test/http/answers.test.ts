@@ -110,23 +110,23 @@ describe('a 413', () => {
 describe('the budget for bodies', () => {
   const body = Buffer.alloc(16 * MIB, ' ');
 
-  test('holds 64 MiB that wait for their handlers, and not a byte more', async () => {
+  test('holds 48 MiB of one tenant that wait for their handlers, and not a byte more', async () => {
     const done = gate();
     let waiting = 0;
     const toy = await startToy(() => (waiting++, done.opened));
-    const held = [1, 2, 3, 4].map(() => send(toy, '/toy', { body }));
-    await eventually(() => expect(waiting).toBe(4));
+    const held = [1, 2, 3].map(() => send(toy, '/toy', { body }));
+    await eventually(() => expect(waiting).toBe(3));
     const refused = await send(toy, '/toy', { body: ' ' });
     expect(refused).toMatchObject({ status: 503, headers: { 'retry-after': '1' } });
     done.open();
-    expect((await Promise.all(held)).map(({ status }) => status)).toEqual([200, 200, 200, 200]);
+    expect((await Promise.all(held)).map(({ status }) => status)).toEqual([200, 200, 200]);
     expect((await send(toy, '/toy', { body })).status).toBe(200);
   });
 
   test('counts a body for as long as work that outlives the answer holds it', async () => {
     const done = gate();
     const toy = await startToy(({ holdBody }) => holdBody(done.opened));
-    for (let count = 0; count < 4; count++) await send(toy, '/toy', { body });
+    for (let count = 0; count < 3; count++) await send(toy, '/toy', { body });
     expect((await send(toy, '/toy', { body: ' ' })).status).toBe(503);
     done.open();
     expect((await send(toy, '/toy', { body })).status).toBe(200);

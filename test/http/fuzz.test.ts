@@ -22,6 +22,7 @@ async function furnish(eventType: string) {
   const [pushed] = await tenant.subscribe('mod-b', { eventType, callbackAddress: subscriber.url });
   const [pulled] = await tenant.subscribe('mod-c', { eventType, mode: 'pull' });
   const eventId = await tenant.publish(eventType, '{"a":1}');
+  const { deliveries } = await tenant.trace(eventId);
   const key = await bodyOf(
     tenant.post('/pubsub/keys').send({ name: 'k', permissions: ['*'] }),
     201,
@@ -36,6 +37,8 @@ async function furnish(eventType: string) {
     moduleId: ['mod-a-2.0.0', 'mod-b', 'mod-c', '-1'],
     publishedBy: ['mod-a-1.0.0', 'mod-a', 'mod-z'],
     uuid: [pushed.id, pulled.id, eventId, key.id, randomUUID()],
+    eventId: [eventId, randomUUID()],
+    deliveryId: [...deliveries.map(({ id }) => id), '9'.repeat(15)],
     receipts: [[], ['1.1.1'], ['x'], [Array(3).fill('9'.repeat(15)).join('.')]],
     cursor: ['1', '9'.repeat(14), `${'9'.repeat(14)}.${'9'.repeat(14)}`].map((keys) =>
       Buffer.from(keys).toString('base64url'),
@@ -65,6 +68,13 @@ const PayloadSchema = Type.Partial(
     $ref: OneOf('#', '#/nothing'),
   }),
 );
+
+/** How a handler answers where success takes a key's secret, a portal link or Kafka. */
+function answerOfHandler({ method, path, status }: (typeof ROUTES)[number]) {
+  if (path === '/oauth/token') return 400;
+  if (path === '/pubsub/portal-links/current' || path.startsWith('/pubsub/sources/')) return 404;
+  return method === 'POST' && path === '/pubsub/sources' ? 422 : status;
+}
 
 const cases = ROUTES.map((route, index) => ({ ...route, index }));
 
@@ -98,7 +108,7 @@ test.each(cases)('nothing sent to $method $path is a fault of ours', async (rout
     }
   }
   // Else the requests would show nothing about the handler.
-  expect(statuses).toContain(route.status);
+  expect(statuses).toContain(answerOfHandler(route));
 });
 
 test('nor did what was accepted break any work in the background', async () => {

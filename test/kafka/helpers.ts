@@ -114,6 +114,19 @@ export async function inspect(brokers: string[]) {
     count,
     produce: (record: ProducerRecord) => eventually(() => producer.send(record)),
 
+    async inTransaction(record: ProducerRecord, end: 'commit' | 'abort') {
+      const transactional = kafka.producer({
+        transactionalId: randomUUID(),
+        createPartitioner: Partitioners.DefaultPartitioner,
+      });
+      const stop = stopLater(() => transactional.disconnect());
+      await eventually(() => transactional.connect());
+      const transaction = await transactional.transaction();
+      await transaction.send(record);
+      await transaction[end]();
+      await stop();
+    },
+
     async create(
       topic: string,
       settings: Record<string, string> = {},

@@ -3,7 +3,8 @@ import { curlCommand } from '../../server/console/reference/curl';
 import { describeApi } from '../../server/src/http/openapi';
 import { ROUTES } from '../../server/src/routes';
 import { adminOf, KEYS_MODE } from '../access/keys-mode';
-import { bodyOf, sharedService, startSubscriber, uniqueType } from '../support';
+import { bodyOf, describeKafka, sharedService, startSubscriber, uniqueType } from '../support';
+import type { Postrider } from '../support';
 import { DocumentedApi } from './documented-api';
 
 /*
@@ -25,8 +26,8 @@ beforeAll(async () => {
   await api.call('PUT /pubsub/catalogue/{name}', 200, { id: 'invoice.paid' });
 });
 
-function newTenant() {
-  const tenant = adminOf(service);
+function newTenant(on = service) {
+  const tenant = adminOf(on);
   return { tenant, api: new DocumentedApi(document, tenant) };
 }
 
@@ -67,6 +68,7 @@ const PREPARATIONS: [route: RegExp, prepare: (api: DocumentedApi) => Promise<obj
   ],
   [/subscriptions\/\{id\}/, subscription],
   [/\{eventId\}/, event],
+  [/sources\/\{id\}/, async (api) => ({ id: (await api.call('POST /pubsub/sources', 201)).id })],
   [/keys\/\{id\}/, async (api) => ({ id: (await api.call('POST /pubsub/keys', 201)).id })],
   [
     /portal-links\/current/,
@@ -86,30 +88,45 @@ const PREPARATIONS: [route: RegExp, prepare: (api: DocumentedApi) => Promise<obj
   ],
 ];
 
-test.each(ROUTES.map((route) => [`${route.method} ${route.path}`, route]))(
-  'the examples of %s run',
-  async (name, route) => {
-    const { api, tenant } = newTenant();
-    await api.call('POST /_/tenant', 204);
-    const { parameters, requestBody } = api.operations().find(({ route }) => route === name);
-    const query = Object.fromEntries(
-      parameters
-        .filter(
-          ({ in: place, required, schema }) => place === 'query' && (required || schema.examples),
-        )
-        .map(({ name, schema }) => [name, schema.examples?.[0] ?? schema.enum?.[0] ?? 'mod-a']),
-    );
-    // The examples' tenant is `default`.
-    const example = requestBody?.content['application/json']?.example;
-    const body =
-      example &&
-      JSON.parse(
-        JSON.stringify(example).replaceAll('"tenantId":"default"', `"tenantId":"${tenant.name}"`),
+function testExamples(on: Postrider, routes: typeof ROUTES) {
+  test.each(routes.map((route) => [`${route.method} ${route.path}`, route]))(
+    'the examples of %s run',
+    async (name, route) => {
+      const { api, tenant } = newTenant(on);
+      await api.call('POST /_/tenant', 204);
+      const { parameters, requestBody } = api.operations().find(({ route }) => route === name);
+      const query = Object.fromEntries(
+        parameters
+          .filter(
+            ({ in: place, required, schema }) => place === 'query' && (required || schema.examples),
+          )
+          .map(({ name, schema }) => [name, schema.examples?.[0] ?? schema.enum?.[0] ?? 'mod-a']),
       );
-    const prepare = PREPARATIONS.find(([pattern]) => pattern.test(name))?.[1];
-    await api.call(name, route.status, { query, body, ...(await prepare?.(api)) });
-  },
+      // The examples' tenant is `default`.
+      const example = requestBody?.content['application/json']?.example;
+      const body =
+        example &&
+        JSON.parse(
+          JSON.stringify(example).replaceAll('"tenantId":"default"', `"tenantId":"${tenant.name}"`),
+        );
+      const prepare = PREPARATIONS.find(([pattern]) => pattern.test(name))?.[1];
+      await api.call(name, route.status, { query, body, ...(await prepare?.(api)) });
+    },
+  );
+}
+
+const needsKafka = ({ path }: { path: string }) => path.startsWith('/pubsub/sources');
+testExamples(
+  service,
+  ROUTES.filter((route) => !needsKafka(route)),
 );
+
+describeKafka('with the bridge', () => {
+  const env = { ...KEYS_MODE, KAFKA_BRIDGE_TOPICS: 'shop.*' };
+  const bridged = sharedService({ transport: 'kafka', env });
+  beforeAll(() => newTenant(bridged).api.call('POST /pubsub/event-types', 201));
+  testExamples(bridged, ROUTES.filter(needsKafka));
+});
 
 test('a body is required where, and only where, a route refuses a request without one', async () => {
   const { api, tenant } = newTenant();

@@ -171,9 +171,8 @@ describe('a scheduled event', () => {
 
     subscriber.answer(204);
     await bodyOf(tenant.patch(path).send({ state: 'active' }));
-    expect(await bodyOf(tenant.post(`${path}/replay`).send({ onlyMissed: true }))).toEqual({
-      count: 2,
-    });
+    const missed = { from: '2020-01-01', onlyMissed: true };
+    expect(await bodyOf(tenant.post(`${path}/replay`).send(missed))).toEqual({ count: 2 });
     await untilStatus(tenant, id, 'delivered');
   });
 

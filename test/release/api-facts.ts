@@ -15,7 +15,7 @@ export function apiFacts(document: OpenApiDocument): ApiFacts {
 
   function variantsOf(schema: JsonSchema): JsonSchema[] {
     if (schema.$ref) return variantsOf(document.components.schemas[schema.$ref.split('/').at(-1)!]);
-    return schema.anyOf?.flatMap(variantsOf) ?? [schema];
+    return (schema.anyOf ?? schema.oneOf)?.flatMap(variantsOf) ?? [schema];
   }
 
   function walk(place: string, schema: JsonSchema, side: 'request' | 'answer') {

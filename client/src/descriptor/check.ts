@@ -22,14 +22,15 @@ const publication = fields<Publication>({
   ),
 });
 
+const MODES = ['push', 'pull', 'kafka'] as const;
+
 const subscription = fields<SubscriptionDefinition>({
   eventType: text(`${TYPE}, and may end in "*"`, /^(?=.{1,200}$)[\w.:-]*\*?$/),
   callbackAddress: optional(
     text('a path that starts with one "/", or an http(s) URL', /^(\/(?!\/)|https?:\/\/\S)\S*$/i),
   ),
-  mode: optional(
-    rule('push or pull', (value) => (value === 'push' || value === 'pull' ? value : undefined)),
-  ),
+  mode: optional(rule('push, pull or kafka', (value) => MODES.find((mode) => mode === value))),
+  topic: optional(text("a Kafka topic's name", /^[\w.-]{1,249}$/)),
   filter: optional(filter),
   format: optional(
     rule('plain or cloudevents', (value) =>
@@ -74,12 +75,18 @@ export function checkDescriptor(value: unknown): Required<MessagingDescriptor> {
   const { publications = [], subscriptions = [] } = given;
   refuseRepeats('publications', publications);
   refuseRepeats('subscriptions', subscriptions);
-  for (const [index, { mode, callbackAddress }] of subscriptions.entries()) {
-    if ((mode === 'pull') === (callbackAddress === undefined)) continue;
-    const problem = mode === 'pull' ? 'must be left out when mode is pull' : 'is missing';
-    throw new BrokenRule(['subscriptions', index, 'callbackAddress'], problem);
-  }
+  for (const [index, definition] of subscriptions.entries()) checkAddress(definition, index);
   return { publications, subscriptions };
+}
+
+/** Each mode has its own kind of address, or none. */
+function checkAddress({ mode = 'push', ...given }: SubscriptionDefinition, index: number): void {
+  const needed = { callbackAddress: mode === 'push', topic: mode === 'kafka' };
+  for (const name of ['callbackAddress', 'topic'] as const) {
+    if (needed[name] === (given[name] !== undefined)) continue;
+    const problem = needed[name] ? 'is missing' : `must be left out when mode is ${mode}`;
+    throw new BrokenRule(['subscriptions', index, name], problem);
+  }
 }
 
 function refuseRepeats(list: string, entries: { eventType: string }[]): void {

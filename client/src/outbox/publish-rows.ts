@@ -16,6 +16,8 @@ const TIMEOUT_MS = 10_000;
 /** These are about the rows. Any other answer, such as 401 or 503, may change by itself or by a setting. */
 const REFUSALS = new Set([400, 403, 409, 413, 422]);
 
+const behindGateway = new WeakSet<ServiceOptions>();
+
 /** Publishes one tenant's rows in order. It throws at the first failure that may pass. */
 export async function publishRows(
   service: ServiceOptions,
@@ -59,9 +61,10 @@ function runsByRoute(rows: OutboxRow[]): OutboxRow[][] {
 /** Sends the batch. Gives the reason if it can never be taken as it is. */
 async function refusalOf(
   service: ServiceOptions,
-  { tenant, publishedBy }: OutboxRow,
+  first: OutboxRow,
   batch: OutboxRow[],
 ): Promise<string | undefined> {
+  const { tenant, publishedBy } = first;
   if (batch.some(({ payload }) => payload === null)) {
     return `The payload is larger than ${LARGEST_PAYLOAD} bytes`;
   }
@@ -71,11 +74,7 @@ async function refusalOf(
       ? ['/pubsub/events/batch', batch.map(plainEvent)]
       : ['/pubsub/publish/batch', batch.map(moduleEvent)];
   try {
-    // A gateway, which a token or a module implies, vouches for X-Okapi-Tenant only.
-    const header = service.token || publishedBy !== null ? 'x-okapi-tenant' : 'postrider-tenant';
-    const options = { ...service, retries: 0, timeoutMs: TIMEOUT_MS };
-    const connection = new Connection(options, { [header]: tenant });
-    const answer = await connection.send('POST', route, { body: { events } });
+    const answer = await send(service, first, route, events);
     // The rows are about to be removed, and a wrong URL may lead to a server that says 200 to all.
     if (publishedBy === null ? acknowledges(answer, batch) : !answer) return undefined;
     throw new PubSubError(
@@ -84,6 +83,28 @@ async function refusalOf(
   } catch (error) {
     if (!(error instanceof ResponseError && REFUSALS.has(error.status))) throw error;
     return error.message.replace(/^events\[0\](\.|: )/, '') || `HTTP ${error.status}`;
+  }
+}
+
+/** A gateway vouches for X-Okapi-Tenant only. A token or a module implies one, or else the service says so. */
+async function send(
+  service: ServiceOptions,
+  row: OutboxRow,
+  route: string,
+  events: object[],
+): Promise<string> {
+  const viaGateway =
+    Boolean(service.token) || row.publishedBy !== null || behindGateway.has(service);
+  const header = viaGateway ? 'x-okapi-tenant' : 'postrider-tenant';
+  const options = { ...service, retries: 0, timeoutMs: TIMEOUT_MS };
+  const connection = new Connection(options, { [header]: row.tenant });
+  try {
+    return await connection.send('POST', route, { body: { events } });
+  } catch (error) {
+    const wrongHeader = error instanceof ResponseError && error.message.includes('AUTH=gateway');
+    if (viaGateway || !wrongHeader) throw error;
+    behindGateway.add(service);
+    return send(service, row, route, events);
   }
 }
 

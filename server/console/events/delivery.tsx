@@ -49,6 +49,7 @@ export function Delivery({
       }
     >
       {delivery.callbackAddress && <code class="address muted">{delivery.callbackAddress}</code>}
+      {delivery.topic && <code class="address muted">{delivery.topic}</code>}
       {attempts.length < delivery.attemptCount && (
         <p class="muted">
           {count(attempts.length)} of {count(delivery.attemptCount)} attempts.{' '}

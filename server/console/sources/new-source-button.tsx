@@ -16,7 +16,13 @@ export function NewSourceButton(): VNode {
     changed('Added the source.');
   };
   return (
-    <DialogButton label="New source" primary title="New source" confirm="Add source" onConfirm={make}>
+    <DialogButton
+      label="New source"
+      primary
+      title="New source"
+      confirm="Add source"
+      onConfirm={make}
+    >
       <Field label="Topic">
         <input name="topic" autocomplete="off" required />
       </Field>

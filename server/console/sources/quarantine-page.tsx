@@ -38,11 +38,25 @@ export function QuarantinePage({ id, place }: { id: string; place: Place }): VNo
   return (
     <>
       <PageHead title="Quarantine" lead={`Records of ${topic} that could not become events.`}>
-        <DialogButton label="Discard" title="Discard these records?" confirm="Discard" danger onConfirm={discard}>
+        <DialogButton
+          label="Discard"
+          title="Discard these records?"
+          confirm="Discard"
+          danger
+          onConfirm={discard}
+        >
           <p>They will never become events. This cannot be undone.</p>
         </DialogButton>
-        <DialogButton label="Try again" primary title="Try these records again?" confirm="Try again" onConfirm={retry}>
-          <p>Those that can now become events are delivered, after the records that followed them.</p>
+        <DialogButton
+          label="Try again"
+          primary
+          title="Try these records again?"
+          confirm="Try again"
+          onConfirm={retry}
+        >
+          <p>
+            Those that can now become events are delivered, after the records that followed them.
+          </p>
         </DialogButton>
       </PageHead>
       <Loaded from={found}>

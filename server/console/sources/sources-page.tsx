@@ -12,7 +12,11 @@ import { useSession } from '../lib/session';
 import { useResource } from '../lib/use-poll';
 import { NewSourceButton } from './new-source-button';
 
-const TONES: Record<SourceView['state'], Tone> = { starting: 'info', reading: 'good', failing: 'bad' };
+const TONES: Record<SourceView['state'], Tone> = {
+  starting: 'info',
+  reading: 'good',
+  failing: 'bad',
+};
 
 const COLUMNS: Column<SourceView>[] = [
   { title: 'Topic', cell: ({ topic }) => <code>{topic}</code> },
@@ -77,7 +81,13 @@ function DeleteButton({ source: { id, topic } }: { source: SourceView }): VNode 
     changed('Deleted the source.');
   };
   return (
-    <DialogButton label="Delete" title="Delete this source?" confirm="Delete" danger onConfirm={remove}>
+    <DialogButton
+      label="Delete"
+      title="Delete this source?"
+      confirm="Delete"
+      danger
+      onConfirm={remove}
+    >
       <p>
         <strong>{topic}</strong> is no longer read, and its quarantined records are discarded. The
         events that it has made stay.

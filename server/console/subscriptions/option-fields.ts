@@ -22,7 +22,8 @@ export const OPTION_FIELDS: OptionField[] = [
     wide: true,
     show: ({ callbackAddress }) => callbackAddress,
   },
-  { name: 'mode', label: 'Mode', choices: ['push', 'pull'], show: ({ mode }) => mode },
+  { name: 'mode', label: 'Mode', choices: ['push', 'pull', 'kafka'], show: ({ mode }) => mode },
+  { name: 'topic', label: 'Topic', hint: 'Only for the mode kafka', show: ({ topic }) => topic },
   {
     name: 'ordered',
     label: 'Ordered',

@@ -44,7 +44,10 @@ export function addSources(program: Command): void {
     .argument('<type>', 'the type of its events', eventTypeName)
     .option('--payload-path <path>', 'the property that holds the payload, such as data')
     .addOption(
-      new Option('--from <record>', 'where to start; latest if absent').choices(['latest', 'earliest']),
+      new Option('--from <record>', 'where to start; latest if absent').choices([
+        'latest',
+        'earliest',
+      ]),
     )
     .addHelpText('after', examples(creating))
     .action(async (topic: string, eventType: string, options: Partial<NewSource>) => {
@@ -52,10 +55,12 @@ export function addSources(program: Command): void {
       outputOf(program).result(source, [source.id]);
     });
 
-  ofOne('delete', 'stop reading, and discard its quarantined records').action(async (id: string) => {
-    await clientOf(program).sources.delete(id);
-    outputOf(program).result({ id }, [`Deleted ${id}`]);
-  });
+  ofOne('delete', 'stop reading, and discard its quarantined records').action(
+    async (id: string) => {
+      await clientOf(program).sources.delete(id);
+      outputOf(program).result({ id }, [`Deleted ${id}`]);
+    },
+  );
 
   ofOne('quarantined', 'list the records that could not become events')
     .addOption(limitOption())

@@ -55,7 +55,8 @@ export function addSubscriptions(program: Command): void {
           STATE: stateOf,
           PENDING: ({ backlog }) => backlog.pending,
           DEAD: ({ backlog }) => backlog.dead,
-          CALLBACK: ({ callbackAddress }) => callbackAddress ?? '(pull)',
+          CALLBACK: ({ callbackAddress, topic }) =>
+            topic ? `kafka:${topic}` : (callbackAddress ?? '(pull)'),
         },
         'No subscriptions. `postrider subscriptions create` makes one',
       );
@@ -64,7 +65,7 @@ export function addSubscriptions(program: Command): void {
   group
     .command('create')
     .description('send the events of some types to a URL, and print the secret that signs them')
-    .argument('<url>', 'where they go; pull makes a subscription that is polled')
+    .argument('<url>', 'where they go: a URL, kafka:<topic>, or pull to poll for them')
     .argument('<types...>', "registered types, or patterns such as 'invoice.*'")
     .option('--set <option=value...>', 'its options, description or secret')
     .option('--idempotency-key <text>', 'creating it again with this key gives the same one')
@@ -76,9 +77,8 @@ export function addSubscriptions(program: Command): void {
       ),
     )
     .action(async (url: string, eventTypes: string[], { set = [], idempotencyKey }: Creation) => {
-      const address = url === 'pull' ? { mode: 'pull' as const } : { callbackAddress: url };
       // The service judges the options, and reads a null among them as absent.
-      const wanted = { ...parseChanges(set), ...address, eventTypes } as NewSubscription;
+      const wanted = { ...parseChanges(set), ...addressOf(url), eventTypes } as NewSubscription;
       const created = await tenantOf(program).subscriptions.create(wanted, { idempotencyKey });
       outputOf(program).result(created, describe(created));
     });
@@ -163,6 +163,12 @@ function stateOf({ state, circuit }: Subscription): string {
   return circuit === 'open' ? `${state}, circuit open` : state;
 }
 
+function addressOf(word: string): Partial<NewSubscription> {
+  if (word === 'pull') return { mode: 'pull' };
+  const topic = /^kafka:(.*)/s.exec(word)?.[1];
+  return topic === undefined ? { callbackAddress: word } : { mode: 'kafka', topic };
+}
+
 /** The options stand under the names that `set` takes. */
 function describe(subscription: Subscription & { secret?: string }): string[] {
   const { id, moduleId, eventTypes, mode, callbackAddress, filter, headers, backlog } =
@@ -181,6 +187,7 @@ function describe(subscription: Subscription & { secret?: string }): string[] {
     lastPolledAt: time(subscription.lastPolledAt),
     mode,
     callbackAddress,
+    topic: subscription.topic,
     filter: filter && JSON.stringify(filter),
     format: subscription.format,
     ordered,

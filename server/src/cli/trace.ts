@@ -55,7 +55,7 @@ function describe(trace: EventTrace): string[] {
 }
 
 function describeDelivery(delivery: DeliveryTrace): string[] {
-  const { moduleId, callbackAddress = 'pull', status, waitingFor, nextAttemptAt } = delivery;
+  const { moduleId, callbackAddress = 'pull', topic, status, waitingFor, nextAttemptAt } = delivery;
   const state = [
     status === 'dead' ? `dead letter ${delivery.id}` : status,
     delivery.supersededBy && `by event ${delivery.supersededBy}`,
@@ -82,7 +82,7 @@ function describeDelivery(delivery: DeliveryTrace): string[] {
     shown < delivery.attemptCount ? [`${shown} of ${delivery.attemptCount} attempts; ${rest}`] : [];
   return [
     '',
-    `${moduleId} (${callbackAddress}): ${state.filter(Boolean).join(', ')}`,
+    `${moduleId} (${topic ? `kafka:${topic}` : callbackAddress}): ${state.filter(Boolean).join(', ')}`,
     ...[...cut, ...attempts, ...actions].map((line) => `  ${line}`),
   ];
 }

@@ -22,9 +22,15 @@ const STEPS = [
      their_actions as (delete from actions where ${OF_EVENTS}),
      their_expiries as (delete from expiries where ${OF_EVENTS})
    select from removed`,
-  ...['attempts', 'notices', 'folded_activity', 'message_counts', 'api_keys', 'quarantine', 'sources'].map(
-    (table) => `${batchOf(table, OF_TENANTS)} returning 1`,
-  ),
+  ...[
+    'attempts',
+    'notices',
+    'folded_activity',
+    'message_counts',
+    'api_keys',
+    'quarantine',
+    'sources',
+  ].map((table) => `${batchOf(table, OF_TENANTS)} returning 1`),
   `${batchOf('circuits', OF_SUBSCRIPTIONS)} returning 1`,
 ];
 

@@ -65,7 +65,8 @@ export class TenantTopics {
       group: name,
       // We use no transactions, and a stranger's open one must not hold up our records.
       committedOnly: false,
-      store: (partition, records) => intake.store({ topic: name, partition, tenant }, records, decode),
+      store: (partition, records) =>
+        intake.store({ topic: name, partition, tenant }, records, decode),
       onLoss: (loss) => onLoss({ topic, tenant }, loss),
     });
     return { topic, tenant, consumer };

@@ -5,6 +5,7 @@ import { commandLine } from '../../cli/command-line';
 import {
   createDatabase,
   eventually,
+  startPostrider,
   startProxy,
   startSubscriber,
   stopAfterEachTest,
@@ -189,6 +190,17 @@ test.each([{}, { published_by: 'mod-orders-1.0.0' }])(
   },
 );
 
+test('a service under AUTH=gateway is told the tenant as it asks, and refuses no row for that', async () => {
+  const guarded = await startPostrider({
+    env: { AUTH: 'gateway', CALLBACK_ALLOWED_NETWORKS: '127.0.0.1' },
+  });
+  const { subscriber, insert, relay, untilStatus } = await outboxScene(guarded);
+  await insert({ payload: 'through' });
+  await relay();
+  await untilStatus({ waiting: 0, refused: 0 });
+  expect(textsOf(await subscriber.waitFor(1))).toEqual(['through']);
+});
+
 test('a backlog drains in order over a link that cannot carry a full batch', async () => {
   const { insert, relay, untilStatus } = await outboxScene(service);
   const arrived: string[] = [];
@@ -211,7 +223,10 @@ test('a row that is too large for the service is refused, and blocks no other ke
   await insert(...large.map((payload) => ({ payload })), { payload: 'small' });
   await relay();
   const { refusedRows } = await untilStatus({ waiting: 0, refused: 2 });
-  for (const { reason } of refusedRows) expect(reason).toMatch(/larger than \d+ bytes/);
+  expect(refusedRows.map(({ reason }) => reason).sort()).toEqual([
+    expect.stringMatching(/larger than \d+ bytes, the limit for a batch/),
+    expect.stringMatching(/too large: 2097152 bytes, and MAX_REQUEST_SIZE/),
+  ]);
   expect(textsOf(await subscriber.waitFor(1))).toEqual(['small']);
 });
 

@@ -5,6 +5,7 @@ import type * as pull from '../../../server/src/delivery/pull/schemas';
 import type * as delivery from '../../../server/src/delivery/steering/schemas';
 import type * as history from '../../../server/src/history/schemas';
 import type * as publishing from '../../../server/src/event/schemas';
+import type * as sources from '../../../server/src/kafka/bridge/source-schemas';
 import type * as registry from '../../../server/src/registry/schemas';
 import { same } from './same';
 
@@ -18,6 +19,8 @@ same<client.DeliveryTrace, history.DeliveryTrace>(true);
 same<client.EventSummary, history.EventSummary>(true);
 same<client.Stats, history.Stats>(true);
 same<client.Trace, history.Trace>(true);
+same<client.Source, sources.SourceView>(true);
+same<client.QuarantinedRecord, sources.QuarantinedView>(true);
 same<client.Event, publishing.Event>(true);
 same<client.EventMetadata, publishing.EventMetadata>(true);
 same<client.EventDescriptor, registry.EventDescriptor>(true);

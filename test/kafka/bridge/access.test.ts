@@ -34,6 +34,12 @@ const USES = [
         subscriptionDefinitions: [{ eventType, mode: 'kafka', topic }],
       }),
   },
+  {
+    use: 'a source',
+    permission: 'pubsub.sources.post',
+    name: (tenant: TenantApi, topic: string, eventType: string) =>
+      tenant.post('/pubsub/sources').send({ topic, eventType }),
+  },
 ];
 
 describe('KAFKA_BRIDGE_TOPICS', () => {

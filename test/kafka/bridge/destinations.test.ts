@@ -1,3 +1,5 @@
+import { PubSubClient } from '../../../client/src';
+import { commandLine } from '../../cli/command-line';
 import {
   bodyOf,
   describeKafka,
@@ -46,6 +48,19 @@ describeKafka('a subscription whose mode is kafka', (brokers) => {
       'postrider-topic': topic,
       'X-Team': 'loans',
     });
+  });
+
+  test('is made by a command, and by a descriptor', async () => {
+    const { tenant, topic, type } = await bridgeScene(service, kafka);
+    const cli = commandLine(service.url, tenant.name);
+    await cli.text(['subscriptions', 'create', `kafka:${topic}`, type]);
+    const client = new PubSubClient({ url: service.url, tenant: tenant.name, moduleId: 'mod-a' });
+    await client.registerModule({ subscriptions: [{ eventType: type, mode: 'kafka', topic }] });
+    const id = await send(tenant, type, 'twice');
+
+    await untilStatus(tenant, id, 'delivered');
+    expect(await valuesIn(topic)).toEqual(['twice', 'twice']);
+    expect(await cli.text(['trace', id])).toContain(`mod-a (kafka:${topic}): delivered`);
   });
 
   test('keeps the order of each key if it is ordered', async () => {

@@ -1,4 +1,4 @@
-import { bodyOf, type Postrider, type TenantApi } from '../../support';
+import { bodyOf, eventually, type Postrider, type TenantApi } from '../../support';
 import { registerType } from '../../support/webhooks';
 import type { Inspector } from '../helpers';
 
@@ -24,4 +24,19 @@ export async function addDestination(tenant: TenantApi, type: string, topic: str
   const body = { mode: 'kafka', topic, eventTypes: [type], ...more };
   const { id } = await bodyOf(tenant.post('/pubsub/subscriptions').send(body), 201);
   return `/pubsub/subscriptions/${id}`;
+}
+
+/** Gives the route of a new source. */
+export async function addSource(tenant: TenantApi, eventType: string, topic: string, more = {}) {
+  const { id } = await bodyOf(
+    tenant.post('/pubsub/sources').send({ topic, eventType, ...more }),
+    201,
+  );
+  return `/pubsub/sources/${id}`;
+}
+
+export function untilSource(tenant: TenantApi, path: string, expected: object) {
+  return eventually(async () => expect(await bodyOf(tenant.get(path))).toMatchObject(expected), {
+    timeout: 40_000,
+  });
 }

@@ -35,7 +35,7 @@ export const sourceRoutes = [
     interface: 'pubsub-sources',
     permission: 'pubsub.sources.post',
     body: NewSource,
-    example: { topic: 'shop.default.loans', eventType: 'ITEM_CHECKED_OUT' },
+    example: { topic: 'shop.loans', eventType: 'ITEM_CHECKED_OUT' },
     status: 201,
     answer: SourceView,
     refusals: { 409: 'The tenant already reads this topic as this event type' },

@@ -38,7 +38,7 @@ export function sourcesOf(
   page: { tenant: string; afterPk: number; limit: number },
 ): Promise<Source[]> {
   return database.query<Source>(
-    `${SELECT} where tenants.name = $tenant and sources.pk > $afterPk order by sources.pk limit $limit`,
+    `${SELECT} where tenants.name = $tenant and sources.pk > $afterPk::bigint order by sources.pk limit $limit`,
     page,
   );
 }

@@ -1,5 +1,14 @@
 import { Type, type Static } from '@sinclair/typebox';
-import { Count, EventTypeName, Fields, NextCursor, OneOf, Text, Timestamp, Uuid } from '../../http/fields';
+import {
+  Count,
+  EventTypeName,
+  Fields,
+  NextCursor,
+  OneOf,
+  Text,
+  Timestamp,
+  Uuid,
+} from '../../http/fields';
 
 const PayloadPath = Type.String({
   ...Text(256, 1),

@@ -116,8 +116,10 @@ export class Sources {
       firstOffsets: source.firstOffsets ?? undefined,
       committedOnly: true,
       store: (partition, fetched) =>
-        this.intake.store({ ...origin, partition }, recordsFor(source, partition, fetched), (record) =>
-          eventOf(source, record, this.parts),
+        this.intake.store(
+          { ...origin, partition },
+          recordsFor(source, partition, fetched),
+          (record) => eventOf(source, record, this.parts),
         ),
       onLoss: (loss) => health.noteLoss({ topic, tenant: source.tenant }, loss),
     });

@@ -91,7 +91,7 @@ export class Quarantine {
       'prefix' in selection
         ? [NEXT_WITH_PREFIX, { prefix: Buffer.from(selection.prefix) }]
         : [NEXT_OF_SOURCE, selection];
-    for (let after = 0, count = 0; ; ) {
+    for (let after = 0, count = 0; ;) {
       const [row] = await database.query<QuarantinedRecord & { pk: number }>(next, {
         after,
         ...values,

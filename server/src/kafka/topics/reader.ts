@@ -5,7 +5,7 @@ import { errorOfCode, type KafkaAnswer } from '../client/errors';
 import { internal, type Fetched, type FetchedRecord } from '../client/kafkajs';
 import { backoff, pause, untilAborted } from '../client/waiting';
 import { faultOf, TopicFault } from './faults';
-import { END, offsetAt, START } from './offsets';
+import { offsetAt, START } from './offsets';
 import type { Position } from './position';
 import type { Loss, ReadState } from './read-state';
 import type { Topic } from './topic';
