@@ -89,7 +89,8 @@ class Exchange implements AnswerListener {
       this.connections.giveBack(this.request.origin, this.connection);
       this.connection = undefined;
     }
-    this.end({ error: closedWithoutAnswer() });
+    // An error is costly to make, so it is not made in advance.
+    this.end(this.answer ? { answer: this.answer } : { error: closedWithoutAnswer() });
   }
 
   onError(error: unknown): void {
