@@ -19,6 +19,7 @@ import * as quarantinedEvents from './018-quarantined-events';
 import * as timing from './019-timing';
 import * as batches from './020-batches';
 import * as sources from './021-sources';
+import * as compression from './022-compression';
 
 export interface Migration {
   name: string;
@@ -52,4 +53,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '019-timing', up: timing.up },
   { name: '020-batches', up: batches.up },
   { name: '021-sources', up: sources.up },
+  { name: '022-compression', up: compression.up },
 ];

@@ -4,7 +4,7 @@ import { figure, printTable, type Finding } from '../report';
 import type { Rig } from '../rig';
 import { startPostrider } from '../turns';
 
-const EVENTS = 100_000;
+const EVENTS = 1_000_000;
 
 const SIZES = `
   select relname as name, pg_table_size(oid)::float8 as rows, pg_indexes_size(oid)::float8 as indexes

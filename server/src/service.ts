@@ -226,9 +226,10 @@ function startDelivery(
   const recorder: Recorder = new Recorder({
     ...base,
     expect: (pk, afterMs) => dispatcher.wake(pk, afterMs),
+    expectAfter: (subscriptions, statement) => dispatcher.wakeAfter(subscriptions, statement),
   });
   const pulls = new Pulls({ ...base, leases, finder, recorder });
-  const dispatcher = new Dispatcher({ ...base, leases, finder, sender, recorder, pulls });
+  const dispatcher: Dispatcher = new Dispatcher({ ...base, leases, finder, sender, recorder, pulls });
   dispatcher.start();
   shutdown.add(() => dispatcher.stop());
   shutdown.add(watchStuckDeliveries({ ...base, finder }));

@@ -70,6 +70,9 @@ interface Variant {
   delivering: string;
 }
 
+/** Takes a row past 2 KB, so that PostgreSQL compresses it. A shorter payload would gain too little. */
+const PADDING = `case when octet_length(body) between 500 and 2000 then repeat(' ', 2040 - octet_length(body)) end`;
+
 const RETURNING = 'returning pk, event_pk, subscription_pk, claim';
 
 const PLAIN: Variant = {
@@ -142,7 +145,7 @@ const statementOf = ({ name, events, deliverAt, delivering }: Variant): Statemen
     ), nothing_new as (
       insert into activity_changes (tenant_pks) select '{}' where not exists (select from stored)
     ), kept as (
-      insert into payloads (event_pk, body) select pk, body from fresh
+      insert into payloads (event_pk, body, padding) select pk, body, ${PADDING} from fresh
     ), watched as (
       insert into expiries (event_pk, due_at)
       select pk, coalesce(deliver_at, created_at) + make_interval(mins => ttl_minutes)

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Database } from '../../platform/database/database';
+import type { Database, Queryable } from '../../platform/database/database';
 import { errorMessage, Unavailable } from '../../platform/errors';
 import type { Logger } from '../../platform/runtime/logger';
 import { Loop } from '../../platform/runtime/loop';
@@ -8,9 +8,10 @@ import type { Tracer } from '../../platform/tracing/tracer';
 import type { Registry } from '../../registry/registry';
 import type { Subscription } from '../../registry/tenant';
 import { traceAttempts } from './attempt-spans';
+import { Claimer } from './claimer';
 import { MemoryBudget } from './memory-budget';
 import type { Claim, Outcomes } from '../queue/claim';
-import { claimDeliveries, claimProbe, type Demand } from '../queue/claim-deliveries';
+import { claimProbe } from '../queue/claim-deliveries';
 import type { DueFinder } from '../queue/find-due';
 import { claimFollowers, findFollowers } from '../queue/followers';
 import type { Leases } from '../queue/leases';
@@ -32,8 +33,6 @@ export interface DispatcherParts {
 }
 
 const POLL_MS = 500;
-/** For one statement. Each queue's last delivery may go beyond the bytes, so queues are limited too. */
-const CLAIM_LIMIT = { deliveries: 2000, queues: 64, bytes: 8 * 1024 * 1024 };
 /** Each takes a statement of its own. More than these wait for the next poll. */
 const PROBES_PER_POLL = 100;
 const RECORD_AGAIN_MS = 250;
@@ -46,11 +45,8 @@ const STOP_WAIT_MS = 20_000;
  */
 export class Dispatcher {
   private readonly queues = new Map<number, SendQueue>();
-  private readonly awaitingClaim = new Set<SendQueue>();
-  /** The same queues, with their tenants taking turns. */
-  private readonly claimTurns = new Turns<SendQueue>();
   private readonly shared: SendQueueParts;
-  private readonly claiming: Loop;
+  private readonly claimer: Claimer;
   private readonly polling: Loop;
   private readonly upkeep: Loop;
   private stoppedAt = Infinity;
@@ -61,7 +57,7 @@ export class Dispatcher {
       logger.warn(`Could not fill a batch from its ordering keys: ${errorMessage(error)}`);
       return [];
     };
-    this.claiming = new Loop('claim deliveries', Infinity, logger, () => this.claim());
+    this.claimer = new Claimer({ ...parts, take: (claims) => this.take(claims) });
     this.polling = new Loop('look for due deliveries', POLL_MS, logger, () => this.poll());
     this.upkeep = new Loop('renew leases', 1000, logger, () => {
       sender.closeIdle();
@@ -77,19 +73,13 @@ export class Dispatcher {
       record: (outcomes, urgent) => this.record(outcomes, urgent),
       findFollowers: (heads, count) => findFollowers(database, heads, count).catch(goAlone),
       claimFollowers: (heads, found) => claimFollowers(database, heads, found).catch(goAlone),
-      requestClaim: (queue) => {
-        if (!queue.demand()) return;
-        if (!this.awaitingClaim.has(queue))
-          this.claimTurns.push(queue.subscription.tenant.pk, queue);
-        this.awaitingClaim.add(queue);
-        this.claiming.runSoon();
-      },
+      requestClaim: (queue) => this.claimer.request(queue),
     };
     parts.registry.on('change', () => this.followRegistry());
   }
 
   start(): void {
-    for (const loop of [this.upkeep, this.claiming, this.polling]) loop.start();
+    for (const part of [this.upkeep, this.claimer, this.polling]) part.start();
   }
 
   /**
@@ -99,7 +89,7 @@ export class Dispatcher {
   async stop(): Promise<void> {
     this.stoppedAt = performance.now();
     this.followRegistry();
-    await Promise.all([this.claiming.stop(), this.polling.stop()]);
+    await Promise.all([this.claimer.stop(), this.polling.stop()]);
     while ([...this.queues.values()].some(({ idle }) => !idle)) await sleep(10);
     await this.upkeep.stop();
     this.parts.sender.closeIdle(0);
@@ -143,6 +133,19 @@ export class Dispatcher {
     queue.wake();
   }
 
+  /** Runs a statement that may make deliveries of these subscriptions due, and sees to those at once. */
+  async wakeAfter<T>(
+    subscriptions: readonly Subscription[],
+    statement: (database: Queryable) => Promise<T>,
+  ): Promise<T> {
+    // A batch's gatherer has to be woken too, and a long poll is no queue of ours.
+    const others = subscriptions.filter(({ mode, batch }) => mode === 'pull' || batch);
+    const queues = subscriptions.flatMap((one) => (others.includes(one) ? [] : (this.queueOf(one.pk) ?? [])));
+    const result = await this.claimer.claimAfter(queues, statement);
+    for (const { pk } of others) this.wake(pk);
+    return result;
+  }
+
   private queueOf(subscriptionPk: number): SendQueue | undefined {
     const known = this.queues.get(subscriptionPk);
     if (known || this.stoppedAt !== Infinity) return known;
@@ -159,43 +162,6 @@ export class Dispatcher {
       if (!current && queue.idle && this.stoppedAt === Infinity) this.queues.delete(pk);
     }
     this.polling.runSoon();
-  }
-
-  /** One statement serves the queues that have waited longest. */
-  private async claim(): Promise<boolean> {
-    const demands = new Map<SendQueue, Demand>();
-    let count = 0;
-    while (count <= CLAIM_LIMIT.deliveries && demands.size < CLAIM_LIMIT.queues) {
-      const queue = this.claimTurns.shift();
-      if (!queue) break;
-      this.awaitingClaim.delete(queue);
-      const demand = queue.demand();
-      if (!demand) continue;
-      // Cleared before the statement, so that a wake during it is not lost.
-      queue.due = false;
-      demands.set(queue, demand);
-      count += demand.count;
-    }
-    if (demands.size === 0) return false;
-    for (const demand of demands.values()) {
-      demand.bytes = Math.min(demand.bytes, Math.ceil(CLAIM_LIMIT.bytes / demands.size));
-    }
-
-    const { database, leases } = this.parts;
-    const claims = await claimDeliveries(database, [...demands.values()], leases.mayTakeOver());
-    for (const claim of claims) {
-      const queue = this.queues.get(claim.subscriptionPk);
-      const demand = queue && demands.get(queue);
-      if (!demand) continue;
-      demand.count--;
-      demand.bytes -= claim.payload.length;
-    }
-    for (const [queue, unmet] of demands) {
-      queue.behind = unmet.count <= 0 || unmet.bytes <= 0;
-      queue.due ||= queue.behind;
-    }
-    this.take(claims);
-    return this.awaitingClaim.size > 0;
   }
 
   private async poll(): Promise<void> {

@@ -1,5 +1,5 @@
 import { Batcher } from '../../platform/runtime/batcher';
-import type { Database } from '../../platform/database/database';
+import type { Database, Queryable } from '../../platform/database/database';
 import { isMendable } from '../../platform/database/error-kinds';
 import { errorMessage, Unavailable } from '../../platform/errors';
 import type { Logger } from '../../platform/runtime/logger';
@@ -19,11 +19,18 @@ export interface RecorderParts {
   logger: Logger;
   /** A delivery of this subscription becomes due after that long. */
   expect: (subscriptionPk: number, waitMs: number) => void;
+  /** Runs a statement after which deliveries of these subscriptions may be due. */
+  expectAfter: <T>(
+    subscriptions: Subscription[],
+    statement: (database: Queryable) => Promise<T>,
+  ) => Promise<T>;
 }
 
 const BATCH = 500;
 /** Fewer, because each failure may open a circuit, which takes a transaction of its own. */
 const BATCH_OF_FAILURES = 50;
+/** So few ordering keys wait on round trips. With more, it is faster to claim beside the next record. */
+const FEW = 16;
 const NO_FAILURES: CircuitState = { open: false, failedEventPks: [] };
 
 /** The last step of the pipeline: writes outcomes down in batches, and acts on the failures. */
@@ -67,20 +74,34 @@ export class Recorder {
     const successes = outcomes.filter((outcome) => !hasFailed(outcome));
     if (successes.length > 0) await this.writeSuccesses(successes);
     if (successes.length < outcomes.length) await this.writeFailures(outcomes);
+  }
 
-    // When an ordered delivery ends, the next one of its ordering key is due. That one may belong
-    // to any subscription of the module.
+  /**
+   * When an ordered delivery ends, the next one of its ordering key is due. That one may belong to
+   * any subscription of the module.
+   */
+  private nextInLane(outcomes: Outcome[]): Subscription[] {
     const ordered = outcomes.filter(({ delivery }) => delivery.ordered);
-    for (const subscription of new Set(ordered.map((outcome) => this.subscriptionOf(outcome)))) {
-      for (const { pk, moduleName } of subscription?.tenant.subscriptions ?? []) {
-        if (moduleName === subscription?.moduleName) this.parts.expect(pk, 0);
-      }
-    }
+    const sharing = [...new Set(ordered.map((outcome) => this.subscriptionOf(outcome)))].flatMap(
+      (own) => own?.tenant.subscriptions.filter(({ moduleName }) => moduleName === own.moduleName) ?? [],
+    );
+    return [...new Set(sharing)];
+  }
+
+  private async recordAndGoOn(successes: Outcome[]): Promise<number[]> {
+    const { database, expect, expectAfter } = this.parts;
+    const next = this.nextInLane(successes);
+    if (next.length > 0 && successes.length <= FEW)
+      return expectAfter(next, (transaction) => recordDelivered(transaction, successes));
+    const wereFailing = await recordDelivered(database, successes);
+    for (const { pk } of next) expect(pk, 0);
+    return wereFailing;
   }
 
   private async writeSuccesses(successes: Outcome[]): Promise<void> {
-    const { database, registry, metrics } = this.parts;
-    for (const pk of await recordDelivered(database, successes)) {
+    const { registry, metrics } = this.parts;
+    const wereFailing = await this.recordAndGoOn(successes);
+    for (const pk of wereFailing) {
       const subscription = registry.subscription(pk);
       const own = successes.filter(({ delivery }) => delivery.subscriptionPk === pk);
       const byNotices = own.every(({ delivery }) => delivery.notice);
@@ -113,6 +134,7 @@ export class Recorder {
     }
     const judged = [...verdicts.values()];
     const dead = await recordFailed(database, judged);
+    for (const { pk } of this.nextInLane(failures)) this.parts.expect(pk, 0);
 
     metrics.failed.inc(failures.length);
     metrics.dead.inc(dead.size);

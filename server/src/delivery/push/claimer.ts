@@ -1,0 +1,139 @@
+import type { Database, Queryable } from '../../platform/database/database';
+import type { Logger } from '../../platform/runtime/logger';
+import { Loop } from '../../platform/runtime/loop';
+import { Turns } from '../../platform/runtime/turns';
+import type { Claim } from '../queue/claim';
+import { claimDeliveries, type Demand } from '../queue/claim-deliveries';
+import type { Leases } from '../queue/leases';
+import type { SendQueue } from './send-queue';
+
+interface Parts {
+  database: Database;
+  leases: Leases;
+  logger: Logger;
+  take: (claims: Claim[]) => void;
+}
+
+type Demands = Map<SendQueue, Demand>;
+
+/** For one statement. Each queue's last delivery may go beyond the bytes, so queues are limited too. */
+const CLAIM_LIMIT = { deliveries: 2000, queues: 64, bytes: 8 * 1024 * 1024 };
+const COMMIT_TIMEOUT_MS = 10_000;
+
+/** Claims due deliveries for the send queues that have room, several queues in one statement. */
+export class Claimer {
+  private readonly waiting = new Set<SendQueue>();
+  /** The same queues, with their tenants taking turns. */
+  private readonly turns = new Turns<SendQueue>();
+  /** A queue is in one statement at a time, or its room would be filled twice. */
+  private readonly beingServed = new Set<SendQueue>();
+  private readonly loop: Loop;
+
+  constructor(private readonly parts: Parts) {
+    this.loop = new Loop('claim deliveries', Infinity, parts.logger, () => this.claimInTurn());
+  }
+
+  start(): void {
+    this.loop.start();
+  }
+
+  stop(): Promise<void> {
+    return this.loop.stop();
+  }
+
+  /** The queue has due deliveries in the database, and perhaps room for them. */
+  request(queue: SendQueue): void {
+    if (this.beingServed.has(queue) || !queue.demand()) return;
+    if (!this.waiting.has(queue)) this.turns.push(queue.subscription.tenant.pk, queue);
+    this.waiting.add(queue);
+    this.loop.runSoon();
+  }
+
+  /**
+   * Runs a statement that may make deliveries of these queues due, and claims those in the same round
+   * trip and commit. The statement must be safe to repeat: if the two fail, it is run again alone.
+   */
+  async claimAfter<T>(
+    queues: readonly SendQueue[],
+    statement: (database: Queryable) => Promise<T>,
+  ): Promise<T> {
+    const { database, leases } = this.parts;
+    for (const queue of queues) queue.due = true;
+    const untried = [...queues];
+    const demands = this.gather(() => untried.shift());
+    const alone = (): Promise<T> =>
+      statement(database).finally(() => queues.forEach((queue) => queue.wake()));
+    if (demands.size === 0) return alone();
+
+    const both = database.pipeline(
+      (transaction) =>
+        Promise.all([
+          statement(transaction),
+          claimDeliveries(transaction, [...demands.values()], leases.mayTakeOver()),
+        ]),
+      COMMIT_TIMEOUT_MS,
+    );
+    try {
+      await this.serve(demands, async () => (await both)[1]);
+    } catch {
+      return alone();
+    }
+    for (const queue of queues) if (!demands.has(queue)) queue.wake();
+    return (await both)[0];
+  }
+
+  /** One statement serves the queues that have waited longest. */
+  private async claimInTurn(): Promise<boolean> {
+    const { database, leases } = this.parts;
+    const demands = this.gather(() => {
+      const queue = this.turns.shift();
+      if (queue) this.waiting.delete(queue);
+      return queue;
+    });
+    if (demands.size === 0) return false;
+    await this.serve(demands, () =>
+      claimDeliveries(database, [...demands.values()], leases.mayTakeOver()),
+    );
+    return this.waiting.size > 0;
+  }
+
+  private gather(next: () => SendQueue | undefined): Demands {
+    const demands: Demands = new Map();
+    let count = 0;
+    while (count <= CLAIM_LIMIT.deliveries && demands.size < CLAIM_LIMIT.queues) {
+      const queue = next();
+      if (!queue) break;
+      const demand = this.beingServed.has(queue) ? undefined : queue.demand();
+      if (!demand) continue;
+      // Cleared before the statement, so that a wake during it is not lost.
+      queue.due = false;
+      this.beingServed.add(queue);
+      demands.set(queue, demand);
+      count += demand.count;
+    }
+    for (const demand of demands.values()) {
+      demand.bytes = Math.min(demand.bytes, Math.ceil(CLAIM_LIMIT.bytes / demands.size));
+    }
+    return demands;
+  }
+
+  /** Hands the claims to their queues, and notes which of those have more waiting in the database. */
+  private async serve(demands: Demands, claim: () => Promise<Claim[]>): Promise<void> {
+    const claims = await claim().finally(() => {
+      for (const queue of demands.keys()) this.beingServed.delete(queue);
+    });
+    const byPk = new Map([...demands.values()].map((demand) => [demand.subscription.pk, demand]));
+    for (const { subscriptionPk, payload } of claims) {
+      const demand = byPk.get(subscriptionPk);
+      if (!demand) continue;
+      demand.count--;
+      demand.bytes -= payload.length;
+    }
+    for (const [queue, unmet] of demands) {
+      queue.behind = unmet.count <= 0 || unmet.bytes <= 0;
+      queue.due ||= queue.behind;
+    }
+    this.parts.take(claims);
+    for (const queue of demands.keys()) if (queue.due) this.request(queue);
+  }
+}
