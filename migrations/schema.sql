@@ -317,13 +317,14 @@ ALTER TABLE outdated_deliveries REPLICA IDENTITY FULL;
 
 CREATE TABLE payloads (
   event_pk bigint NOT NULL,
-  body bytea NOT NULL,
-  padding text,
+  body bytea COMPRESSION lz4 NOT NULL,
+  padding text COMPRESSION lz4,
   CONSTRAINT payloads_pkey PRIMARY KEY (event_pk)
 ) WITH (toast_tuple_target=128);
 ALTER TABLE payloads ALTER event_pk SET STATISTICS 1;
 ALTER TABLE payloads ALTER body SET STATISTICS 0;
 ALTER TABLE payloads ALTER body SET STORAGE MAIN;
+ALTER TABLE payloads ALTER padding SET STATISTICS 0;
 ALTER TABLE payloads ALTER padding SET STORAGE MAIN;
 
 CREATE TABLE pending_indexes (

@@ -70,8 +70,11 @@ interface Variant {
   delivering: string;
 }
 
-/** Takes a row past 2 KB, so that PostgreSQL compresses it. A shorter payload would gain too little. */
-const PADDING = `case when octet_length(body) between 500 and 2000 then repeat(' ', 2040 - octet_length(body)) end`;
+/** Takes a row past 2 KB, if PostgreSQL then compresses it with lz4. A shorter payload would gain too little. */
+const PADDING = `
+  case when octet_length(body) between 500 and 2000 and (
+    select attcompression = 'l' from pg_attribute where attrelid = 'payloads'::regclass and attname = 'body'
+  ) then repeat(' ', 2040 - octet_length(body)) end`;
 
 const RETURNING = 'returning pk, event_pk, subscription_pk, claim';
 
