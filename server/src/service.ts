@@ -229,7 +229,14 @@ function startDelivery(
     expectAfter: (subscriptions, statement) => dispatcher.wakeAfter(subscriptions, statement),
   });
   const pulls = new Pulls({ ...base, leases, finder, recorder });
-  const dispatcher: Dispatcher = new Dispatcher({ ...base, leases, finder, sender, recorder, pulls });
+  const dispatcher: Dispatcher = new Dispatcher({
+    ...base,
+    leases,
+    finder,
+    sender,
+    recorder,
+    pulls,
+  });
   dispatcher.start();
   shutdown.add(() => dispatcher.stop());
   shutdown.add(watchStuckDeliveries({ ...base, finder }));

@@ -140,7 +140,9 @@ export class Dispatcher {
   ): Promise<T> {
     // A batch's gatherer has to be woken too, and a long poll is no queue of ours.
     const others = subscriptions.filter(({ mode, batch }) => mode === 'pull' || batch);
-    const queues = subscriptions.flatMap((one) => (others.includes(one) ? [] : (this.queueOf(one.pk) ?? [])));
+    const queues = subscriptions.flatMap((one) =>
+      others.includes(one) ? [] : (this.queueOf(one.pk) ?? []),
+    );
     const result = await this.claimer.claimAfter(queues, statement);
     for (const { pk } of others) this.wake(pk);
     return result;

@@ -83,7 +83,8 @@ export class Recorder {
   private nextInLane(outcomes: Outcome[]): Subscription[] {
     const ordered = outcomes.filter(({ delivery }) => delivery.ordered);
     const sharing = [...new Set(ordered.map((outcome) => this.subscriptionOf(outcome)))].flatMap(
-      (own) => own?.tenant.subscriptions.filter(({ moduleName }) => moduleName === own.moduleName) ?? [],
+      (own) =>
+        own?.tenant.subscriptions.filter(({ moduleName }) => moduleName === own.moduleName) ?? [],
     );
     return [...new Set(sharing)];
   }
