@@ -66,7 +66,9 @@ export class Cluster {
       const { topics } = await this.ask((admin) => admin.fetchTopicMetadata({ topics: TOPICS }));
       const partitions = topics.flatMap((topic) => topic.partitions);
       ids = partitions.map(({ leader }) => leader);
-      return partitions.every(({ isr }) => isr.length === this.nodes.length);
+      const behind = partitions.filter(({ isr }) => isr.length < this.nodes.length);
+      if (behind.length === 0) return true;
+      throw new Error(`in sync are only ${behind.map(({ isr }) => isr.join('+')).join(', ')}`);
     });
     return ids.flatMap((id) => this.nodes.filter((node) => node.id === id));
   }
