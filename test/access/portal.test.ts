@@ -192,6 +192,21 @@ test('it knows and subscribes to the types on offer only', async () => {
   expect(wide.subscriber.received).toMatchObject([{ text: '{}' }]);
 });
 
+test('it is not made with a misspelt type or a notice on offer', async () => {
+  const admin = adminOf(service);
+  await registerType(admin, {}, 'refund.issued');
+  const offering = (...eventTypes: string[]) =>
+    admin.post('/pubsub/portal-links').send({ eventTypes });
+
+  await offering('refund.issued', 'later.*').expect(201);
+  await offering('later.*', 'refund.isued').expect(422, /nearest: refund.issued.*eventTypes\[1]/);
+  const eventType = 'pubsub.delivery.dead';
+  const sending = admin.post('/pubsub/events').send({ eventType, payload: {} });
+  // The remedy for other unknown types, to register them, would be refused.
+  for (const request of [sending, offering(eventType)])
+    await request.expect(422, /must not be a notice/);
+});
+
 test('it sets what is its own, and none of the limits that protect the service', async () => {
   const admin = adminOf(service);
   const type = await registerType(admin);

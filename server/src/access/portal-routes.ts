@@ -3,14 +3,22 @@ import { Duration, EventTypePattern, Fields, milliseconds, Timestamp } from '../
 import { routesOf, type RouteRequest } from '../http/route';
 import type { Config } from '../platform/config/config';
 import { formatDate } from '../platform/dates';
-import { invalid, Refusal } from '../platform/errors';
+import { invalid, Refusal, type Violation } from '../platform/errors';
 import { portalPermissions } from './portal';
 import type { Tokens } from './tokens';
 
 interface PortalServices {
   config: Pick<Config, 'PUBLIC_URL'>;
   tokens: Tokens;
-  registry: { ensure(name: string): Promise<{ pk: number }> };
+  registry: {
+    ensure(name: string): Promise<{ pk: number }>;
+    findCatalogue(): Promise<KnownTypes>;
+  };
+}
+
+interface KnownTypes {
+  has(eventType: string): boolean;
+  unknownType(key: string, eventType: string): Violation;
 }
 
 const LONGEST_MS = 7 * 86_400_000;
@@ -66,6 +74,7 @@ export const portalLinkRoutes = [
         const message = 'must be from 1s to 7d';
         throw invalid({ key: 'expiresIn', value: expiresIn, message, code: 'range' });
       }
+      if (eventTypes) checkOffer(eventTypes, await registry.findCatalogue());
       const keyEnd = caller.keyExpiresAt?.getTime() ?? Infinity;
       const expiresAt = new Date(Math.min(Date.now() + lifetimeMs, keyEnd));
       const token = await tokens.create({
@@ -110,6 +119,15 @@ export const portalLinkRoutes = [
     },
   }),
 ];
+
+/** A misspelt name would otherwise show only to the customer, as a type that is not on offer. */
+function checkOffer(eventTypes: string[], catalogue: KnownTypes): void {
+  const violations = [...eventTypes.entries()]
+    .filter(([, name]) => !name.endsWith('*') && !catalogue.has(name))
+    .slice(0, 10)
+    .map(([index, name]) => catalogue.unknownType(`eventTypes[${index}]`, name));
+  if (violations.length > 0) throw invalid(...violations);
+}
 
 function refuseModuleKey({ moduleName }: RouteRequest['caller']): void {
   if (moduleName === undefined) return;

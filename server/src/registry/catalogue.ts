@@ -1,5 +1,6 @@
 import type { Queryable } from '../platform/database/database';
 import { isObject, type Violation } from '../platform/errors';
+import { isNoticeType } from './event-type-patterns';
 
 /** A type that somebody has described, as opposed to a placeholder. */
 export interface CatalogueEntry {
@@ -61,6 +62,10 @@ export class Catalogue {
 
   /** What is wrong with a type that is not registered, with the names that may have been meant. */
   unknownType(key: string, eventType: string): Violation {
+    if (isNoticeType(eventType)) {
+      const message = 'must not be a notice, which Postrider alone publishes';
+      return { key, value: eventType, message, code: 'reserved' };
+    }
     const nearest = this.nearest(eventType);
     const hint = nearest.length > 0 ? ` (the nearest: ${nearest.join(', ')})` : '';
     const message = `must be a registered event type${hint}; PUT /pubsub/catalogue/${eventType} registers this one`;
