@@ -39,3 +39,14 @@ test.each([
   expect(said.replace(code, '')).not.toMatch(JARGON);
   expect(said).not.toContain('this machine');
 });
+
+test.each([
+  [
+    'filter.currency must be an array',
+    'In the filter, currency must be a list of values, in [ and ]',
+  ],
+  ['filter.currency must not be empty', 'In the filter, currency must not be empty'],
+  ['filter must be an object', 'The filter must be an object'],
+])('"%s" is said as a sentence', (message, said) => {
+  expect(CUSTOMER_WORDS.reword(message)).toBe(said);
+});

@@ -91,6 +91,22 @@ describeBrowser('the portal', (open) => {
     await see(page, `at the former address ${old.url}`);
   });
 
+  test('tells a customer of the options that change what arrives', async () => {
+    const tenant = adminOf(service);
+    const options = { batch: { max: 50 }, ordered: true, latestOnly: true, description: 'Mirror' };
+    await addEndpoint(tenant, ['invoice.paid'], options);
+    const page = await open(await portalLink(tenant));
+    await follow(page, 'Mirror');
+    await follow(page, 'Signing secret');
+    await see(page, 'Each request holds a list of events');
+    expect(await page.getByText('X-Event-Type').count()).toBe(0);
+    await follow(page, 'Settings');
+    await see(page, 'Up to 50 events in a request, sent within 1s');
+    await see(page, 'sent in order');
+    await see(page, 'replaced by a newer one');
+    await expectPlainWords(page);
+  });
+
   test('takes a customer from nothing to a verified test, by keyboard alone', async () => {
     const tenant = adminOf(service);
     const server = await startSubscriber({ status: 200, body: 'thank you' });

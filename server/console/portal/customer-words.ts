@@ -22,6 +22,8 @@ const REWORDINGS: [RegExp, string][] = [
   [/^callbackAddress /, 'This URL cannot be used: '],
   [/^eventTypes\[\d+\] /, 'Each event type '],
   [/^headers\.(\S+)/, 'The header $1'],
+  [/^filter\.(\S+) must be an array$/, 'In the filter, $1 must be a list of values, in [ and ]'],
+  [/^filter\./, 'In the filter, '],
   [/^(description|filter|payload)\b/, 'The $1'],
   [/Postrider sets it/, 'it is set for you'],
   [/\b([Aa]) subscription\b/g, '$1n endpoint'],

@@ -69,7 +69,7 @@ function Endpoint({ endpoint, place }: { endpoint: SubscriptionView; place: Plac
 }
 
 function Settings({ endpoint }: { endpoint: SubscriptionView }): VNode {
-  const { eventTypes, headers, filter, retrySchedule, disableAfter } = endpoint;
+  const { eventTypes, headers, filter, batch, retrySchedule, disableAfter } = endpoint;
   return (
     <Card title="Settings">
       <Facts
@@ -77,6 +77,13 @@ function Settings({ endpoint }: { endpoint: SubscriptionView }): VNode {
           'Event types': eventTypes.includes('*') ? 'All' : eventTypes.join(', '),
           Headers: headers ? Object.keys(headers).join(', ') : 'None of your own',
           Filter: filter ? <code>{JSON.stringify(filter)}</code> : 'None',
+          Batches:
+            batch?.max &&
+            `Up to ${plural(batch.max, 'event')} in a request, sent within ${batch.wait}`,
+          Order: endpoint.ordered ? 'Related events are sent in order' : undefined,
+          'Latest only': endpoint.latestOnly
+            ? 'A waiting event is replaced by a newer one about the same thing'
+            : undefined,
           'Time to answer': endpoint.timeout,
           'Waits between attempts': retrySchedule.join(', ') || 'There is one attempt only',
           'Disabled after': disableAfter && `${disableAfter} without a success`,

@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import type { SubscriptionView } from '../../src/registry/schemas';
 import { Card } from '../components/card';
 import { Code } from '../components/code';
 import { Copyable } from '../components/copyable';
@@ -12,7 +13,14 @@ import { useAction } from '../lib/use-action';
 import { SNIPPETS } from './snippets';
 
 /** The signing secret, which is read only when it is asked for, and how to check a signature. */
-export function Signing({ id, place }: { id: string; place: Place }): VNode {
+export function Signing({
+  subscription,
+  place,
+}: {
+  subscription: SubscriptionView;
+  place: Place;
+}): VNode {
+  const { id, batch } = subscription;
   const snippets = Object.entries(SNIPPETS);
   const chosen = snippets.find(([language]) => language === place.query.language);
   const choices = snippets.map(([language]): [string, string] => [language, language]);
@@ -26,10 +34,20 @@ export function Signing({ id, place }: { id: string; place: Place }): VNode {
         <div class="snippet">
           <Code label="Code that verifies a request">{chosen?.[1] ?? SNIPPETS['Node.js']}</Code>
         </div>
-        <p class="muted">
-          Answer with a 2xx status once you have the event. An event may arrive twice: its{' '}
-          <code>webhook-id</code> header is then the same. <code>X-Event-Type</code> names its type.
-        </p>
+        {batch ? (
+          <p class="muted">
+            Each request holds a list of <code>events</code>, each with its <code>id</code>, its{' '}
+            <code>eventType</code> and its <code>payload</code> as text. Answer with a 2xx status
+            once you have them all. An event may arrive twice, also in another request: its{' '}
+            <code>id</code> is then the same.
+          </p>
+        ) : (
+          <p class="muted">
+            Answer with a 2xx status once you have the event. An event may arrive twice: its{' '}
+            <code>webhook-id</code> header is then the same. <code>X-Event-Type</code> names its
+            type.
+          </p>
+        )}
       </Card>
     </>
   );

@@ -26,7 +26,7 @@ export function SubscriptionTabs({ subscription, place, settings }: Props): VNod
       {tab === 'settings' ? (
         settings
       ) : tab === 'secret' ? (
-        <Signing id={subscription.id} place={place} />
+        <Signing subscription={subscription} place={place} />
       ) : (
         <DeliveryList subscription={subscription} place={place} />
       )}
