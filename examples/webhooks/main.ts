@@ -10,9 +10,10 @@ async function sendInvoices(customersUrl: string): Promise<void> {
 
   for (const name of ['acme', 'globex', 'initech']) {
     const customer = postrider.tenant(name);
+    const callbackAddress = `${customersUrl}/${name}`;
     const { secret } = await customer.subscriptions.create(
-      { callbackAddress: `${customersUrl}/${name}`, eventTypes: ['invoice.paid'] },
-      { idempotencyKey: 'signup' },
+      { callbackAddress, eventTypes: ['invoice.paid'] },
+      { idempotencyKey: callbackAddress },
     );
     secrets.set(name, secret);
     await customer.send('invoice.paid', { invoiceId: `in_${name}_1`, total: 4200 });
@@ -20,7 +21,7 @@ async function sendInvoices(customersUrl: string): Promise<void> {
 }
 
 // This stands in for the customers' servers, each of which checks the signature with its own secret.
-serve(3003, (app, ownUrl) => {
+serve(3004, (app, ownUrl) => {
   app.post('/:name', express.text({ type: '*/*' }), (request, response) => {
     const body = String(request.body);
     verifySignature(body, request.headers, secrets.get(request.params.name) ?? '');

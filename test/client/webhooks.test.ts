@@ -12,6 +12,12 @@ beforeAll(async () => {
 });
 
 test('the example serves three customers, each with its own event and secret', async () => {
+  // What the README leaves behind.
+  const postrider = new Postrider({ url, apiKey: ADMIN_KEY });
+  await postrider.catalogue.register('invoice.paid');
+  const earlier = { callbackAddress: (await startSubscriber()).url, eventTypes: ['invoice.paid'] };
+  await postrider.tenant('acme').subscriptions.create(earlier, { idempotencyKey: 'signup' });
+
   const env = {
     PORT: '0',
     POSTRIDER_URL: url,
@@ -92,4 +98,17 @@ test('the command line registers, subscribes, tests and sends', async () => {
     code: 1,
     stdout: expect.stringMatching(/statusCode +500\n[^]*response +broken/),
   });
+});
+
+test('the command line sends for later', async () => {
+  const cli = commandLine(url, 'umbrella', { POSTRIDER_API_KEY: ADMIN_KEY });
+  const postrider = new Postrider({ url, apiKey: ADMIN_KEY });
+  const { eventType } = await postrider.catalogue.register(uniqueType());
+
+  const { id } = JSON.parse(
+    await cli.text(['send', eventType, '{}', '--deliver-at', '2h', '--json']),
+  );
+  const { status, deliverAt } = await postrider.tenant('umbrella').trace(id);
+  expect(status).toBe('scheduled');
+  expect((Date.parse(deliverAt!) - Date.now()) / 3_600_000).toBeCloseTo(2, 1);
 });

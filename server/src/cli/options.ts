@@ -28,6 +28,11 @@ export function futureTime(text: string): string {
   return shifted(text, 1);
 }
 
+export function deliverAtOption(): Option {
+  const meaning = 'send nothing before this date in UTC, or for this long, such as 2h';
+  return new Option('--deliver-at <time>', meaning).argParser(futureTime);
+}
+
 function shifted(text: string, direction: number): string {
   const ms = parseDuration(text);
   if (ms !== undefined) return new Date(Date.now() + direction * ms).toISOString();

@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
 import { ResponseError } from '../../../client/src';
 import { StartError } from '../platform/errors';
-import { eventTypeName, examples, futureTime } from './options';
+import { deliverAtOption, eventTypeName, examples } from './options';
 import { counted, note } from './output';
 import { declareOwnPublisher, ownPublisher } from './own-publisher';
 import { checkWholePayload } from './payload-checks';
@@ -29,11 +29,7 @@ export function addPublish(program: Command): void {
     .option('--id <uuid>', "the event's id; publishing it again does no harm")
     .option('--correlation-id <id>', 'ties events together in the history')
     .option('--ordering-key <key>', 'events with one key keep their order')
-    .option(
-      '--deliver-at <time>',
-      'send nothing before this date in UTC, or for this long, such as 2h',
-      futureTime,
-    )
+    .addOption(deliverAtOption())
     .option('--ndjson', 'each line of the input is an event')
     .addOption(
       new Option('--whole', 'all of the input is one event, JSON or not').conflicts('ndjson'),

@@ -3,7 +3,7 @@ import type { PlainEventOptions } from '../../../client/src';
 import { readSchema } from '../../../client/src/descriptor';
 import { StartError } from '../platform/errors';
 import { listCommand } from './list-command';
-import { eventTypeName, examples } from './options';
+import { deliverAtOption, eventTypeName, examples } from './options';
 import { note } from './output';
 import { checkWholePayload } from './payload-checks';
 import { readInput } from './payload-input';
@@ -19,11 +19,13 @@ export function addSend(program: Command): void {
     .option('--id <uuid>', "the event's id")
     .option('--correlation-id <id>', 'ties events together in the history')
     .option('--ordering-key <key>', 'events with one key keep their order')
+    .addOption(deliverAtOption())
     .addHelpText(
       'after',
       examples(
         `send invoice.paid '{"invoiceId":"in_1042"}' --tenant acme`,
         'send invoice.paid @invoice.json --tenant acme --idempotency-key in_1042-paid',
+        `send trial.ending '{"id":7}' --tenant acme --deliver-at 14d`,
       ),
     )
     .action(async (eventType: string, payload: string, options: PlainEventOptions) => {
