@@ -29,9 +29,6 @@ const PATTERNS = {
     'pubsub.subscriptions.collection.get',
     'pubsub.subscriptions.item.get',
     'pubsub.subscriptions.deliveries.get',
-    'pubsub.sources.collection.get',
-    'pubsub.sources.item.get',
-    'pubsub.sources.quarantine.get',
   ],
   application: [
     ...READ_TYPES,

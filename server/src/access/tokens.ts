@@ -1,5 +1,6 @@
 import type { Caller, PortalScope } from '../http/route';
 import type { Queryable, Statement } from '../platform/database/database';
+import { awaitStandby } from '../platform/database/standby';
 import { digestOf, newCredential } from './credentials';
 import { KeyCache, outlastKeyCaches } from './key-cache';
 
@@ -62,6 +63,7 @@ export class Tokens {
       'delete from tokens where tenant_pk = (select pk from tenants where name = $1 and retired_at is null)',
       [tenant],
     );
+    await awaitStandby(this.database);
     await outlastKeyCaches();
   }
 

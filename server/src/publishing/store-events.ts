@@ -12,6 +12,7 @@ import {
   type Columns,
 } from '../platform/database/columns';
 import type { Queryable, Statement } from '../platform/database/database';
+import { EMPTY_WRITE } from '../platform/database/standby';
 import type { Subscription, Tenant } from '../registry/tenant';
 import { scheduledFor } from '../event/timing';
 import type { AcceptedEvent } from '../event/transport';
@@ -116,8 +117,7 @@ const TIMED: Variant = {
 // One statement is one transaction and one round trip, and holds no lock while this process stalls.
 // Times from the accepting host are capped by the database's, so that the history stays in order.
 // "is true" keeps the lookup in "stored" a hash lookup, whatever size the planner expects.
-// "nothing_new" writes a row that counts nothing. Only a commit that has written waits for the
-// synchronous standby, which may still lack the event that a duplicate is acknowledged for.
+// "nothing_new" waits for the standby, which may still lack the event that a duplicate is acknowledged for.
 const statementOf = ({ name, events, deliverAt, delivering }: Variant): Statement => ({
   name,
   timeoutMs: 8000,
@@ -146,7 +146,7 @@ const statementOf = ({ name, events, deliverAt, delivering }: Variant): Statemen
     ), fresh as not materialized (
       select * from incoming where (pk in (select pk from stored)) is true
     ), nothing_new as (
-      insert into activity_changes (tenant_pks) select '{}' where not exists (select from stored)
+      ${EMPTY_WRITE} where not exists (select from stored)
     ), kept as (
       insert into payloads (event_pk, body, padding) select pk, body, ${PADDING} from fresh
     ), watched as (

@@ -3,6 +3,7 @@ import { outlastKeyCaches } from '../access/key-cache';
 import type { SecretBox } from '../access/secret-box';
 import { Batcher } from '../platform/runtime/batcher';
 import type { Database, Queryable } from '../platform/database/database';
+import { awaitStandby } from '../platform/database/standby';
 import { Unavailable } from '../platform/errors';
 import { Catalogue } from './catalogue';
 import { deleteUnusedPlaceholders } from './event-types';
@@ -116,7 +117,7 @@ export class Registry extends EventEmitter<{ change: []; tenants: [] }> {
 
   async purge(name: string): Promise<void> {
     const tenant = await this.find(name);
-    if (!tenant) return;
+    if (!tenant) return awaitStandby(this.parts.database);
     await this.change(tenant, ({ transaction }) => retireTenant(transaction, tenant.pk));
     while (await deleteUnusedPlaceholders(this.parts.database));
     await outlastKeyCaches();

@@ -125,6 +125,33 @@ test('a synchronous standby is promoted under load, with nothing lost and no res
   await tenant.get('/admin/ready').expect(200);
 });
 
+/** A commit that is cancelled while it waits for the standby stays on the primary, and reports success. */
+async function whileCancelling(primary, request: PromiseLike<{ status: number }>) {
+  const cancelWaiting = `select pg_cancel_backend(pid) from pg_stat_activity where wait_event = 'SyncRep'`;
+  let status: number | undefined;
+  void request.then((response) => (status = response.status));
+  await eventually(async () => {
+    await query(primary, cancelWaiting);
+    expect(status).toBeDefined();
+  });
+  return status;
+}
+
+test('an ack or a purge that the standby lacks is not confirmed, also when it is sent again', async () => {
+  const { service, primary, replication } = await startPair();
+  const { tenant, path } = await subscribed(service, { mode: 'pull' });
+  await tenant.publish('LOAN');
+  const { messages } = await bodyOf(tenant.post(`${path}/pull`).send({ lease: '5m' }));
+  replication.cut();
+
+  const ack = () => tenant.post(`${path}/ack`).send({ receipts: [messages[0].receipt] });
+  const purge = () =>
+    tenant.post('/_/tenant').send({ module_from: 'mod-pubsub-3.0.0', purge: true });
+  for (const request of [ack, ack, purge, purge]) {
+    expect(await whileCancelling(primary.connection, request())).toBe(503);
+  }
+});
+
 test('an event that the standby lacks is not acknowledged, also when it is sent again', async () => {
   const { service, primary, standby, replication } = await startPair();
   const { tenant } = await subscribed(service, { mode: 'pull' });
@@ -132,21 +159,9 @@ test('an event that the standby lacks is not acknowledged, also when it is sent 
   expect(await riskCodes(service)).not.toContain('postgres_standby_missing');
   replication.cut();
 
-  // A commit that is cancelled while it waits stays on the primary, and reports success.
-  const cancelWaiting = `select pg_cancel_backend(pid) from pg_stat_activity where wait_event = 'SyncRep'`;
   const event = tenant.event('LOAN');
-  async function publishWhileCancelling(): Promise<number> {
-    let status: number | undefined;
-    void tenant
-      .post('/pubsub/publish')
-      .send(event)
-      .then((response) => (status = response.status));
-    await eventually(async () => {
-      await query(primary.connection, cancelWaiting);
-      expect(status).toBeDefined();
-    });
-    return status!;
-  }
+  const publishWhileCancelling = () =>
+    whileCancelling(primary.connection, tenant.post('/pubsub/publish').send(event));
   expect(await publishWhileCancelling()).toBe(503);
   expect(await storedIds(primary.connection)).toContain(event.id);
   expect(await publishWhileCancelling()).toBe(503);

@@ -5,6 +5,7 @@ import { Usage } from '../../platform/runtime/usage';
 import type { Database } from '../../platform/database/database';
 import { invalid, Refusal, Unavailable } from '../../platform/errors';
 import { notify } from '../../platform/database/listener';
+import { awaitStandby } from '../../platform/database/standby';
 import type { Tracer } from '../../platform/tracing/tracer';
 import type { Registry } from '../../registry/registry';
 import type { Subscription } from '../../registry/tenant';
@@ -143,7 +144,9 @@ export class Pulls {
     );
     const given = new Set(receipts);
     const settled = pulled.filter((one) => given.has(receipt(one, one.token)));
-    await this.record(settled, FAULTS[verdict]);
+    if (settled.length > 0) await this.record(settled, FAULTS[verdict]);
+    else
+      await this.settlements.run(subscription.tenant.pk, () => awaitStandby(this.parts.database));
   }
 
   /** A chore: records each lease that has lapsed as a failed attempt. */
