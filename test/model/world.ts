@@ -11,33 +11,56 @@ import {
 } from '../support';
 import { eventsOf } from '../support/batches';
 
-export const MODULES = ['mod-ordered', 'mod-loose', 'mod-batched'] as const;
+const BATCH = { max: 4, wait: '20ms' };
+const DAY_MS = 86_400_000;
+
+interface Options {
+  ordered?: boolean;
+  latestOnly?: boolean;
+  batch?: typeof BATCH;
+}
+
+export const OPTIONS: Record<string, Options> = {
+  'mod-ordered': { ordered: true },
+  'mod-loose': {},
+  'mod-batched': { ordered: true, batch: BATCH },
+  'mod-latest': { latestOnly: true },
+  'mod-mirror': { latestOnly: true, ordered: true, batch: BATCH },
+};
+export const MODULES = Object.keys(OPTIONS);
 export const TYPES = ['OUT', 'IN'] as const;
-type Module = (typeof MODULES)[number];
+type Module = string;
 type Type = (typeof TYPES)[number];
 
 export type Step =
   /** `failures` is how many of its attempts each subscriber refuses. Two make a dead letter. */
-  | { do: 'publish'; type: Type; key: string; failures: number }
+  | { do: 'publish'; type: Type; key: string; failures: number; scheduled: boolean }
   | { do: 'declare'; module: Module; types: Type[] }
   | {
       do: 'fail' | 'crash' | 'recover' | 'pause' | 'resume' | 'unsubscribe' | 'redrive';
       module: Module;
     }
-  | { do: 'repeat' | 'restart' | 'settle' };
+  /** `release` makes the time of all scheduled events come. */
+  | { do: 'repeat' | 'release' | 'restart' | 'settle' };
 
-interface Published {
+export interface Published {
   id: string;
+  type: Type;
   key: string;
   failures: number;
   event: object;
+  scheduled: boolean;
+  /** The higher, the newer. A scheduled event has none, and is owed to nobody, until its time. */
+  rank?: number;
   /** The subscriptions that it must reach, with their modules. */
   owed: Map<string, Module>;
 }
 
+const isBatch = ({ path }: Received): boolean => Boolean(OPTIONS[path.slice(1)].batch);
+
 /** A request as one request for each of its events. */
 function eventsIn(request: Received): Received[] {
-  if (request.path !== '/mod-batched') return [request];
+  if (!isBatch(request)) return [request];
   return eventsOf(request).map(({ id, attempt, payload }) => ({
     ...request,
     eventId: id,
@@ -55,6 +78,7 @@ export class World {
   /** The status that a module gives to every request: 500 after `fail`, and 503 after `crash`. */
   private readonly failing = new Map<string, number>();
   private version = 0;
+  private ranks = 0;
   private service!: Postrider;
   subscriber!: Subscriber;
   tenant!: TenantApi;
@@ -70,7 +94,7 @@ export class World {
     this.tenant = this.service.tenant();
     this.subscriber = await startSubscriber((request) => {
       // A failure in a batch spends no retry, so it takes more of them to leave an event alone.
-      const times = request.path === '/mod-batched' ? 3 : 1;
+      const times = isBatch(request) ? 3 : 1;
       const refused = eventsIn(request).some(
         ({ text, attempt }) => attempt <= times * this.published[Number(text)].failures,
       );
@@ -101,6 +125,8 @@ export class World {
         return this.setState(step.module, step.do === 'pause' ? 'paused' : 'active');
       case 'redrive':
         return this.redrive(step.module);
+      case 'release':
+        return this.release();
       case 'restart':
         return this.restart();
       case 'settle':
@@ -108,28 +134,56 @@ export class World {
     }
   }
 
-  /** Mends and resumes everything, and waits until nothing is pending. */
+  /** Mends, resumes and releases everything, and waits until nothing is pending. */
   async settle() {
+    await this.release();
     this.failing.clear();
     for (const module of MODULES) await this.setState(module, 'active');
     await this.untilIngested();
-    await eventually(() =>
-      this.tenant.get('/pubsub/events?status=pending').expect(200, { events: [] }),
-    );
+    // Not by the events' status, which is dead as soon as one of their deliveries is.
+    await this.untilEmpty('deliveries');
     // A last attempt that fails while its subscription is deleted is dead until a chore closes it.
-    await eventually(async () => {
-      const { rows } = await this.service.database.query(`
-        select event_pk from dead_letters
-        where subscription_pk in (select pk from subscriptions where state = 'deleted')`);
-      expect(rows).toEqual([]);
-    });
+    await this.untilEmpty(`dead_letters
+      where subscription_pk in (select pk from subscriptions where state = 'deleted')`);
   }
 
-  private async publish({ type, key, failures }: Extract<Step, { do: 'publish' }>) {
-    const event = this.tenant.event(type, this.published.length, { orderingKey: key });
-    const owed = [...this.subscriptions].filter(([id]) => this.types.get(id) === type);
-    this.published.push({ id: event.id, key, failures, event, owed: new Map(owed) });
+  private async publish({ type, key, failures, scheduled }: Extract<Step, { do: 'publish' }>) {
+    const deliverAt = scheduled ? new Date(Date.now() + DAY_MS).toISOString() : undefined;
+    const event = this.tenant.event(type, this.published.length, { orderingKey: key, deliverAt });
+    const published = { id: event.id, type, key, failures, event, scheduled, owed: new Map() };
+    this.published.push(published);
+    if (!scheduled) this.owe(published);
     await this.send(event);
+  }
+
+  private owe(event: Published) {
+    event.rank = ++this.ranks;
+    event.owed = new Map(
+      [...this.subscriptions].filter(([id]) => this.types.get(id) === event.type),
+    );
+  }
+
+  private async release() {
+    const waiting = this.published.filter(({ rank }) => rank === undefined);
+    if (waiting.length === 0) return;
+    await this.untilIngested();
+    for (const event of waiting) {
+      expect(await this.tenant.trace(event.id)).toMatchObject({
+        status: 'scheduled',
+        deliveries: [],
+      });
+      this.owe(event);
+    }
+    await this.service.database.query(`
+      with due as (update scheduled_events set due_at = now() returning event_pk)
+      update events set deliver_at = now() where pk in (select event_pk from due)`);
+    await this.untilEmpty('scheduled_events');
+  }
+
+  private untilEmpty(table: string) {
+    return eventually(async () => {
+      expect((await this.service.database.query(`select * from ${table}`)).rows).toEqual([]);
+    });
   }
 
   private send(event: object) {
@@ -140,8 +194,7 @@ export class World {
     await this.untilIngested();
     const options = {
       callbackAddress: `${this.subscriber.url}/${module}`,
-      ordered: module !== 'mod-loose',
-      batch: module === 'mod-batched' ? { max: 4, wait: '20ms' } : undefined,
+      ...OPTIONS[module],
       retrySchedule: ['15ms'],
     };
     const declared = await this.tenant.subscribe(
