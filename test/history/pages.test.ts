@@ -98,6 +98,11 @@ describe('a search', () => {
     );
   });
 
+  test('is followed past its empty pages by the client', async () => {
+    const { value } = await client.events({ status: 'delivered' }).next();
+    expect(value).toMatchObject({ id: idOf(SIZE / 2) });
+  });
+
   test('finds each pending and each dead event once', async () => {
     const newer = numbers(SIZE, SIZE / 2 + 1);
     expect((await found({ status: 'pending' })).flat()).toEqual(
