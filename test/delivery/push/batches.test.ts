@@ -236,7 +236,7 @@ describe('a run of one ordering key whose instance is killed', () => {
     const deleted = await addSubscriber(tenant, 'mod-other-1.0.0', options, () => undefined);
     const ids = await publishLoans(tenant, 100);
     await Promise.all([subscriber.waitFor(1), deleted.subscriber.waitFor(1)]);
-    await first.kill();
+    first.kill('SIGKILL');
 
     subscriber.answer(204);
     const survivor = tenant.on(await startPostrider({ database: first.database }));
