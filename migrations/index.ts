@@ -20,6 +20,7 @@ import * as timing from './019-timing';
 import * as batches from './020-batches';
 import * as sources from './021-sources';
 import * as compression from './022-compression';
+import * as outdatedFollowers from './023-outdated-followers';
 
 export interface Migration {
   name: string;
@@ -54,4 +55,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '020-batches', up: batches.up },
   { name: '021-sources', up: sources.up },
   { name: '022-compression', up: compression.up },
+  { name: '023-outdated-followers', up: outdatedFollowers.up },
 ];

@@ -282,6 +282,13 @@ CREATE TABLE latest_events (
 );
 CREATE INDEX latest_events_by_age ON latest_events USING btree (subscription_pk, at);
 
+CREATE TABLE login_waits (
+  subscription_pk integer NOT NULL,
+  expires_at timestamp(3) with time zone NOT NULL,
+  CONSTRAINT login_waits_pkey PRIMARY KEY (subscription_pk),
+  CONSTRAINT login_waits_subscription_pk_fkey FOREIGN KEY (subscription_pk) REFERENCES subscriptions(pk) ON DELETE CASCADE
+);
+
 CREATE TABLE message_changes (
   tenant_pk integer NOT NULL,
   minute timestamp with time zone NOT NULL,
@@ -572,6 +579,9 @@ begin
     perform postrider.note_latest(array_agg(event_pk), array_agg(subscription_pk), array_agg(background))
     from changed where latest_only;
     perform postrider.supersede_outdated(array_agg(distinct lane)) from changed where latest_only;
+  elsif touched.latest_only then
+    perform postrider.supersede_after_heads(array_agg(lane))
+    from changed where lane is not null and due_at is not null;
   end if;
   return null;
 end $function$;
@@ -892,6 +902,23 @@ AS $function$
 begin
   new.revision := (select revision + 1::bigint from postrider.tenants where pk = new.tenant_pk);
   return new;
+end $function$;
+
+CREATE OR REPLACE FUNCTION postrider.supersede_after_heads(lanes bigint[])
+ RETURNS void
+ LANGUAGE plpgsql
+AS $function$
+begin
+  if not exists (select from postrider.outdated_deliveries where lane = any(lanes)) then return; end if;
+  update postrider.deliveries set claim = null where ctid = any(array(
+    select abandoned.row from postrider.outdated_deliveries as listed, lateral (
+      select ctid as row from postrider.deliveries
+      where event_pk = listed.event_pk and pk = listed.delivery_pk and claim is not null
+      for update skip locked
+    ) as abandoned
+    where lane = any(lanes)
+  ));
+  perform postrider.supersede_outdated(lanes);
 end $function$;
 
 CREATE OR REPLACE FUNCTION postrider.supersede_in_lane()

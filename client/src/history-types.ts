@@ -80,7 +80,8 @@ interface DeliveryState {
   /** While the delivery is dead, this is also the dead letter's id. */
   id: string;
   status: DeliveryStatus;
-  waitingFor?: 'answer' | 'turn' | 'retry' | 'earlier-event' | 'circuit' | 'resume' | 'pull';
+  waitingFor?:
+    'answer' | 'turn' | 'retry' | 'earlier-event' | 'circuit' | 'resume' | 'pull' | 'login';
   nextAttemptAt?: string;
   /** The id of the newer event that took this one's place, under `latestOnly`. */
   supersededBy?: string;

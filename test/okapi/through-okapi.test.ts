@@ -4,6 +4,7 @@ import {
   eventually,
   startPostrider,
   startSubscriber,
+  untilDelivery,
   type Postrider,
 } from '../support';
 import { MockOkapi } from '../support/mock-okapi';
@@ -103,11 +104,14 @@ test('while login fails deliveries wait and spend no attempt, and the cause is s
     }),
   );
   expect(service.logs).toContainEqual(expect.objectContaining({ level: 'error', message: cause }));
-  expect((await tenant.trace(eventId)).deliveries).toMatchObject([{ attempts: [] }]);
+  await untilDelivery(tenant, eventId, { waitingFor: 'login', attempts: [] });
 
   passwords.set(users[0].id, SYSTEM_USER.password);
   expect(await delivered(1)).toMatchObject([{ attempt: 1 }]);
   expect((await readiness()).systemUser).toEqual({ state: 'up' });
+  await eventually(async () =>
+    expect((await service.database.query('select from login_waits')).rowCount).toBe(0),
+  );
 });
 
 test('an enable that cannot set the user up answers with the cause', async () => {

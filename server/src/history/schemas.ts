@@ -100,7 +100,7 @@ const deliveryFields = {
   status: DeliveryStatus,
   /** What a pending delivery waits for. */
   waitingFor: Type.Optional(
-    OneOf('answer', 'turn', 'retry', 'earlier-event', 'circuit', 'resume', 'pull'),
+    OneOf('answer', 'turn', 'retry', 'earlier-event', 'circuit', 'resume', 'pull', 'login'),
   ),
   nextAttemptAt: Type.Optional(Timestamp),
   /** The id of the newer event that took this one's place, under latestOnly. */

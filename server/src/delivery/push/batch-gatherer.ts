@@ -1,5 +1,5 @@
 import type { BatchOptions } from '../../registry/batch-option';
-import type { Claim } from '../queue/claim';
+import { readySince, type Claim } from '../queue/claim';
 import type { Follower } from '../queue/followers';
 import { mostWith, planBatch, type BatchPlan } from './batch-plan';
 
@@ -74,14 +74,15 @@ export class BatchGatherer {
     this.searchedAt = -Infinity;
   }
 
-  /** The wait counts from when the event was accepted, so a backlog does not wait a second time. */
+  /** The wait counts from when the event was accepted or due, so a backlog does not wait a second time. */
   private timesOf(
-    { pk, createdAt, attempts }: Claim,
+    claim: Claim,
     { waitMs }: BatchOptions,
     now: number,
   ): { since: number; dueAt: number } {
+    const { pk, attempts } = claim;
     if (this.first?.pk !== pk) {
-      const waitedMs = attempts > 0 ? waitMs : Math.max(0, Date.now() - createdAt);
+      const waitedMs = attempts > 0 ? waitMs : Math.max(0, Date.now() - readySince(claim));
       this.first = { pk, since: now, dueAt: now + waitMs - waitedMs };
     }
     return this.first;

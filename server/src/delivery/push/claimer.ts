@@ -18,7 +18,6 @@ type Demands = Map<SendQueue, Demand>;
 
 /** For one statement. Each queue's last delivery may go beyond the bytes, so queues are limited too. */
 const CLAIM_LIMIT = { deliveries: 2000, queues: 64, bytes: 8 * 1024 * 1024 };
-const COMMIT_TIMEOUT_MS = 10_000;
 
 /** Claims due deliveries for the send queues that have room, several queues in one statement. */
 export class Claimer {
@@ -65,13 +64,11 @@ export class Claimer {
       statement(database).finally(() => queues.forEach((queue) => queue.wake()));
     if (demands.size === 0) return alone();
 
-    const both = database.pipeline(
-      (transaction) =>
-        Promise.all([
-          statement(transaction),
-          claimDeliveries(transaction, [...demands.values()], leases.mayTakeOver()),
-        ]),
-      COMMIT_TIMEOUT_MS,
+    const both = database.pipeline((transaction) =>
+      Promise.all([
+        statement(transaction),
+        claimDeliveries(transaction, [...demands.values()], leases.mayTakeOver()),
+      ]),
     );
     try {
       await this.serve(demands, async () => (await both)[1]);

@@ -9,6 +9,7 @@ import type { Registry } from '../../registry/registry';
 import type { Subscription } from '../../registry/tenant';
 import { traceAttempts } from './attempt-spans';
 import { Claimer } from './claimer';
+import { LoginWaits } from './login-waits';
 import { MemoryBudget } from './memory-budget';
 import type { Claim, Outcomes } from '../queue/claim';
 import { claimProbe } from '../queue/claim-deliveries';
@@ -67,6 +68,7 @@ export class Dispatcher {
       budget: new MemoryBudget(),
       leases,
       finder,
+      loginWaits: new LoginWaits(database),
       send: traceAttempts(parts.tracer, (claims, subscription) =>
         sender.send(claims, subscription),
       ),

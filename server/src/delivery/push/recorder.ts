@@ -8,8 +8,9 @@ import { NOTICES } from '../../registry/event-type-patterns';
 import type { Registry } from '../../registry/registry';
 import type { Subscription } from '../../registry/tenant';
 import { Breaker, type Streak } from './breaker';
-import type { FailedOutcome, Outcome, Outcomes } from '../queue/claim';
+import { readySince, type FailedOutcome, type Outcome, type Outcomes } from '../queue/claim';
 import { recordDelivered, recordFailed, type JudgedFailure } from '../queue/record-attempts';
+import { supersedeOutdated } from '../queue/supersede';
 import { judgeFailure, standsForRequest, type CircuitState } from './retry';
 
 export interface RecorderParts {
@@ -111,12 +112,12 @@ export class Recorder {
     metrics.delivered.inc(successes.length);
     const now = Date.now();
     for (const { delivery } of successes) {
-      metrics.deliveryLatency.observe(Math.max(0, now - delivery.createdAt) / 1000);
+      metrics.deliveryLatency.observe(Math.max(0, now - readySince(delivery)) / 1000);
     }
   }
 
   private async writeFailures(outcomes: Outcome[]): Promise<void> {
-    const { database, metrics, logger } = this.parts;
+    const { metrics, logger } = this.parts;
     const failures = outcomes.filter(hasFailed);
     const gone = new Map(
       failures.filter(({ failure }) => failure.gone).map((one) => [this.subscriptionOf(one), one]),
@@ -134,7 +135,7 @@ export class Recorder {
       if (circuit) await this.breaker.fail(streak, circuit);
     }
     const judged = [...verdicts.values()];
-    const dead = await recordFailed(database, judged);
+    const dead = await this.recordAndSupersede(judged);
     for (const { pk } of this.nextInLane(failures)) this.parts.expect(pk, 0);
 
     metrics.failed.inc(failures.length);
@@ -155,6 +156,17 @@ export class Recorder {
         },
       );
     }
+  }
+
+  /** Under latestOnly a newer event takes the place of a retry, even of one that is due at once. */
+  private async recordAndSupersede(failures: JudgedFailure[]): Promise<Set<number>> {
+    const { database } = this.parts;
+    if (!failures.some((one) => this.subscriptionOf(one)?.latestOnly))
+      return recordFailed(database, failures);
+    const [dead] = await database.pipeline((transaction) =>
+      Promise.all([recordFailed(transaction, failures), supersedeOutdated(transaction)]),
+    );
+    return dead;
   }
 
   private streaksOf(outcomes: Outcome[]): Streak[] {

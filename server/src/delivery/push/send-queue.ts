@@ -3,6 +3,7 @@ import type { Subscription } from '../../registry/tenant';
 import { fitIntoBody } from './batch-body';
 import { BatchGatherer } from './batch-gatherer';
 import { lineUp, type BatchPlan } from './batch-plan';
+import type { LoginWaits } from './login-waits';
 import { OVERHEAD_BYTES, type MemoryBudget } from './memory-budget';
 import { isNonEmpty, type Claim, type Claims, type Outcomes } from '../queue/claim';
 import type { Demand } from '../queue/claim-deliveries';
@@ -16,6 +17,7 @@ export interface SendQueueParts {
   budget: MemoryBudget;
   leases: Leases;
   finder: Pick<DueFinder, 'floors'>;
+  loginWaits: Pick<LoginWaits, 'begin' | 'end'>;
   send: (claims: Claims, subscription: Subscription) => Promise<Outcomes | undefined>;
   /** Resolves when the outcomes are recorded, however long the database is away. */
   record: (outcomes: Outcomes, urgent: boolean) => Promise<void>;
@@ -230,9 +232,11 @@ export class SendQueue {
     this.inFlight++;
     const outcomes = await this.parts.send(claims, this.subscription);
     if (released) await released;
+    if (outcomes) this.parts.loginWaits.end(this.subscription.pk);
 
     if (!outcomes) {
       this.pausedUntil = performance.now() + LOGIN_PAUSE_MS;
+      await this.parts.loginWaits.begin(this.subscription.pk);
       this.handBack([...claims]);
       this.sending--;
     } else if (outcomes[0].failure) {

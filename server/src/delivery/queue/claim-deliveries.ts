@@ -23,7 +23,8 @@ type Row = Omit<PulledClaim, 'lease' | 'probe'>;
 export const LEASED_COLUMNS = `
   d.pk, d.event_pk as "eventPk", d.subscription_pk as "subscriptionPk", e.tenant_pk as "tenantPk",
   d.attempts, d.spent, d.lane is not null as ordered, e.id as "eventId", e.event_type as "eventType",
-  date_part('epoch', e.created_at) * 1000 as "createdAt", e.notice, e.request_id as "requestId"`;
+  date_part('epoch', e.created_at) * 1000 as "createdAt",
+  date_part('epoch', e.deliver_at) * 1000 as "deliverAt", e.notice, e.request_id as "requestId"`;
 
 /** "offset 0" keeps it one index lookup for each delivery, whatever the planner expects. */
 export const ITS_EVENT = 'lateral (select * from events where pk = d.event_pk offset 0) as e';

@@ -19,6 +19,8 @@ export interface Leased {
   eventType: string;
   /** When the event was accepted, in epoch milliseconds. */
   createdAt: number;
+  /** Likewise, if it was scheduled. */
+  deliverAt?: number | null;
   notice: boolean;
   requestId: string | null;
 }
@@ -76,6 +78,11 @@ export interface FailedOutcome extends Outcome {
 export type Verdict =
   | { dead: true }
   | { dead: false; waitMs: number; spent: number; opensCircuit?: boolean; batchLimit?: number };
+
+/** Since when its event could be delivered, in epoch milliseconds. */
+export function readySince({ createdAt, deliverAt }: Leased): number {
+  return deliverAt ?? createdAt;
+}
 
 export function isNonEmpty<Item>(items: readonly Item[]): items is readonly [Item, ...Item[]] {
   return items.length > 0;

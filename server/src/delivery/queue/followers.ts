@@ -15,7 +15,7 @@ export interface Follower {
   eventPk: number;
   size: number;
   headPk: number;
-  /** False if it cannot share its head's batch. Then neither can those behind it. */
+  /** False if it cannot share its head's batch, or is outdated. Then neither can those behind it. */
   joins: boolean;
 }
 
@@ -34,8 +34,11 @@ export const FIND_FOLLOWERS: Statement = {
     lateral (
       select pk, event_pk as "eventPk", size,
         subscription_pk = head.subscription_pk and batch_limit is not distinct from head.batch_limit
-          and coalesce(not_before <= now(), true) as joins
-      from deliveries
+          and coalesce(not_before <= now(), true)
+          and (latest_only is null or not exists (
+            select from outdated_deliveries where lane = head.lane and delivery_pk = behind.pk offset 0
+          )) as joins
+      from deliveries as behind
       where lane = any(array[head.lane]) and (due_at is null) = (select true) and background = head.background
         and event_pk >= coalesce((
           select event_pk from lane_floors where lane = any(array[head.lane]) and background = head.background

@@ -14,8 +14,8 @@ export const OUTDATED_DELIVERIES = {
 const SUPERSEDE = `select supersede_outdated(array(${OUTDATED_DELIVERIES.text}))`;
 
 /**
- * A chore. A newer event ends the deliveries that wait as it is stored. This ends those that were
- * being sent at that moment, and have failed or been handed back since.
+ * A newer event ends the deliveries that wait as it is stored. This ends those that were being sent
+ * at that moment, and have failed or been handed back since. It is also a chore.
  */
 export async function supersedeOutdated(database: Queryable): Promise<void> {
   await database.query(SUPERSEDE);

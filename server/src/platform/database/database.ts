@@ -8,6 +8,8 @@ import type { Values } from './parameters';
 
 export type { Queryable, Statement };
 
+const COMMIT_TIMEOUT_MS = 10_000;
+
 // A search is planned anew for its values, and sorting a few rows may well be its best plan.
 const SEARCH_SETTINGS = `
   set local plan_cache_mode = auto; set local enable_bitmapscan = on; set local enable_sort = on`;
@@ -41,7 +43,10 @@ export class Database extends ConnectionPool implements Queryable {
   }
 
   /** A transaction whose statements are all started at once, and so share a round trip. */
-  pipeline<T>(send: (transaction: Queryable) => Promise<T>, commitTimeoutMs: number): Promise<T> {
+  pipeline<T>(
+    send: (transaction: Queryable) => Promise<T>,
+    commitTimeoutMs = COMMIT_TIMEOUT_MS,
+  ): Promise<T> {
     return retryDeadlock(() =>
       this.session((session) => session.pipeline(() => send(session), commitTimeoutMs)),
     );

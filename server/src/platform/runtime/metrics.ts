@@ -12,7 +12,10 @@ export class Metrics {
   readonly failed = this.counter('deliveries_failed_total', 'Attempts that failed');
   readonly dead = this.counter('deliveries_dead_total', 'Deliveries that became dead letters');
   readonly publishLatency = this.histogram('publish_seconds', 'From accepted to durable');
-  readonly deliveryLatency = this.histogram('delivery_seconds', 'From accepted to delivered');
+  readonly deliveryLatency = this.histogram(
+    'delivery_seconds',
+    'From accepted, or from deliverAt, to delivered',
+  );
 
   readonly kafkaFallbacks = this.counter(
     'kafka_fallbacks_total',
