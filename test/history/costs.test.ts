@@ -116,6 +116,7 @@ const CALLS: Record<string, (at: Installation) => Call[]> = {
   ],
   'DELETE /pubsub/keys/{id}': () => [{ params: { id: randomUUID() }, status: 404 }],
   'GET /pubsub/portal-links/current': () => [{ status: 404 }],
+  'POST /pubsub/sources': () => [{ status: 422 }],
   'POST /oauth/token': () => [
     {
       body: `grant_type=client_credentials&client_id=${randomUUID()}&client_secret=prk_${'A'.repeat(43)}`,
@@ -147,7 +148,8 @@ test.each(routes)('$title costs about the same with ten times the history', asyn
   for (const at of installations) {
     const ofCalls: number[] = [];
     for (const call of CALLS[route.title]?.(at) ?? [{}]) {
-      const params = { ...at.params, ...call.params };
+      const own = route.path.startsWith('/pubsub/sources/') && { id: await addSource(at) };
+      const params = { ...at.params, ...own, ...call.params };
       const path = route.path.replace(/\{(\w+)\}/g, (_, name) => params[name]);
       const request = at.tenant[route.method.toLowerCase() as 'get'](path).query(call.query ?? {});
       const body = call.body ?? (route.example as object | undefined);
@@ -289,6 +291,16 @@ async function install(size: number) {
   const deliveryId = deliveries.find(({ status }) => status === 'pending')!.id;
   const params = { id: aged.subscriptions.stalled, eventId: idOf(size), deliveryId, name: 'LOAN' };
   return { ...aged, service, database, callbackAddress, pushed, params };
+}
+
+/** The route for it would need Kafka. */
+async function addSource({ database, tenant }: Installation): Promise<string> {
+  const { rows } = await database.query(
+    `insert into sources (tenant_pk, topic, event_type)
+     select pk, gen_random_uuid(), 'LOAN' from tenants where name = $1 returning id`,
+    [tenant.name],
+  );
+  return rows[0].id;
 }
 
 async function open({ url }: TestDatabase) {
