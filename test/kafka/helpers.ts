@@ -108,23 +108,43 @@ export async function inspect(brokers: string[]) {
     (await offsets(topic)).reduce((sum, { low, high }) => sum + Number(high) - Number(low), 0);
   const quick = { maxWaitTimeInMs: 100, heartbeatInterval: 100, allowAutoTopicCreation: false };
 
+  /** Gives the call that begins a transaction of one new producer with these records. */
+  async function transactionalProducer() {
+    const transactional = kafka.producer({
+      transactionalId: randomUUID(),
+      createPartitioner: Partitioners.DefaultPartitioner,
+    });
+    stopLater(() => transactional.disconnect());
+    await eventually(() => transactional.connect());
+    return async (record: ProducerRecord) => {
+      const transaction = await transactional.transaction();
+      await transaction.send(record);
+      return transaction;
+    };
+  }
+
   return {
     admin,
     offsets,
     count,
     produce: (record: ProducerRecord) => eventually(() => producer.send(record)),
 
-    async inTransaction(record: ProducerRecord, end: 'commit' | 'abort') {
-      const transactional = kafka.producer({
-        transactionalId: randomUUID(),
+    transactionalProducer,
+
+    /** As Java's producer does by default. */
+    async produceIdempotently(record: ProducerRecord) {
+      const idempotent = kafka.producer({
+        idempotent: true,
         createPartitioner: Partitioners.DefaultPartitioner,
       });
-      const stop = stopLater(() => transactional.disconnect());
-      await eventually(() => transactional.connect());
-      const transaction = await transactional.transaction();
-      await transaction.send(record);
-      await transaction[end]();
-      await stop();
+      stopLater(() => idempotent.disconnect());
+      await eventually(() => idempotent.connect());
+      await idempotent.send(record);
+    },
+
+    async inTransaction(record: ProducerRecord, end: 'commit' | 'abort') {
+      const begin = await transactionalProducer();
+      await (await begin(record))[end]();
     },
 
     async create(

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Socket } from 'node:net';
-import { Kafka, logLevel } from 'kafkajs';
+import { CompressionCodecs, CompressionTypes, Kafka, logLevel } from 'kafkajs';
 import { Cluster } from '../../../server/src/kafka/client/cluster';
 import { errorOfCode } from '../../../server/src/kafka/client/errors';
 import { describeKafka, stopAfterEachTest, stopLater } from '../../support';
@@ -79,9 +79,29 @@ describeKafka('the patches to kafkajs', (brokers) => {
     expect([key, value, headers?.name].map(String)).toEqual(['key', 'value', 'header']);
   });
 
+  it.each([4, 5, 6, 7, 8, 9, 10, 11])(
+    'leaveBatchesWhole: a fetch of version %i gives the bytes of the log',
+    async (version) => {
+      await kafka.produce({ topic, messages: [{ value: `version ${version}` }] });
+      const partitions = [{ partition: 0, fetchOffset: '0', maxBytes: 10_000 }];
+      const request = { maxWaitTime: 1, maxBytes: 10_000, topics: [{ topic, partitions }] };
+      const versions = jest.requireActual('kafkajs/src/protocol/requests/fetch');
+      const answer = await newClient().askAny((broker) =>
+        Object.assign(broker, { lookupRequest: () => versions.protocol({ version }) }).fetch({
+          ...request,
+          isolationLevel: 1,
+        }),
+      );
+
+      expect(answer).toMatchObject({ errorCode: 0, partitions: [{ partition: 0, errorCode: 0 }] });
+      expect(answer.partitions[0].batches.includes(`version ${version}`)).toBe(true);
+    },
+  );
+
   it("leave a host program's clients alone, even one with our client id", async () => {
     await newClient().describe([topic]);
     expect(methods()).toEqual(original);
+    expect(CompressionCodecs[CompressionTypes.LZ4]).toThrow('not implemented');
 
     const options = { clientId: 'postrider', brokers, connectionTimeout: 10_000 };
     const admin = new Kafka({ ...options, logLevel: logLevel.NOTHING }).admin();

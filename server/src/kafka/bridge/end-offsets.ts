@@ -1,9 +1,12 @@
-import type { Cluster } from '../client/cluster';
+import type { Client, Cluster } from '../client/cluster';
+import { decodeRecords } from '../client/decode-records';
+import { errorOfCode } from '../client/errors';
 import { END, offsetAt } from '../topics/offsets';
+import { placeAt, type Place } from '../topics/position';
 import { Topic } from '../topics/topic';
 
-/** The offset that each partition's next record will have. None for a topic that does not exist yet. */
-export async function endOffsets(cluster: Cluster, name: string): Promise<number[]> {
+/** Where each partition ends now. None for a topic that does not exist yet. */
+export async function endOffsets(cluster: Cluster, name: string): Promise<Place[]> {
   const client = cluster.newClient();
   try {
     const topic = new Topic(name, {}, cluster);
@@ -11,9 +14,35 @@ export async function endOffsets(cluster: Cluster, name: string): Promise<number
     const error = described && topic.update(described);
     if (error && error.type !== 'UNKNOWN_TOPIC_OR_PARTITION') throw error;
     return await Promise.all(
-      topic.partitions.map((_, partition) => offsetAt(client, { topic, partition, at: END })),
+      topic.partitions.map((_, partition) => endOf(client, topic, partition)),
     );
   } finally {
     client.close();
   }
+}
+
+/** With the mark of the last record, by which a topic that is made again is told from this one. */
+async function endOf(client: Client, topic: Topic, partition: number): Promise<Place> {
+  const end = await offsetAt(client, { topic, partition, at: END });
+  const unmarked = { offset: String(end) };
+  if (end === 0) return unmarked;
+
+  const fetchOffset = String(end - 1);
+  const topics = [{ topic: topic.name, partitions: [{ partition, fetchOffset, maxBytes: 1 }] }];
+  const { partitions } = await client.askBroker(topic.leaderOf(partition), (broker) =>
+    broker.fetch({ isolationLevel: 0, maxWaitTime: 1, maxBytes: 1, topics }),
+  );
+  const [fetched] = partitions;
+  const error = errorOfCode(fetched?.errorCode);
+  if (error?.type === 'OFFSET_OUT_OF_RANGE') return placeAt(end, undefined);
+  // The reading names a missing right, and must be able to begin behind a batch that is unreadable.
+  if (!fetched || error) return unmarked;
+  return decodeRecords(fetched, end - 1).then(
+    ({ records }) =>
+      placeAt(
+        end,
+        records.find(({ offset }) => offset === fetchOffset),
+      ),
+    () => unmarked,
+  );
 }

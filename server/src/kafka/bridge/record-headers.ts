@@ -1,6 +1,6 @@
 import type { Claim } from '../../delivery/queue/claim';
 import type { Subscription } from '../../registry/tenant';
-import type { FetchedRecord } from '../client/kafkajs';
+import type { FetchedRecord } from '../client/decode-records';
 
 /**
  * Names the topic that the bridge wrote a record to. A program that copies the headers to a record
@@ -41,9 +41,9 @@ export function isPassedOver(record: FetchedRecord, topic: string, tenant: strin
 }
 
 /** Kafka lets a header stand several times, and producers differ in the case of its name. */
-export function headerValues({ headers = {} }: FetchedRecord, name: string): string[] {
+export function headerValues({ headers }: FetchedRecord, name: string): string[] {
   const wanted = name.toLowerCase();
-  return Object.entries(headers)
-    .flatMap(([key, values]) => (key.toLowerCase() === wanted ? (values ?? []) : []))
-    .map((value: Buffer | string | null) => value?.toString().trim() ?? '');
+  return headers
+    .filter((header) => header.name.toLowerCase() === wanted)
+    .map(({ value }) => value?.toString().trim() ?? '');
 }

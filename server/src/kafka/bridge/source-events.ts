@@ -9,7 +9,7 @@ import { Refusal } from '../../platform/errors';
 import { stableUuid } from '../../platform/stable-uuid';
 import type { PayloadSchemas } from '../../registry/payload-schema';
 import type { Registry } from '../../registry/registry';
-import type { FetchedRecord } from '../client/kafkajs';
+import type { FetchedRecord } from '../client/decode-records';
 import { UnreadableRecord } from '../record';
 import type { KafkaRecord } from '../topics/quarantine';
 import { headerValues, isPassedOver } from './record-headers';
@@ -78,6 +78,7 @@ function payloadOf(value: Buffer, path: string | null): Buffer {
   if (!isUtf8(value)) throw new UnreadableRecord('its value is not UTF-8 text');
   // A copy, because a slice would keep the whole fetch in memory while its delivery waits.
   if (path === null) return Buffer.from(value);
+  if (value.length === 0) throw new UnreadableRecord(`it has no value, and so no ${path}`);
 
   let text = value.toString();
   for (const name of path.split('.')) {

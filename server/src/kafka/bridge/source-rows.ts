@@ -1,4 +1,5 @@
 import type { Queryable } from '../../platform/database/database';
+import type { Place } from '../topics/position';
 
 /** A topic whose records become a tenant's events. */
 export interface Source {
@@ -11,7 +12,7 @@ export interface Source {
   eventType: string;
   payloadPath: string | null;
   /** Where each partition ended when the source was made. Null if it reads from the earliest record. */
-  firstOffsets: number[] | null;
+  firstOffsets: Place[] | null;
   createdAt: Date;
 }
 

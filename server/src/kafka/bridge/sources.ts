@@ -8,6 +8,7 @@ import { Loop } from '../../platform/runtime/loop';
 import { Intake } from '../intake';
 import { Consumer } from '../topics/consumer';
 import { faultOf, type Fault } from '../topics/faults';
+import type { Place } from '../topics/position';
 import { Quarantine } from '../topics/quarantine';
 import { endOffsets } from './end-offsets';
 import { eventOf, recordsFor, type EventRules } from './source-events';
@@ -55,7 +56,7 @@ export class Sources {
   }
 
   /** Where a source that is made now begins, if it wants only later records. */
-  async endOf(topic: string): Promise<number[]> {
+  async endOf(topic: string): Promise<Place[]> {
     try {
       return await endOffsets(this.connect().topics.cluster, topic);
     } catch (error) {

@@ -1,4 +1,3 @@
-import { registerCodecs } from './codecs';
 import { CONNECT_TIMEOUT_MS, Connection, type Request } from './connection';
 import { answerOf, KafkaAnswer } from './errors';
 import type { Metadata } from './kafkajs';
@@ -23,9 +22,7 @@ export class Cluster {
     /** The addresses that the settings name. */
     readonly seeds: readonly string[],
     readonly security: Security,
-  ) {
-    registerCodecs();
-  }
+  ) {}
 
   /** A broker answers one connection's requests in turn, so work that may wait long has its own client. */
   newClient(): Client {

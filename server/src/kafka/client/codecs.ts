@@ -1,37 +1,37 @@
-import { CompressionCodecs, CompressionTypes } from 'kafkajs';
+import { promisify } from 'node:util';
+import { gunzip } from 'node:zlib';
 
-type Decompress = (packed: Buffer) => Promise<Buffer>;
+/** One batch of another program's must not take all of the memory. */
+const MOST_MIB = 128;
+const MOST_BYTES = MOST_MIB * 1024 * 1024;
 
 /** Java's clients and the broker cut a snappy stream into blocks, after this mark and two versions. */
 const SNAPPY_JAVA_MARK = Buffer.from('\x82SNAPPY\0', 'latin1');
 const SNAPPY_JAVA_HEADER_BYTES = 16;
 
-// Each library is loaded when the first batch needs it.
-const DECODERS = new Map<CompressionTypes, Decompress>([
-  [CompressionTypes.Snappy, decompressSnappy],
-  [CompressionTypes.LZ4, async (packed) => (await import('lz4-napi')).decompressFrame(packed)],
-  [
-    CompressionTypes.ZSTD,
-    async (packed) => Buffer.from((await import('fzstd')).decompress(packed)),
-  ],
+// By Kafka's numbers. Each library is loaded when the first batch needs it.
+const CODECS = new Map<number, (packed: Buffer) => Promise<Buffer>>([
+  [1, (packed) => promisify(gunzip)(packed, { maxOutputLength: MOST_BYTES })],
+  [2, decompressSnappy],
+  [3, async (packed) => (await import('lz4-napi')).decompressFrame(packed)],
+  [4, decompressZstd],
 ]);
 
-/**
- * Lets kafkajs read every codec of Kafka's; it brings only gzip. Its table of codecs is one for
- * the whole process, so a codec that a host program has put there stays.
- */
-export function registerCodecs(): void {
-  const codecs: Record<number, () => unknown> = CompressionCodecs;
-  for (const [type, decompress] of DECODERS) {
-    try {
-      codecs[type]?.();
-    } catch (notImplemented) {
-      const compress = (): never => {
-        throw notImplemented;
-      };
-      codecs[type] = () => ({ compress, decompress });
-    }
-  }
+/** Snappy and lz4 shrink too little to need a limit. */
+export function decompress(codec: number, packed: Buffer): Promise<Buffer> {
+  const unpack = CODECS.get(codec);
+  return unpack ? unpack(packed) : Promise.reject(new Error(`its codec ${codec} is unknown`));
+}
+
+async function decompressZstd(packed: Buffer): Promise<Buffer> {
+  const { Decompress } = await import('fzstd');
+  const blocks: Uint8Array[] = [];
+  let bytes = 0;
+  new Decompress((block) => {
+    if ((bytes += block.length) > MOST_BYTES) throw new Error(`it is larger than ${MOST_MIB} MiB`);
+    blocks.push(block);
+  }).push(packed, true);
+  return Buffer.concat(blocks);
 }
 
 async function decompressSnappy(packed: Buffer): Promise<Buffer> {

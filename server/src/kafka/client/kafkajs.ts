@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import type { KafkaMessage } from 'kafkajs';
+import type { FetchAnswer } from './decode-fetch';
 import type { ProduceRequest } from './encode-produce';
 
 // The parts of kafkajs that Postrider uses. Its version is pinned, so these shapes hold.
@@ -8,19 +8,6 @@ import type { ProduceRequest } from './encode-produce';
 export interface PartitionAnswer {
   partition: number;
   errorCode: number;
-}
-
-export interface FetchedRecord extends Pick<KafkaMessage, 'key' | 'value' | 'headers'> {
-  offset: string;
-  timestamp: string;
-  isControlRecord: boolean;
-  batchContext: { firstOffset: string; lastOffsetDelta: number; partitionLeaderEpoch: number };
-}
-
-export interface Fetched extends PartitionAnswer {
-  highWatermark: string;
-  abortedTransactions: unknown[];
-  messages: FetchedRecord[];
 }
 
 export interface Metadata {
@@ -80,7 +67,7 @@ export interface Broker {
     maxWaitTime: number;
     maxBytes: number;
     topics: ByTopic<{ partition: number; fetchOffset: string; maxBytes: number }>;
-  }): Promise<{ errorCode?: number; responses: { partitions: Fetched[] }[] }>;
+  }): Promise<FetchAnswer>;
   listOffsets(request: {
     isolationLevel: number;
     topics: ByTopic<{ partition: number; timestamp: number }>;
@@ -120,8 +107,8 @@ export interface Broker {
 }
 
 export interface Protocol {
-  request: { apiName: string; encode: () => Promise<{ buffer: Buffer }> };
-  response: { parse: (decoded: unknown) => unknown };
+  request: { apiName: string; apiVersion: number; encode: () => Promise<{ buffer: Buffer }> };
+  response: { decode: (answer: Buffer) => unknown; parse: (decoded: unknown) => unknown };
 }
 
 export interface RequestQueue {
@@ -143,7 +130,6 @@ export interface BrokerInternals extends Broker {
 
 interface Modules {
   broker: new (options: object) => BrokerInternals;
-  'consumer/filterAbortedMessages': (fetched: Fetched) => FetchedRecord[];
   'network/connectionPool': new (options: object) => ConnectionPool;
   'protocol/error': { createErrorFromCode(code: number): Error };
   'protocol/requests/produce': unknown;

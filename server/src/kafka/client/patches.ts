@@ -1,3 +1,4 @@
+import { decodeFetch } from './decode-fetch';
 import { encodeProduce } from './encode-produce';
 import { internal, type BrokerInternals } from './kafkajs';
 
@@ -5,7 +6,6 @@ const PRODUCE = 0;
 const ANSWERED_IN_PARTS = new Set([
   'CreateTopics',
   'DescribeConfigs',
-  'Fetch',
   'ListOffsets',
   'Metadata',
   'Produce',
@@ -23,6 +23,20 @@ export const PATCHES = {
       ANSWERED_IN_PARTS.has(protocol.request.apiName)
         ? send({ ...protocol, response: { ...protocol.response, parse: (decoded) => decoded } })
         : send(protocol);
+  },
+
+  /**
+   * kafkajs hides a batch that compaction has emptied, so that the reading cannot pass it, and
+   * overflows its stack on a batch of very many records.
+   */
+  leaveBatchesWhole({ connectionPool: pool }) {
+    const send = pool.send.bind(pool);
+    pool.send = (protocol) => {
+      const { apiName, apiVersion } = protocol.request;
+      if (apiName !== 'Fetch') return send(protocol);
+      const decode = (answer: Buffer): unknown => decodeFetch(answer, apiVersion);
+      return send({ ...protocol, response: { decode, parse: (decoded) => decoded } });
+    };
   },
 
   /** kafkajs opens a second socket for fetches. Ours have a connection to themselves already. */

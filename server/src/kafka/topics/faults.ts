@@ -1,3 +1,4 @@
+import { UnreadableBatch } from '../client/decode-records';
 import { answerOf, describeFailure } from '../client/errors';
 
 /** Why a topic cannot be written or read, and what an operator can do about it. */
@@ -23,6 +24,8 @@ const CHECK_BROKERS =
   'Check that the brokers run, that their advertised addresses can be reached from here, and their log and quotas.';
 const CHECK_COORDINATOR =
   'Check that __consumer_offsets has its leaders, and that offsets.topic.replication.factor does not exceed the number of brokers.';
+const PASS_BATCH =
+  'To give its records up, delete them with kafka-delete-records, or delete the source and create it again.';
 
 const ADVICE: Record<string, Advice> = {
   MESSAGE_TOO_LARGE: ['record', "Raise the topic's max.message.bytes."],
@@ -78,6 +81,9 @@ const ADVICE: Record<string, Advice> = {
 
 export function faultOf(error: unknown, action: Action): Fault {
   if (error instanceof TopicFault) return error.fault;
+  if (error instanceof UnreadableBatch) {
+    return { cause: error.message, remedy: PASS_BATCH, kind: 'lasting' };
+  }
   const answer = answerOf(error);
   if (answer === undefined) {
     return { cause: describeFailure(error), remedy: CHECK_BROKERS, kind: 'passing' };

@@ -1,5 +1,9 @@
 import { crc32 } from 'node:zlib';
-import type { CommittedOffset, FetchedRecord } from '../client/kafkajs';
+import type { Decoded, FetchedRecord } from '../client/decode-records';
+import type { CommittedOffset } from '../client/kafkajs';
+
+/** A position as it is kept: the next offset, and what marks the record before it. */
+export type Place = Pick<CommittedOffset, 'offset' | 'metadata'>;
 
 /** Enough of a record to know it again. */
 interface Mark {
@@ -18,11 +22,11 @@ export class Position {
   next: number;
   private last: Mark | undefined;
   private trusted = false;
-  private committed: Pick<CommittedOffset, 'offset' | 'metadata'>;
+  private committed: Place;
 
   constructor(
     readonly partition: number,
-    saved?: Pick<CommittedOffset, 'offset' | 'metadata'>,
+    saved?: Place,
   ) {
     this.next = Number(saved?.offset ?? -1);
     this.last = parseMark(saved?.metadata, this.next);
@@ -49,15 +53,16 @@ export class Position {
   }
 
   /** Whether the records that were fetched from `fetchOffset` continue the log that was read so far. */
-  check(records: readonly FetchedRecord[]): 'continues' | 'unsure' | 'cut back' {
+  check({ records, next }: Decoded): 'continues' | 'unsure' | 'cut back' {
     const { last, fetchOffset } = this;
     const first = records.find(({ offset }) => Number(offset) >= fetchOffset);
+    // Batches that compaction has emptied leave nothing to compare.
+    if (!first && next > fetchOffset) this.trusted = true;
     if (!last || !first) return 'continues';
     if (this.trusted) {
       // Every election raises the epoch, even one that came and went between two fetches.
-      const { partitionLeaderEpoch } = first.batchContext;
-      this.trusted = partitionLeaderEpoch === last.leaderEpoch;
-      last.leaderEpoch = partitionLeaderEpoch;
+      this.trusted = first.leaderEpoch === last.leaderEpoch;
+      last.leaderEpoch = first.leaderEpoch;
       return this.trusted ? 'continues' : 'unsure';
     }
     // If the last record is missing from a log that goes on behind it, compaction has removed it.
@@ -69,10 +74,8 @@ export class Position {
 
   /** Notes that everything up to and including this record is stored. */
   pass(record: FetchedRecord): void {
-    const offset = Number(record.offset);
-    const leaderEpoch = record.batchContext.partitionLeaderEpoch;
-    this.last = { offset, checksum: checksumOf(record), leaderEpoch };
-    this.next = offset + 1;
+    this.last = markOf(record);
+    this.next = this.last.offset + 1;
     this.trusted = true;
   }
 
@@ -80,6 +83,13 @@ export class Position {
   moveTo(offset: number): void {
     this.next = offset;
     this.last = undefined;
+  }
+
+  /** Goes to a place that was noted earlier, and has its record compared. */
+  returnTo({ offset, metadata }: Place): void {
+    this.next = Number(offset);
+    this.last = parseMark(metadata, this.next);
+    this.trusted = false;
   }
 
   /** What there is to commit, with the call that notes its success. */
@@ -92,9 +102,23 @@ export class Position {
 
   private toCommit(): CommittedOffset {
     const { partition, next, last } = this;
-    const metadata = last ? `last=${last.offset},${last.checksum},${last.leaderEpoch}` : null;
-    return { partition, offset: String(next), metadata };
+    return { partition, offset: String(next), metadata: last ? formatMark(last) : null };
   }
+}
+
+/** If Kafka has removed the record before `offset`, any that turns up there is one of another log. */
+export function placeAt(offset: number, before: FetchedRecord | undefined): Place {
+  const mark = before ? markOf(before) : { offset: offset - 1, checksum: 0, leaderEpoch: -1 };
+  return { offset: String(offset), metadata: formatMark(mark) };
+}
+
+function markOf(record: FetchedRecord): Mark {
+  const { offset, leaderEpoch } = record;
+  return { offset: Number(offset), checksum: checksumOf(record), leaderEpoch };
+}
+
+function formatMark({ offset, checksum, leaderEpoch }: Mark): string {
+  return `last=${offset},${checksum},${leaderEpoch}`;
 }
 
 /** An offset that an operator or an earlier release committed has no mark, and is taken on trust. */

@@ -16,6 +16,8 @@ export class ReadState {
   positions: readonly Position[] | undefined;
   /** The partitions whose records wait because the store is down. */
   readonly waitingForStore = new Set<number>();
+  /** The partitions whose records wait for a producer to end its transaction. */
+  readonly waitingForCommit = new Set<number>();
   /** The end of each partition, as the last fetch gave it. */
   readonly ends = new Map<number, number>();
   /** Where each partition that the group has no offset for began, when it was first seen. */
@@ -31,9 +33,15 @@ export class ReadState {
     this.faults.delete(partition);
   }
 
+  noteOpenTransaction(partition: number, isOpen: boolean): void {
+    if (isOpen) this.waitingForCommit.add(partition);
+    else this.waitingForCommit.delete(partition);
+  }
+
   /** Forgets the faults of partitions that another member reads now. */
   assign(positions: readonly Position[]): void {
     this.positions = positions;
+    this.waitingForCommit.clear();
     const own = new Set([WHOLE_TOPIC, ...positions.map(({ partition }) => partition)]);
     for (const partition of this.faults.keys()) {
       if (!own.has(partition)) this.faults.delete(partition);

@@ -1,12 +1,13 @@
 import { chunks } from '../../platform/chunks';
 import { errorMessage, Unavailable } from '../../platform/errors';
 import { REQUEST_TIMEOUT_MS, type Client } from '../client/cluster';
+import type { Fetched } from '../client/decode-fetch';
+import { decodeRecords, type FetchedRecord } from '../client/decode-records';
 import { errorOfCode, type KafkaAnswer } from '../client/errors';
-import { internal, type Fetched, type FetchedRecord } from '../client/kafkajs';
 import { backoff, pause, untilAborted } from '../client/waiting';
 import { faultOf, TopicFault } from './faults';
-import { offsetAt, START } from './offsets';
-import type { Position } from './position';
+import { END, offsetAt, START } from './offsets';
+import type { Place, Position } from './position';
 import type { Loss, ReadState } from './read-state';
 import type { Topic } from './topic';
 import type { Topics } from './topics';
@@ -21,13 +22,11 @@ const FETCH_WAIT_MS = 7000;
 const LONGEST_TRUSTED_BREAK_MS = 1000;
 const LONGEST_BACKOFF_MS = 2000;
 
-const withoutAborted = internal('consumer/filterAbortedMessages');
-
 export interface ReaderOptions {
   topic: Topic;
   topics: Topics;
   /** Where each partition is read from if the group has no offset for it. Else from its start. */
-  firstOffsets?: readonly number[];
+  firstOffsets?: readonly Place[];
   /** Whether to wait for open transactions, and to leave out the records of aborted ones. */
   committedOnly: boolean;
   /**
@@ -117,10 +116,11 @@ export class Reader {
   private async begin(position: Position): Promise<void> {
     const { partition } = position;
     const start = await this.offsetAt(position, START);
-    const wanted = this.options.firstOffsets?.[partition];
-    position.moveTo(Math.max(start, wanted ?? 0));
+    const first = this.options.firstOffsets?.[partition];
+    if (first && Number(first.offset) >= start) position.returnTo(first);
+    else position.moveTo(start);
     // The group may have been kept from its first reading for longer than the retention.
-    const from = wanted ?? this.state.firstStarts.get(partition) ?? start;
+    const from = Number(first?.offset ?? this.state.firstStarts.get(partition) ?? start);
     this.state.firstStarts.delete(partition);
     if (start > from)
       this.options.onLoss({ kind: 'deleted', partition, from, count: start - from });
@@ -143,14 +143,14 @@ export class Reader {
       maxBytes: STORE_LIMIT.bytes,
       topics: [{ topic: topic.name, partitions }],
     };
-    const { errorCode, responses } = await this.client.askBroker(
+    const answer = await this.client.askBroker(
       leader,
       (broker) => broker.fetch(request),
       REQUEST_TIMEOUT_MS,
     );
-    const error = errorOfCode(errorCode);
+    const error = errorOfCode(answer.errorCode);
     if (error) throw error;
-    return responses.flatMap((one) => one.partitions);
+    return answer.partitions;
   }
 
   private async take(position: Position, fetched: Fetched | undefined): Promise<void> {
@@ -159,27 +159,32 @@ export class Reader {
     const error = errorOfCode(fetched.errorCode);
     if (error?.type === 'OFFSET_OUT_OF_RANGE') return this.returnToRange(position, error);
     if (error) throw error;
-    this.state.ends.set(position.partition, Number(fetched.highWatermark));
+    const { highWatermark, lastStableOffset } = fetched;
+    this.state.ends.set(position.partition, highWatermark);
+    const held = lastStableOffset < highWatermark && lastStableOffset <= position.next;
+    this.state.noteOpenTransaction(position.partition, this.options.committedOnly && held);
+    if (await this.endsBefore(position, highWatermark)) return this.readAgain(position);
 
-    const verdict = position.check(fetched.messages);
+    const decoded = await decodeRecords(fetched, position.next);
+    const verdict = position.check(decoded);
     if (verdict === 'cut back') return this.readAgain(position);
     if (verdict === 'unsure') return;
-    const isNew = ({ offset }: FetchedRecord): boolean => Number(offset) >= position.next;
-    const messages = fetched.messages.filter(isNew);
-    const kept = withoutAborted({ ...fetched, messages });
-    const records = kept.filter(({ isControlRecord }) => !isControlRecord);
+    const unread = decoded.records.filter(({ offset }) => Number(offset) >= position.next);
+    const records = unread.filter(({ isData }) => isData);
     for (const run of chunks(records, STORE_LIMIT, ({ value }) => value?.length ?? 0)) {
       if (!(await this.store(position.partition, run))) return;
       const stored = run.at(-1);
       if (stored) position.pass(stored);
     }
 
-    const last = fetched.messages.at(-1);
-    if (!last) return;
-    if (isNew(last)) position.pass(last);
-    // Compaction may have removed the records at the end of the last batch.
-    const { firstOffset, lastOffsetDelta } = last.batchContext;
-    position.next = Math.max(position.next, Number(firstOffset) + lastOffsetDelta + 1);
+    const last = unread.at(-1);
+    if (last) position.pass(last);
+    position.next = Math.max(position.next, decoded.next);
+  }
+
+  /** A new leader's high watermark lags for a moment, and it tells no end until that is over. */
+  private async endsBefore(position: Position, highWatermark: number): Promise<boolean> {
+    return highWatermark < position.next && (await this.offsetAt(position, END)) < position.next;
   }
 
   /** False if the partition is given up first. */
@@ -218,10 +223,15 @@ export class Reader {
     } else throw error;
   }
 
-  /** Nothing tells where the old log and the new one part, so the whole of it is read. */
+  /** Nothing tells where the old log and the new one part, so all is read that was wanted at first. */
   private async readAgain(position: Position): Promise<void> {
     const { partition, next } = position;
-    position.moveTo(await this.offsetAt(position, START));
+    const start = await this.offsetAt(position, START);
+    const first = this.options.firstOffsets?.[partition];
+    // If the log differs there too, this is called again, and goes to the start.
+    const offset = Number(first?.offset);
+    if (first?.metadata && start < offset && offset < next) position.returnTo(first);
+    else position.moveTo(start);
     this.options.onLoss({ kind: 'cut back', partition, from: next });
   }
 

@@ -6,7 +6,6 @@ import type { Topic } from './topic';
 
 const STALL_MS = 30_000;
 const STORE_WAIT_MS = 5000;
-const STORE_DOWN = 'Bring PostgreSQL back; the log says why it takes no events.';
 
 /** Why the topic takes no writes, or may lose those that it has taken. */
 export function risksOfTopic(topic: Topic, brokers: number): Risk[] {
@@ -78,10 +77,7 @@ export function risksOfReading(reading: {
     risks.push({
       code: 'kafka_topic_stalled',
       message: `The reading of the topic ${topic.name} does not move. ${waiting}`,
-      remedy:
-        state.waitingForStore.size > 0
-          ? STORE_DOWN
-          : `See with kafka-consumer-groups which member of the group ${groupId} holds its partitions. Read that instance's /admin/ready, or stop it if it is another program.`,
+      remedy: remedyForStall(state, groupId),
       since: new Date(Date.now() - stuckMs),
     });
   }
@@ -95,6 +91,14 @@ export function risksOfReading(reading: {
     });
   }
   return risks;
+}
+
+function remedyForStall({ waitingForStore, waitingForCommit }: ReadState, groupId: string): string {
+  if (waitingForStore.size > 0)
+    return 'Bring PostgreSQL back; the log says why it takes no events.';
+  return waitingForCommit.size > 0
+    ? 'A producer has left a transaction open. Have it end that, or abort it with kafka-transactions.'
+    : `See with kafka-consumer-groups which member of the group ${groupId} holds its partitions. Read that instance's /admin/ready, or stop it if it is another program.`;
 }
 
 function nearLimit({ settings }: Topic, { ageing }: Backlog, stuck: boolean): string | undefined {
