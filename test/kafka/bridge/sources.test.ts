@@ -79,22 +79,23 @@ describeKafka('a source', (brokers) => {
     const path = await addSource(tenant, type, topic, { payloadPath: 'data.new' });
     const wrapped = (payload: string) => `{"new":1,"data":{"old":{},"new":${payload}}}`;
     const bad = ['{"data":', '{"data":{}}', Buffer.from([0xc3]), wrapped('{"m":2}')];
-    await write(topic, wrapped('{ "n": 1.0 }'), ...bad, wrapped('"{\\"n\\":3}"'));
+    await write(topic, wrapped('{ "n": 1.0 }'), ...bad, wrapped('"{\\"n\\":3}"'), null);
 
     expect(await texts(2)).toEqual(['{ "n": 1.0 }', '{"n":3}']);
-    await untilSource(tenant, path, { state: 'reading', lag: 0, quarantined: 4 });
+    await untilSource(tenant, path, { state: 'reading', lag: 0, quarantined: 5 });
     const { records } = await bodyOf(tenant.get(`${path}/quarantine`));
     expect(records).toMatchObject([
       { partition: 0, offset: 1, reason: expect.stringContaining('cannot be read as JSON') },
       { offset: 2, reason: 'it has no data.new' },
       { offset: 3, reason: expect.stringContaining('UTF-8') },
       { offset: 4, reason: expect.stringContaining(`the schema of ${type}`) },
+      { offset: 6, reason: 'it has no value, and so no data.new' },
     ]);
 
     await registerType(tenant, { schema: { type: 'object' } }, type);
     expect(await bodyOf(tenant.post(`${path}/quarantine/retry`))).toEqual({ count: 1 });
     expect((await texts(3)).at(-1)).toBe('{"m":2}');
-    expect(await bodyOf(tenant.delete(`${path}/quarantine`))).toEqual({ count: 3 });
+    expect(await bodyOf(tenant.delete(`${path}/quarantine`))).toEqual({ count: 4 });
   });
 
   test('makes one event of each record, although it is deleted and reads all again', async () => {
@@ -190,6 +191,14 @@ describeKafka('a source', (brokers) => {
     await eventually(async () =>
       expect((await first.database.query('select from sources')).rows).toEqual([]),
     );
+  });
+
+  test('keeps its event type from being deleted, as a publisher does', async () => {
+    const { tenant, topic, type } = await bridgeScene(service, kafka);
+    await addSource(tenant, type, topic);
+    await tenant.delete(`/pubsub/event-types/${type}`).expect(400, /still has publishers/);
+    await purge(tenant);
+    await service.tenant().delete(`/pubsub/event-types/${type}`).expect(204);
   });
 
   test.each([
