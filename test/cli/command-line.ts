@@ -1,8 +1,8 @@
-import type { Postrider } from '../support';
-import { startSource, type RunOptions } from './run';
+import { BUILT_MAIN, type Postrider } from '../support';
+import { start, type RunOptions } from './run';
 
 export function startCommand(args: string[], options?: RunOptions) {
-  return startSource('server/src/cli/main.ts', args, options);
+  return start(process.execPath, [BUILT_MAIN, ...args], options);
 }
 
 /** The command line, aimed at one tenant of one service. */

@@ -11,12 +11,16 @@ export interface TestDatabase {
   connect(): Promise<{ query: TestDatabase['query']; close(): Promise<void> }>;
 }
 
-/** A new, empty database on the PostgreSQL of this run. */
-export async function createDatabase(): Promise<TestDatabase> {
+/** A database of the run's own server, with Postrider's tables and nothing in them. */
+export const MIGRATED = 'migrated';
+
+/** A new database on the PostgreSQL of this run. Copying the tables is quicker than migrating. */
+export async function createDatabase({ migrated = false } = {}): Promise<TestDatabase> {
   const server = process.env.TEST_POSTGRES_URL;
   if (!server) throw new Error('The global setup has not run: start the tests with npm test');
   const name = `test_${randomBytes(6).toString('hex')}`;
-  await query(server, `CREATE DATABASE ${name}`);
+  const copies = migrated && server === process.env.TEST_POSTGRES_WITH_MIGRATED;
+  await query(server, `CREATE DATABASE ${name} TEMPLATE ${copies ? MIGRATED : 'DEFAULT'}`);
   stopLater(async () => void (await query(server, `DROP DATABASE ${name} WITH (FORCE)`)));
 
   const url = Object.assign(new URL(server), { pathname: name }).href;

@@ -6,6 +6,7 @@ export { freePort } from './kafka/ports';
 export { listen } from './listen';
 export * from './pipeline';
 export {
+  BUILT_MAIN,
   PROJECT_ROOT,
   spawnPostrider,
   startPostrider,

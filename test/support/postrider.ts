@@ -51,6 +51,9 @@ export interface PostriderProcess extends Postrider {
   kill(signal?: NodeJS.Signals): void;
 }
 
+/** The global setup has built it. It starts in a third of the time that the source takes. */
+export const BUILT_MAIN = join(PROJECT_ROOT, 'dist/server/src/cli/main.js');
+
 /** A service in this process. */
 export async function startPostrider(options: PostriderOptions = {}): Promise<Postrider> {
   const { database, env } = await prepare(options);
@@ -74,7 +77,7 @@ export async function startPostrider(options: PostriderOptions = {}): Promise<Po
 export async function spawnPostrider(options: SpawnOptions = {}): Promise<PostriderProcess> {
   const { database, env } = await prepare(options);
   const nodeOptions = [options.nodeOptions ?? []].flat().flatMap((option) => option.split(' '));
-  const program = options.program ?? ['--require', 'tsx/cjs', 'server/src/cli/main.ts'];
+  const program = options.program ?? BUILT_MAIN;
   const child = spawn(process.execPath, [nodeOptions, program, 'serve'].flat(), {
     cwd: PROJECT_ROOT,
     env: { PATH: process.env.PATH, ...env },
@@ -120,7 +123,9 @@ export async function spawnPostrider(options: SpawnOptions = {}): Promise<Postri
 }
 
 async function prepare(options: PostriderOptions): Promise<{ database: TestDatabase; env: Env }> {
-  const database = options.database ?? (await createDatabase());
+  // The last release must make its own tables.
+  const database =
+    options.database ?? (await createDatabase({ migrated: !('program' in options) }));
   // The last release does not work behind a pooler.
   const pooler = 'program' in options ? undefined : pooling.pooler;
   const env: Env = {
