@@ -49,12 +49,11 @@ function feedsBackedUpQueue(
   { registry, dispatcher }: Parts,
   events: readonly AcceptedEvent[],
 ): boolean {
-  return events.some(({ tenant, eventType }) =>
-    registry
-      .cached(tenant)
-      ?.subscribersOf(eventType)
-      .some(({ pk }) => dispatcher.isBackedUp(pk)),
+  // Events of one type share their list, which may have thousands of subscriptions.
+  const lists = new Set(
+    events.map(({ tenant, eventType }) => registry.cached(tenant)?.subscribersOf(eventType)),
   );
+  return [...lists].some((list) => list?.some(({ pk }) => dispatcher.isBackedUp(pk)));
 }
 
 /**
