@@ -26,9 +26,9 @@ const SEQUENCES = `
     select from pg_depend where classid = 'pg_class'::regclass and objid = seqrelid and deptype in ('a', 'i'))
   order by relname`;
 
+// Compression is left out, because it depends on how the server was built.
 const COLUMNS = `
   select attnum as position, concat_ws(' ', quote_ident(attname), format_type(atttypid, atttypmod),
-    'COMPRESSION ' || case attcompression when 'l' then 'lz4' when 'p' then 'pglz' end,
     case when attcollation <> typcollation then 'COLLATE ' || attcollation::regcollation end,
     case
       when attidentity = 'a' then 'GENERATED ALWAYS AS IDENTITY'
