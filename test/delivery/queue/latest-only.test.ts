@@ -38,11 +38,17 @@ describeTransports('a latestOnly subscription', (transport) => {
     expect(textsOf(subscriber.received).sort()).toEqual(['a3', 'b1', 'x', 'y']);
   });
 
-  test('never has an event in flight overtaken', async () => {
+  test.each([
+    [false, false],
+    [false, true],
+    [true, false],
+  ])('never has an event in flight overtaken (ordered: %s, then %s)', async (ordered, later) => {
     const held = gate();
-    const { tenant, subscriber } = await subscribed(service, { latestOnly: true }, held.answer);
+    const options = { latestOnly: true, ordered };
+    const { tenant, subscriber, path } = await subscribed(service, options, held.answer);
     const first = await tenant.publish('LOAN', '1', { orderingKey: 'a' });
     await subscriber.waitFor(1);
+    await bodyOf(tenant.patch(path).send({ ordered: later }));
     const second = await tenant.publish('LOAN', '2', { orderingKey: 'a' });
     const third = await tenant.publish('LOAN', '3', { orderingKey: 'a' });
     await untilStatus(tenant, second, 'superseded');
