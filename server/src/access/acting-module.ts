@@ -10,3 +10,9 @@ export function actingModule(caller: Caller, moduleId: string): string {
   }
   return name;
 }
+
+/** For what belongs to no module. The reason ends the message. */
+export function refuseModuleKey({ moduleName }: Caller, reason: string): void {
+  if (moduleName === undefined) return;
+  throw new Refusal(403, `This key acts for ${moduleName} only, and ${reason}`);
+}

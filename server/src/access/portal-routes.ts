@@ -1,9 +1,10 @@
 import { Type, type Static } from '@sinclair/typebox';
 import { Duration, EventTypePattern, Fields, milliseconds, Timestamp } from '../http/fields';
-import { routesOf, type RouteRequest } from '../http/route';
+import { routesOf } from '../http/route';
 import type { Config } from '../platform/config/config';
 import { formatDate } from '../platform/dates';
 import { invalid, Refusal, type Violation } from '../platform/errors';
+import { refuseModuleKey } from './acting-module';
 import { portalPermissions } from './portal';
 import type { Tokens } from './tokens';
 
@@ -53,6 +54,8 @@ export const CurrentLink = Fields(
 );
 export type CurrentLink = Static<typeof CurrentLink>;
 
+const NO_MODULE = 'a portal reaches subscriptions that belong to no module';
+
 const route = routesOf<PortalServices>();
 
 export const portalLinkRoutes = [
@@ -67,7 +70,7 @@ export const portalLinkRoutes = [
     status: 201,
     answer: Link,
     async handle({ tenant, caller, body, headers }, { config, tokens, registry }) {
-      refuseModuleKey(caller);
+      refuseModuleKey(caller, NO_MODULE);
       const { expiresIn = '1h', eventTypes, readOnly = false } = body;
       const lifetimeMs = milliseconds(expiresIn);
       if (lifetimeMs < 1000 || lifetimeMs > LONGEST_MS) {
@@ -114,7 +117,7 @@ export const portalLinkRoutes = [
     permission: 'pubsub.portal-links.delete',
     status: 204,
     async handle({ tenant, caller }, { tokens }) {
-      refuseModuleKey(caller);
+      refuseModuleKey(caller, NO_MODULE);
       await tokens.endPortalLinks(tenant);
     },
   }),
@@ -127,10 +130,4 @@ function checkOffer(eventTypes: string[], catalogue: KnownTypes): void {
     .slice(0, 10)
     .map(([index, name]) => catalogue.unknownType(`eventTypes[${index}]`, name));
   if (violations.length > 0) throw invalid(...violations);
-}
-
-function refuseModuleKey({ moduleName }: RouteRequest['caller']): void {
-  if (moduleName === undefined) return;
-  const reason = 'a portal reaches subscriptions that belong to no module';
-  throw new Refusal(403, `This key acts for ${moduleName} only, and ${reason}`);
 }

@@ -129,9 +129,11 @@ async function releaseBatch({ database, dispatcher }: Parts, tenant: Tenant): Pr
 
 /** The first of these events, as many as one turn takes. */
 async function route(database: Database, tenant: Tenant, due: DueEvent[]): Promise<RoutedEvent[]> {
-  const filtered = due.filter(({ eventType }) =>
-    tenant.subscribersOf(eventType).some(({ filter }) => filter),
+  const types = [...new Set(due.map(({ eventType }) => eventType))];
+  const withFilter = new Set(
+    types.filter((type) => tenant.subscribersOf(type).some(({ filter }) => filter)),
   );
+  const filtered = due.filter(({ eventType }) => withFilter.has(eventType));
   const payloads = await readPayloads(database, filtered);
   const routed: RoutedEvent[] = [];
   let deliveries = 0;

@@ -1,7 +1,7 @@
 import { Fields, Uuid } from '../http/fields';
 import type { Caller, RouteRequest } from '../http/route';
 import { Refusal } from '../platform/errors';
-import { actingModule } from '../access/acting-module';
+import { actingModule, refuseModuleKey } from '../access/acting-module';
 import { isInPortal } from './portal-rules';
 import type { Registry } from './registry';
 import { isStandalone } from './subscription-rows';
@@ -34,7 +34,7 @@ export async function findSubscription(
   const wanted = id.toLowerCase();
   const subscription = all.find((one) => one.id === wanted);
   if (!subscription || (caller.portal && !isInPortal(subscription))) throw unknownSubscription(id);
-  if (isStandalone(subscription)) refuseModuleKey(caller);
+  if (isStandalone(subscription)) checkMayManageStandalone(caller);
   actingModule(caller, subscription.moduleId);
   return subscription;
 }
@@ -44,10 +44,6 @@ export function unknownSubscription(id: string): Refusal {
 }
 
 /** A subscription without a module is out of reach for a key that acts for one. */
-export function refuseModuleKey({ moduleName }: Caller): void {
-  if (moduleName === undefined) return;
-  throw new Refusal(
-    403,
-    `This key acts for ${moduleName} only: a subscription without a module takes a key without a moduleId`,
-  );
+export function checkMayManageStandalone(caller: Caller): void {
+  refuseModuleKey(caller, 'a subscription without a module takes a key without a moduleId');
 }

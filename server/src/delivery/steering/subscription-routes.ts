@@ -28,7 +28,7 @@ import { ReplayRequest } from './schemas';
 import {
   findSubscription,
   ONE_SUBSCRIPTION,
-  refuseModuleKey,
+  checkMayManageStandalone,
   unknownSubscription,
   visibleSubscriptions,
 } from '../../registry/subscription-lookup';
@@ -90,7 +90,7 @@ export const subscriptionRoutes = [
     refusals: { 409: 'The Idempotency-Key was used for another request' },
     async handle(request, services) {
       const { caller, body, headers } = request;
-      refuseModuleKey(caller);
+      checkMayManageStandalone(caller);
       if (body.topic) checkTopic(services.config, request, body.topic);
       const id = await createSubscription(services, request, body, readIdempotencyKey(headers));
       const subscription = await findSubscription(request, services.registry, id);

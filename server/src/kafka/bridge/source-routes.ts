@@ -1,3 +1,4 @@
+import { refuseModuleKey } from '../../access/acting-module';
 import { checkTopic } from '../../access/topic-policy';
 import { CountAnswer, Fields, PageQuery, Uuid } from '../../http/fields';
 import { routesOf, type RouteRequest } from '../../http/route';
@@ -173,9 +174,8 @@ async function sourceOf(
 }
 
 async function sourceToChange(request: OfSource, services: SourceServices): Promise<rows.Source> {
-  const { moduleName } = request.caller;
-  if (moduleName === undefined) return sourceOf(request, services);
-  throw new Refusal(403, `This key acts for ${moduleName} only, and a source belongs to no module`);
+  refuseModuleKey(request.caller, 'a source belongs to no module');
+  return sourceOf(request, services);
 }
 
 /** The first two would be taken for names, and every record would be quarantined. */

@@ -9,6 +9,7 @@ import {
   Timestamp,
   Uuid,
 } from '../../http/fields';
+import { TopicName } from '../../registry/schemas';
 
 const PayloadPath = Type.String({
   ...Text(256, 1),
@@ -18,7 +19,7 @@ const From = OneOf('latest', 'earliest');
 
 export const NewSource = Fields(
   {
-    topic: Text(249, 1),
+    topic: TopicName,
     eventType: EventTypeName,
     payloadPath: Type.Optional(PayloadPath),
     from: Type.Optional(From),
