@@ -21,6 +21,7 @@ import * as batches from './020-batches';
 import * as sources from './021-sources';
 import * as compression from './022-compression';
 import * as outdatedFollowers from './023-outdated-followers';
+import * as settledLanes from './024-settled-lanes';
 
 export interface Migration {
   name: string;
@@ -56,4 +57,5 @@ export const MIGRATIONS: readonly Migration[] = [
   { name: '021-sources', up: sources.up },
   { name: '022-compression', up: compression.up },
   { name: '023-outdated-followers', up: outdatedFollowers.up },
+  { name: '024-settled-lanes', up: settledLanes.up },
 ];

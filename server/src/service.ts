@@ -223,11 +223,7 @@ function startDelivery(
   const topicWriter = new Destinations(base);
   shutdown.add(() => topicWriter.close());
   const sender = new Sender({ ...base, systemUser, topicWriter });
-  const recorder: Recorder = new Recorder({
-    ...base,
-    expect: (pk, afterMs) => dispatcher.wake(pk, afterMs),
-    expectAfter: (subscriptions, statement) => dispatcher.wakeAfter(subscriptions, statement),
-  });
+  const recorder: Recorder = new Recorder({ ...base, dispatcher: () => dispatcher });
   const pulls = new Pulls({ ...base, leases, finder, recorder });
   const dispatcher: Dispatcher = new Dispatcher({
     ...base,

@@ -1,3 +1,4 @@
+import { headIsBeingSent } from '../delivery/queue/lanes';
 import { inView } from './trace-view';
 
 // A delivery has no row of its own once it is finished, so its state is put together from the tables
@@ -50,12 +51,6 @@ export const DELIVERY_STATE = `
     end as status
   ) as state`;
 
-/** A delivery that went in a batch behind the head of its lane has no lease time of its own. */
-const HEAD_IS_BEING_SENT = `exists (
-  select from deliveries as head
-  where head.lane = d.lane and (head.due_at is null) = (select false)
-    and head.claim is not null and coalesce(head.due_at > now(), false) offset 0)`;
-
 const LOGIN_FAILS =
   'exists (select from login_waits where subscription_pk = s.pk and expires_at > now())';
 
@@ -64,7 +59,7 @@ export const WAITING = `
   case
     when d.pk is null then null
     when d.claim is not null and d.due_at > now() then 'answer'
-    when d.claim is not null and d.due_at is null and ${HEAD_IS_BEING_SENT} then 'answer'
+    when d.claim is not null and d.due_at is null and ${headIsBeingSent('d')} then 'answer'
     when s.state <> 'active' then 'resume'
     when d.due_at <= now() and ${LOGIN_FAILS} then 'login'
     when exists (select from circuits where subscription_pk = s.pk and probe_at is not null) then 'circuit'

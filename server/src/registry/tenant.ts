@@ -1,4 +1,5 @@
 import type { SettingValues } from '../platform/config/settings';
+import { groupBy } from '../platform/group-by';
 import { resolveCallback, type Target } from './callback';
 import { matchesAnyEventType } from './event-type-patterns';
 import { FilterIndex } from './filter-index';
@@ -54,6 +55,7 @@ export class Tenant {
   // These are made when first needed, since most of many tenants are idle.
   private rights: ReadonlySet<string> | undefined;
   private subscribers: Map<string, Subscription[]> | undefined;
+  private modules: Map<string, Subscription[]> | undefined;
   private indexes: WeakMap<readonly Subscription[], FilterIndex<Subscription>> | undefined;
 
   /** It takes over the subscriptions of the previous revision that the update leaves as they are. */
@@ -80,6 +82,11 @@ export class Tenant {
         .map((publisher) => `${publisher.eventType} ${publisher.moduleName}`),
     );
     return this.rights.has(`${eventType} ${moduleName}`);
+  }
+
+  subscriptionsOf(moduleName: string): readonly Subscription[] {
+    this.modules ??= groupBy(this.subscriptions, (one) => one.moduleName);
+    return this.modules.get(moduleName) ?? [];
   }
 
   /** The subscriptions that match the type, whatever their state and filter. */

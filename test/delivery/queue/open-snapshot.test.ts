@@ -147,9 +147,9 @@ test('the floors of idle lanes are forgotten, and a lane without its floor keeps
   await tenant.publishAll(texts.map((text) => tenant.event('LOAN', text)));
   await first.stop();
   const lanes = async () => (await database.query('select lane::text from lane_floors')).rows;
-  expect(await lanes()).toHaveLength(1);
   await database.query(`
-    update lane_floors set written_at = now() - interval '11 minutes';
+    insert into lane_floors select lane, false, now() - interval '11 minutes', min(event_pk)
+    from deliveries group by lane;
     insert into lane_floors select n, false, now() - interval '1 hour', 1 from generate_series(1, 11000) as n;
     insert into lane_floors values (0, false, now() - interval '5 minutes', 1)`);
 

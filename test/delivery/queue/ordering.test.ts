@@ -108,6 +108,21 @@ describeTransports('ordered delivery', (transport) => {
   });
 });
 
+test('keys that are never idle leave room for another', async () => {
+  const options = { ordered: true, concurrency: 1, rateLimit: 200 };
+  const { tenant, subscriber } = await subscribed(await startPostrider(), options, 204);
+  // More keys than the queue holds at this rate, and each with more events than the test waits for.
+  const busy = Array.from({ length: 12_000 }, (_, n) =>
+    tenant.event('LOAN', 'busy', { orderingKey: `key${n % 60}` }),
+  );
+  for (let from = 0; from < busy.length; from += 1000)
+    await tenant.publishAll(busy.slice(from, from + 1000));
+  const [late] = await publishKeyed(tenant, 'late');
+  const before = subscriber.received.length;
+  await untilStatus(tenant, late, 'delivered');
+  expect(textsOf(subscriber.received).indexOf('late') - before).toBeLessThan(200);
+});
+
 test('a key stuck behind a retry, with 100,000 events waiting, holds up no other key', async () => {
   const service = await startPostrider({ env: { LOG_LEVEL: 'info' } });
   const options = { ordered: true, retrySchedule: ['1h'] };

@@ -44,6 +44,22 @@ test('a plan made for an emptied queue still finds deliveries by their key', asy
   expect(plan.match(/using deliveries_\w+/g)).toEqual(['using deliveries_pkey']);
 });
 
+test('so does the plan that claims successors, which it finds by their lane', async () => {
+  const database = await emptiedQueue();
+  let plan = '';
+  const explain = async (statement, values) => {
+    plan = JSON.stringify(await database.query(`explain ${statement.text}`, values));
+    return [];
+  };
+  await recordDelivered({ query: explain }, [delivered], { subscriptions: [], largest: 1 });
+  expect(plan.match(/(using|Scan on) deliveries\w*/g)?.sort()).toEqual([
+    'Scan on deliveries',
+    'using deliveries_by_lane',
+    'using deliveries_pkey',
+  ]);
+  expect(plan).toContain('Tid Scan on deliveries');
+});
+
 test('the check for lapsed pulls does not read the other deliveries', async () => {
   const database = await emptiedQueue();
   let plan = '';

@@ -1,3 +1,4 @@
+import { groupBy } from '../../platform/group-by';
 import type { Claim } from '../queue/claim';
 import type { Follower } from '../queue/followers';
 import { BATCH_BYTES, ENVELOPE_BYTES } from './batch-body';
@@ -71,11 +72,5 @@ export function lineUp({ claims, followers }: BatchPlan, claimed: readonly Claim
 }
 
 function byHead(followers: readonly Follower[]): Map<number, Follower[]> {
-  const lanes = new Map<number, Follower[]>();
-  for (const follower of followers) {
-    const lane = lanes.get(follower.headPk);
-    if (lane) lane.push(follower);
-    else lanes.set(follower.headPk, [follower]);
-  }
-  return lanes;
+  return groupBy(followers, ({ headPk }) => headPk);
 }

@@ -1,4 +1,4 @@
-import type { Database, Queryable } from '../../platform/database/database';
+import type { Database } from '../../platform/database/database';
 import type { Logger } from '../../platform/runtime/logger';
 import { Loop } from '../../platform/runtime/loop';
 import { Turns } from '../../platform/runtime/turns';
@@ -17,14 +17,14 @@ interface Parts {
 type Demands = Map<SendQueue, Demand>;
 
 /** For one statement. Each queue's last delivery may go beyond the bytes, so queues are limited too. */
-const CLAIM_LIMIT = { deliveries: 2000, queues: 64, bytes: 8 * 1024 * 1024 };
+export const CLAIM_LIMIT = { deliveries: 2000, queues: 64, bytes: 8 * 1024 * 1024 };
 
 /** Claims due deliveries for the send queues that have room, several queues in one statement. */
 export class Claimer {
   private readonly waiting = new Set<SendQueue>();
   /** The same queues, with their tenants taking turns. */
   private readonly turns = new Turns<SendQueue>();
-  /** A queue is in one statement at a time, or its room would be filled twice. */
+  /** Those in the running statement. Their room is known again only when it has ended. */
   private readonly beingServed = new Set<SendQueue>();
   private readonly loop: Loop;
 
@@ -48,59 +48,28 @@ export class Claimer {
     this.loop.runSoon();
   }
 
-  /**
-   * Runs a statement that may make deliveries of these queues due, and claims those in the same round
-   * trip and commit. The statement must be safe to repeat: if the two fail, it is run again alone.
-   */
-  async claimAfter<T>(
-    queues: readonly SendQueue[],
-    statement: (database: Queryable) => Promise<T>,
-  ): Promise<T> {
-    const { database, leases } = this.parts;
-    for (const queue of queues) queue.due = true;
-    const untried = [...queues];
-    const demands = this.gather(() => untried.shift());
-    const alone = (): Promise<T> =>
-      statement(database).finally(() => queues.forEach((queue) => queue.wake()));
-    if (demands.size === 0) return alone();
-
-    const both = database.pipeline((transaction) =>
-      Promise.all([
-        statement(transaction),
-        claimDeliveries(transaction, [...demands.values()], leases.mayTakeOver()),
-      ]),
-    );
-    try {
-      await this.serve(demands, async () => (await both)[1]);
-    } catch {
-      return alone();
-    }
-    for (const queue of queues) if (!demands.has(queue)) queue.wake();
-    return (await both)[0];
-  }
-
   /** One statement serves the queues that have waited longest. */
   private async claimInTurn(): Promise<boolean> {
     const { database, leases } = this.parts;
-    const demands = this.gather(() => {
-      const queue = this.turns.shift();
-      if (queue) this.waiting.delete(queue);
-      return queue;
-    });
+    const demands = this.gather();
     if (demands.size === 0) return false;
-    await this.serve(demands, () =>
-      claimDeliveries(database, [...demands.values()], leases.mayTakeOver()),
-    );
+    const claims = await claimDeliveries(
+      database,
+      [...demands.values()],
+      leases.mayTakeOver(),
+    ).finally(() => this.beingServed.clear());
+    this.serve(demands, claims);
     return this.waiting.size > 0;
   }
 
-  private gather(next: () => SendQueue | undefined): Demands {
+  private gather(): Demands {
     const demands: Demands = new Map();
     let count = 0;
     while (count <= CLAIM_LIMIT.deliveries && demands.size < CLAIM_LIMIT.queues) {
-      const queue = next();
+      const queue = this.turns.shift();
       if (!queue) break;
-      const demand = this.beingServed.has(queue) ? undefined : queue.demand();
+      this.waiting.delete(queue);
+      const demand = queue.demand();
       if (!demand) continue;
       // Cleared before the statement, so that a wake during it is not lost.
       queue.due = false;
@@ -115,10 +84,7 @@ export class Claimer {
   }
 
   /** Hands the claims to their queues, and notes which of those have more waiting in the database. */
-  private async serve(demands: Demands, claim: () => Promise<Claim[]>): Promise<void> {
-    const claims = await claim().finally(() => {
-      for (const queue of demands.keys()) this.beingServed.delete(queue);
-    });
+  private serve(demands: Demands, claims: Claim[]): void {
     const byPk = new Map([...demands.values()].map((demand) => [demand.subscription.pk, demand]));
     for (const { subscriptionPk, payload } of claims) {
       const demand = byPk.get(subscriptionPk);

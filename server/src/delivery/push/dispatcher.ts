@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Database, Queryable } from '../../platform/database/database';
+import type { Database } from '../../platform/database/database';
 import { errorMessage, Unavailable } from '../../platform/errors';
 import type { Logger } from '../../platform/runtime/logger';
 import { Loop } from '../../platform/runtime/loop';
@@ -8,7 +8,7 @@ import type { Tracer } from '../../platform/tracing/tracer';
 import type { Registry } from '../../registry/registry';
 import type { Subscription } from '../../registry/tenant';
 import { traceAttempts } from './attempt-spans';
-import { Claimer } from './claimer';
+import { CLAIM_LIMIT, Claimer } from './claimer';
 import { LoginWaits } from './login-waits';
 import { MemoryBudget } from './memory-budget';
 import type { Claim, Outcomes } from '../queue/claim';
@@ -16,6 +16,7 @@ import { claimProbe } from '../queue/claim-deliveries';
 import type { DueFinder } from '../queue/find-due';
 import { claimFollowers, findFollowers } from '../queue/followers';
 import type { Leases } from '../queue/leases';
+import type { SuccessorRoom } from '../queue/successors';
 import { SendQueue, type SendQueueParts } from './send-queue';
 import type { Recorder } from './recorder';
 import type { Sender } from './sender';
@@ -135,19 +136,18 @@ export class Dispatcher {
     queue.wake();
   }
 
-  /** Runs a statement that may make deliveries of these subscriptions due, and sees to those at once. */
-  async wakeAfter<T>(
-    subscriptions: readonly Subscription[],
-    statement: (database: Queryable) => Promise<T>,
-  ): Promise<T> {
-    // A batch's gatherer has to be woken too, and a long poll is no queue of ours.
-    const others = subscriptions.filter(({ mode, batch }) => mode === 'pull' || batch);
-    const queues = subscriptions.flatMap((one) =>
-      others.includes(one) ? [] : (this.queueOf(one.pk) ?? []),
-    );
-    const result = await this.claimer.claimAfter(queues, statement);
-    for (const { pk } of others) this.wake(pk);
-    return result;
+  /** Which of these subscriptions can take the successors of so many ordered deliveries. */
+  roomForSuccessors(candidates: readonly Subscription[], count: number): SuccessorRoom {
+    const subscriptions: Subscription[] = [];
+    let bytes = CLAIM_LIMIT.bytes;
+    for (const { pk } of candidates) {
+      const queue = this.queueOf(pk);
+      const spare = queue?.spareBytes() ?? 0;
+      if (!queue || spare <= 0) continue;
+      subscriptions.push(queue.subscription);
+      bytes = Math.min(bytes, spare);
+    }
+    return { subscriptions, largest: Math.floor(bytes / count) };
   }
 
   private queueOf(subscriptionPk: number): SendQueue | undefined {

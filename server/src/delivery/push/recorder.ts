@@ -1,5 +1,5 @@
 import { Batcher } from '../../platform/runtime/batcher';
-import type { Database, Queryable } from '../../platform/database/database';
+import type { Database } from '../../platform/database/database';
 import { isMendable } from '../../platform/database/error-kinds';
 import { errorMessage, Unavailable } from '../../platform/errors';
 import type { Logger } from '../../platform/runtime/logger';
@@ -8,8 +8,15 @@ import { NOTICES } from '../../registry/event-type-patterns';
 import type { Registry } from '../../registry/registry';
 import type { Subscription } from '../../registry/tenant';
 import { Breaker, type Streak } from './breaker';
-import { readySince, type FailedOutcome, type Outcome, type Outcomes } from '../queue/claim';
+import {
+  readySince,
+  type Claim,
+  type FailedOutcome,
+  type Outcome,
+  type Outcomes,
+} from '../queue/claim';
 import { recordDelivered, recordFailed, type JudgedFailure } from '../queue/record-attempts';
+import type { SuccessorRoom } from '../queue/successors';
 import { supersedeOutdated } from '../queue/supersede';
 import { judgeFailure, standsForRequest, type CircuitState } from './retry';
 
@@ -18,20 +25,20 @@ export interface RecorderParts {
   registry: Registry;
   metrics: Metrics;
   logger: Logger;
-  /** A delivery of this subscription becomes due after that long. */
-  expect: (subscriptionPk: number, waitMs: number) => void;
-  /** Runs a statement after which deliveries of these subscriptions may be due. */
-  expectAfter: <T>(
-    subscriptions: Subscription[],
-    statement: (database: Queryable) => Promise<T>,
-  ) => Promise<T>;
+  /** Takes what a record makes due. It is made after the recorder, so it is asked for when needed. */
+  dispatcher: () => NextDeliveries;
+}
+
+export interface NextDeliveries {
+  /** A delivery of this subscription becomes due, now or after a wait. */
+  wake(subscriptionPk: number, afterMs?: number): void;
+  roomForSuccessors(candidates: readonly Subscription[], count: number): SuccessorRoom;
+  take(claims: Claim[]): void;
 }
 
 const BATCH = 500;
 /** Fewer, because each failure may open a circuit, which takes a transaction of its own. */
 const BATCH_OF_FAILURES = 50;
-/** So few ordering keys wait on round trips. With more, it is faster to claim beside the next record. */
-const FEW = 16;
 const NO_FAILURES: CircuitState = { open: false, failedEventPks: [] };
 
 /** The last step of the pipeline: writes outcomes down in batches, and acts on the failures. */
@@ -83,20 +90,19 @@ export class Recorder {
    */
   private nextInLane(outcomes: Outcome[]): Subscription[] {
     const ordered = outcomes.filter(({ delivery }) => delivery.ordered);
-    const sharing = [...new Set(ordered.map((outcome) => this.subscriptionOf(outcome)))].flatMap(
-      (own) =>
-        own?.tenant.subscriptions.filter(({ moduleName }) => moduleName === own.moduleName) ?? [],
-    );
-    return [...new Set(sharing)];
+    const own = [...new Set(ordered.map((outcome) => this.subscriptionOf(outcome)))];
+    return [...new Set(own.flatMap((one) => one?.tenant.subscriptionsOf(one.moduleName) ?? []))];
   }
 
+  /** Gives the pks of the subscriptions that had been failing. */
   private async recordAndGoOn(successes: Outcome[]): Promise<number[]> {
-    const { database, expect, expectAfter } = this.parts;
+    const dispatcher = this.parts.dispatcher();
     const next = this.nextInLane(successes);
-    if (next.length > 0 && successes.length <= FEW)
-      return expectAfter(next, (transaction) => recordDelivered(transaction, successes));
-    const wereFailing = await recordDelivered(database, successes);
-    for (const { pk } of next) expect(pk, 0);
+    const ordered = successes.filter(({ delivery }) => delivery.ordered).length;
+    const room = ordered > 0 ? dispatcher.roomForSuccessors(next, ordered) : undefined;
+    const { wereFailing, successors } = await recordDelivered(this.parts.database, successes, room);
+    dispatcher.take(successors);
+    if (successors.length < ordered) for (const { pk } of next) dispatcher.wake(pk);
     return wereFailing;
   }
 
@@ -118,6 +124,7 @@ export class Recorder {
 
   private async writeFailures(outcomes: Outcome[]): Promise<void> {
     const { metrics, logger } = this.parts;
+    const dispatcher = this.parts.dispatcher();
     const failures = outcomes.filter(hasFailed);
     const gone = new Map(
       failures.filter(({ failure }) => failure.gone).map((one) => [this.subscriptionOf(one), one]),
@@ -136,14 +143,14 @@ export class Recorder {
     }
     const judged = [...verdicts.values()];
     const dead = await this.recordAndSupersede(judged);
-    for (const { pk } of this.nextInLane(failures)) this.parts.expect(pk, 0);
+    for (const { pk } of this.nextInLane(failures)) dispatcher.wake(pk);
 
     metrics.failed.inc(failures.length);
     metrics.dead.inc(dead.size);
     for (const outcome of judged) {
       const { delivery, verdict } = outcome;
       if (!verdict.dead && standsForRequest(outcome))
-        this.parts.expect(delivery.subscriptionPk, verdict.waitMs);
+        dispatcher.wake(delivery.subscriptionPk, verdict.waitMs);
       if (!dead.has(delivery.pk)) continue;
       const subscription = this.subscriptionOf(outcome);
       logger.error(

@@ -95,8 +95,8 @@ export class SendQueue {
   }
 
   /**
-   * What to claim from the database now, if anything. It waits for room, because one large claim is
-   * cheaper than many small ones.
+   * What to claim from the database now, if anything. With a backlog it waits for room, because one
+   * large claim is cheaper than many small ones.
    */
   demand(): Demand | undefined {
     if (!this.acceptsDeliveries()) this.due = false;
@@ -104,7 +104,7 @@ export class SendQueue {
     const { count, bytes } = this.room();
     const { subscription } = this;
     const largest = this.parts.budget.largest(subscription.tenant.pk);
-    if (count < 1 || largest < 0 || this.waiting.length > count) return undefined;
+    if (count < 1 || largest < 0 || (this.behind && this.waiting.length > count)) return undefined;
     return {
       subscription,
       count,
@@ -112,6 +112,16 @@ export class SendQueue {
       largest,
       floors: this.parts.finder.floors(subscription.pk),
     };
+  }
+
+  /**
+   * The room for ordered deliveries that take the place of those before them. There is none while
+   * others wait for room, or busy ordering keys would keep their places for ever.
+   */
+  spareBytes(): number {
+    if (this.behind || !this.acceptsDeliveries()) return 0;
+    const { count, bytes } = this.room();
+    return count < 1 ? 0 : bytes;
   }
 
   /** The database has new deliveries: due ones, or some that a batch may take from behind them. */

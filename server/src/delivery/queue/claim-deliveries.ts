@@ -17,7 +17,8 @@ export interface Demand {
 }
 
 export type PulledClaim = Claim & { metadata: EventMetadata };
-type Row = Omit<PulledClaim, 'lease' | 'probe'>;
+/** What READ_CLAIMED gives. */
+export type ClaimedRow<Full = Claim> = Omit<Full, 'lease' | 'probe'>;
 
 /** The fields of Leased, from a delivery `d` and its event `e`. */
 export const LEASED_COLUMNS = `
@@ -138,7 +139,7 @@ export async function claimDeliveries(
   takeOver: boolean,
 ): Promise<Claim[]> {
   const lease = newLease();
-  const rows = await database.query<Row>(CLAIM, {
+  const rows = await database.query<ClaimedRow>(CLAIM, {
     token: lease.token,
     takeOver,
     ...DEMANDS.values(demands),
@@ -159,7 +160,7 @@ export async function pullDeliveries(
     ...DEMANDS.values([demand]),
     leaseMs: demand.leaseMs,
   };
-  return toClaims(await database.query<Row>(PULL, values), lease);
+  return toClaims(await database.query<ClaimedRow<PulledClaim>>(PULL, values), lease);
 }
 
 /** Leases one delivery of a subscription whose circuit is open, if it is time for a probe. */
@@ -176,9 +177,13 @@ export async function claimProbe(
     tenantPk: tenant.pk,
     revision: tenant.revision,
   };
-  return toClaims(await database.query<Row>(PROBE, values), lease, true);
+  return toClaims(await database.query<ClaimedRow>(PROBE, values), lease, true);
 }
 
-function toClaims(rows: Row[], lease: Lease, probe = false): PulledClaim[] {
+export function toClaims<Row extends ClaimedRow>(
+  rows: Row[],
+  lease: Lease,
+  probe = false,
+): (Row & Claim)[] {
   return rows.map((row) => Object.assign(row, { lease, probe }));
 }

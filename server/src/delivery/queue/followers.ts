@@ -2,7 +2,8 @@ import { plainArray } from '../../platform/database/binary-array';
 import { bigint, columns } from '../../platform/database/columns';
 import type { Queryable, Statement } from '../../platform/database/database';
 import type { Claim } from './claim';
-import { READ_CLAIMED } from './claim-deliveries';
+import { READ_CLAIMED, toClaims, type ClaimedRow } from './claim-deliveries';
+import { behindHead } from './lanes';
 import { keysOf, newLease } from './leases';
 
 /**
@@ -24,7 +25,6 @@ const HEADS = columns<Claim>({
   head_event_pk: bigint(({ eventPk }) => eventPk),
 });
 
-// The conditions on the lane are written as in pick_lane_heads, which leaves the planner one index.
 export const FIND_FOLLOWERS: Statement = {
   name: 'find-followers',
   timeoutMs: 5000,
@@ -38,13 +38,7 @@ export const FIND_FOLLOWERS: Statement = {
           and (latest_only is null or not exists (
             select from outdated_deliveries where lane = head.lane and delivery_pk = behind.pk offset 0
           )) as joins
-      from deliveries as behind
-      where lane = any(array[head.lane]) and (due_at is null) = (select true) and background = head.background
-        and event_pk >= coalesce((
-          select event_pk from lane_floors where lane = any(array[head.lane]) and background = head.background
-          order by lane desc, written_at desc limit 1
-        ), 0)
-      order by lane, event_pk, pk limit $count
+      ${behindHead('head')} limit $count
     ) as follower
     limit $count`,
 };
@@ -86,11 +80,11 @@ export async function claimFollowers(
   followers: Follower[],
 ): Promise<Claim[]> {
   const lease = newLease();
-  const rows = await database.query<Omit<Claim, 'lease' | 'probe'>>(CLAIM_FOLLOWERS, {
+  const rows = await database.query<ClaimedRow>(CLAIM_FOLLOWERS, {
     token: lease.token,
     ...keysOf(heads),
     followerEventPks: plainArray(followers.map(({ eventPk }) => eventPk)),
     followerPks: plainArray(followers.map(({ pk }) => pk)),
   });
-  return rows.map((row) => Object.assign(row, { lease, probe: false }));
+  return toClaims(rows, lease);
 }

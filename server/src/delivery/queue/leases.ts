@@ -2,6 +2,7 @@ import { randomInt } from 'node:crypto';
 import { plainArray } from '../../platform/database/binary-array';
 import type { Database, Statement } from '../../platform/database/database';
 import type { DueFinder } from './find-due';
+import { headIsBeingSent } from './lanes';
 
 /** The right to one attempt at a delivery. Deliveries that are claimed together share one. */
 export interface Lease {
@@ -51,16 +52,10 @@ const RELEASE: Statement = {
     where event_pk = any($eventPks) and pk = any($deliveryPks) and claim = any($tokens)`,
 };
 
-/**
- * SQL: no instance is sending this row of `deliveries`. One that was claimed behind the head of its
- * lane is being sent for as long as the head is.
- */
+/** SQL: no instance is sending this row of `deliveries`. */
 export const NOT_BEING_PUSHED = `(
-  claim is null or pulled_at is not null or due_at <= now() or (due_at is null and not exists (
-    select from deliveries as head
-    where head.lane = deliveries.lane and (head.due_at is null) = (select false)
-      and head.claim is not null and coalesce(head.due_at > now(), false) offset 0
-  )))`;
+  claim is null or pulled_at is not null or due_at <= now()
+  or (due_at is null and not ${headIsBeingSent('deliveries')}))`;
 
 export function newLease(): Lease {
   return { token: randomInt(1, 2 ** 48), grantedAt: performance.now() };

@@ -8,8 +8,16 @@ import {
 } from '../../platform/database/columns';
 import type { Queryable, Statement } from '../../platform/database/database';
 import { NOTICES } from '../../registry/event-type-patterns';
-import type { FailedOutcome, Leased, Outcome, Verdict } from './claim';
-import { keysOf } from './leases';
+import type { Claim, FailedOutcome, Leased, Outcome, Verdict } from './claim';
+import { READ_CLAIMED, toClaims, type ClaimedRow } from './claim-deliveries';
+import { keysOf, newLease } from './leases';
+import { CLAIM_SUCCESSORS, successorValues, type SuccessorRoom } from './successors';
+
+export interface Recorded {
+  /** The pks of those of the subscriptions that had been failing. */
+  wereFailing: number[];
+  successors: Claim[];
+}
 
 export interface JudgedFailure extends FailedOutcome {
   verdict: Verdict;
@@ -58,16 +66,26 @@ const RECORD_ATTEMPTS = (outcomes: { select: string }): string => `
   )`;
 
 // A success also ends a delivery whose lease we lost, unless somebody else is sending it just now.
+const FINISH = `
+  delete from deliveries
+  where event_pk = any($eventPks) and array_position($deliveryPks::bigint[], pk) is not null
+    and (claim is null or claim = any($tokens))`;
+
+const WERE_FAILING = `
+  select array(select subscription_pk from circuits where subscription_pk = any($subscription)) as "wereFailing"`;
+
 const RECORD_DELIVERED: Statement = {
   name: 'record-delivered',
   timeoutMs: 5000,
+  text: `with ${RECORD_ATTEMPTS(SUCCESSES)}, finished as (${FINISH}) ${WERE_FAILING}`,
+};
+
+const RECORD_DELIVERED_IN_LANES: Statement = {
+  name: 'record-delivered-in-lanes',
+  timeoutMs: 5000,
   text: `
-    with ${RECORD_ATTEMPTS(SUCCESSES)}, finished as (
-      delete from deliveries
-      where event_pk = any($eventPks) and array_position($deliveryPks::bigint[], pk) is not null
-        and (claim is null or claim = any($tokens))
-    )
-    select subscription_pk as pk from circuits where subscription_pk = any($subscription)`,
+    with ${RECORD_ATTEMPTS(SUCCESSES)}, finished as (${FINISH} returning *), ${CLAIM_SUCCESSORS}
+    select * from (${WERE_FAILING}) as circuits left join (${READ_CLAIMED()}) as successor on true`,
 };
 
 const STILL_OURS = `
@@ -111,13 +129,24 @@ export async function forgetOldProbe(database: Queryable, probed: Leased): Promi
   if (number > KEPT_ATTEMPTS.first) await database.query(FORGET_ATTEMPT, { eventPk, pk, number });
 }
 
-/** Ends the deliveries. Gives those of their subscriptions that had been failing. */
-export async function recordDelivered(database: Queryable, outcomes: Outcome[]): Promise<number[]> {
-  const failing = await database.query<{ pk: number }>(RECORD_DELIVERED, {
-    ...keysOf(outcomes.map(({ delivery }) => delivery)),
-    ...SUCCESSES.values(outcomes),
-  });
-  return failing.map(({ pk }) => pk);
+/** Ends the deliveries. With `room`, it also claims the next of their lanes, as far as that goes. */
+export async function recordDelivered(
+  database: Queryable,
+  outcomes: Outcome[],
+  room?: SuccessorRoom,
+): Promise<Recorded> {
+  const lease = newLease();
+  const rows = await database.query<Pick<Recorded, 'wereFailing'> & ClaimedRow>(
+    room ? RECORD_DELIVERED_IN_LANES : RECORD_DELIVERED,
+    {
+      ...keysOf(outcomes.map(({ delivery }) => delivery)),
+      ...SUCCESSES.values(outcomes),
+      ...(room && successorValues(room, lease)),
+    },
+  );
+  // Without a successor there is one row, with nothing but wereFailing.
+  const claimed = rows.filter(({ pk }) => pk);
+  return { wereFailing: rows[0]?.wereFailing ?? [], successors: toClaims(claimed, lease) };
 }
 
 /** Schedules each delivery's retry, or moves it to the dead letters. Gives the pks of the dead. */

@@ -5,7 +5,7 @@ import { backoff, pause, within } from '../client/waiting';
 import { Backlog } from './backlog';
 import { faultOf } from './faults';
 import { Group, isRebalance } from './group';
-import { groupBy } from './group-by';
+import { groupBy } from '../../platform/group-by';
 import type { Position } from './position';
 import { ReadState } from './read-state';
 import { Reader, type ReaderOptions } from './reader';

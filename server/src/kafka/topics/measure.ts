@@ -1,7 +1,7 @@
 import type { Client } from '../client/cluster';
 import { CONNECT_TIMEOUT_MS } from '../client/connection';
 import type { Backlog } from './backlog';
-import { groupBy } from './group-by';
+import { groupBy } from '../../platform/group-by';
 import { END, listOffsets, readCommitted, START } from './offsets';
 import type { Topic } from './topic';
 

@@ -1,7 +1,7 @@
 import type { Client } from '../client/cluster';
 import { errorOfCode } from '../client/errors';
 import type { CommittedOffset } from '../client/kafkajs';
-import { groupBy } from './group-by';
+import { groupBy } from '../../platform/group-by';
 import type { Topic } from './topic';
 
 // Times that Kafka reads as the two ends of a partition.

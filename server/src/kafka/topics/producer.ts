@@ -4,7 +4,7 @@ import { encodeHeaders, type RecordToWrite } from '../client/encode-produce';
 import { describeFailure, errorOfCode, KafkaAnswer } from '../client/errors';
 import { backoff, pause, within } from '../client/waiting';
 import { faultOf, type Fault } from './faults';
-import { groupBy } from './group-by';
+import { groupBy } from '../../platform/group-by';
 import { WHOLE_TOPIC, type Topic } from './topic';
 import type { Topics } from './topics';
 

@@ -43,12 +43,9 @@ export class Database extends ConnectionPool implements Queryable {
   }
 
   /** A transaction whose statements are all started at once, and so share a round trip. */
-  pipeline<T>(
-    send: (transaction: Queryable) => Promise<T>,
-    commitTimeoutMs = COMMIT_TIMEOUT_MS,
-  ): Promise<T> {
+  pipeline<T>(send: (transaction: Queryable) => Promise<T>): Promise<T> {
     return retryDeadlock(() =>
-      this.session((session) => session.pipeline(() => send(session), commitTimeoutMs)),
+      this.session((session) => session.pipeline(() => send(session), COMMIT_TIMEOUT_MS)),
     );
   }
 

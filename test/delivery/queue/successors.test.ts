@@ -1,0 +1,128 @@
+import { claimDeliveries } from '../../../server/src/delivery/queue/claim-deliveries';
+import { recordDelivered } from '../../../server/src/delivery/queue/record-attempts';
+import { readConfig } from '../../../server/src/platform/config/config';
+import type { Database, Queryable } from '../../../server/src/platform/database/database';
+import { openDatabase } from '../../../server/src/platform/database/open-database';
+import { createLogger } from '../../../server/src/platform/runtime/logger';
+import { createDatabase, eventually, stopLater } from '../../support';
+
+const subscription = { pk: 1, tenant: { pk: 1, revision: 1 } };
+const ROOM = { subscriptions: [subscription], largest: 1000 };
+let database: Database;
+
+beforeAll(async () => {
+  const logger = createLogger({ LOG_LEVEL: 'error', LOG_FORMAT: 'pretty' });
+  const config = readConfig({ DATABASE_URL: (await createDatabase()).url });
+  const opened = await openDatabase(config, logger);
+  stopLater(opened.close);
+  database = opened.database;
+  await database.query(`
+    insert into tenants (name) values ('lanes');
+    insert into events (pk, created_at, received_at, id, tenant_pk, notice, event_type, ordering_key, metadata)
+    select n, now(), now(), gen_random_uuid(), 1, false, 'LOAN', 'key', '{}' from generate_series(1, 100) as n;
+    insert into payloads (event_pk, body) select n, n::text::bytea from generate_series(1, 100) as n`);
+});
+beforeEach(() => database.query('delete from deliveries'));
+
+const queue = (session: Queryable, ...eventPks: number[]) =>
+  session.query(
+    `insert into deliveries (event_pk, event_at, subscription_pk, size, lane)
+    select unnest($1::bigint[]), now(), 1, 10, 7`,
+    [eventPks],
+  );
+
+async function claimHead() {
+  const floors = { live: 0, background: 0 };
+  const demand = { subscription, count: 10, bytes: 1000, largest: 1000, floors };
+  const claims = await claimDeliveries(database, [demand], false);
+  expect(claims).toHaveLength(1);
+  return claims[0];
+}
+
+const deliver = async (session: Queryable, delivery, room = ROOM) =>
+  (await recordDelivered(session, [{ delivery, endedAt: 0, durationMs: 1 }], room)).successors;
+
+const heads = () =>
+  database.query(
+    'select event_pk as event, claim is not null as claimed from deliveries where due_at is not null',
+  );
+
+/** Starts `second` while `first` is uncommitted, and commits when `second` has ended or waits for it. */
+async function overlap(first: (session: Queryable) => Promise<unknown>, second: typeof first) {
+  let running: Promise<unknown> | undefined;
+  await database.transaction(async (transaction) => {
+    await first(transaction);
+    let ended = false;
+    running = second(database).finally(() => (ended = true));
+    await eventually(async () => {
+      const waiting = await database.query(`
+        select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`);
+      expect(ended || waiting.length > 0).toBe(true);
+    });
+  });
+  await running;
+}
+
+test('each record claims the next delivery of its lane, and raises the floor now and then', async () => {
+  const all = Array.from({ length: 100 }, (_, n) => n + 1);
+  await queue(database, ...all);
+  const payloads: number[] = [];
+  for (let head = await claimHead(); head; [head] = await deliver(database, head)) {
+    payloads.push(Number(head.payload.toString()));
+    expect(await heads()).toEqual([{ event: head.eventPk, claimed: true }]);
+  }
+  expect(payloads).toEqual(all);
+  const floors = await database.query('select event_pk > 50 as raised from lane_floors');
+  expect(floors).toEqual([{ raised: true }]);
+});
+
+test.each([
+  ['there is no room', { ...ROOM, subscriptions: [] }],
+  ['it is too large', { ...ROOM, largest: 9 }],
+  ["it is another subscription's", { ...ROOM, subscriptions: [{ ...subscription, pk: 2 }] }],
+  [
+    'the tenant has changed',
+    { ...ROOM, subscriptions: [{ pk: 1, tenant: { pk: 1, revision: 0 } }] },
+  ],
+])('the successor is due, and not claimed, if %s', async (_, room) => {
+  await queue(database, 1, 2, 3);
+  expect(await deliver(database, await claimHead(), room)).toEqual([]);
+  expect(await heads()).toEqual([{ event: 2, claimed: false }]);
+});
+
+test('a record that is repeated claims nothing more', async () => {
+  await queue(database, 1, 2, 3);
+  const head = await claimHead();
+  expect(await deliver(database, head)).toHaveLength(1);
+  expect(await deliver(database, head)).toEqual([]);
+  expect(await heads()).toEqual([{ event: 2, claimed: true }]);
+});
+
+test('a delivery that commits late, below the floor, is the next to go', async () => {
+  await queue(database, ...Array.from({ length: 60 }, (_, n) => n + 2));
+  let head = await claimHead();
+  while (head.eventPk < 55) [head] = await deliver(database, head);
+  await queue(database, 1);
+  expect(await deliver(database, head)).toMatchObject([{ eventPk: 1 }]);
+});
+
+describe.each([
+  ['before', overlap],
+  ['after', (record, other) => overlap(other, record)],
+])('the lane has one head if the record begins %s', (_, together) => {
+  test.each([
+    ['a publish to the lane that it empties', [1], (session) => queue(session, 2), [2]],
+    ['a publish behind the successor', [1, 2], (session) => queue(session, 3), [2]],
+    [
+      'the end of the successor',
+      [1, 2, 3],
+      (session) => session.query('delete from deliveries where event_pk = 2'),
+      [3],
+    ],
+  ])('%s', async (_, waiting, other, expected) => {
+    await queue(database, ...waiting);
+    const head = await claimHead();
+    await together((session) => deliver(session, head), other);
+    expect((await heads()).map(({ event }) => event)).toEqual(expected);
+  });
+});
