@@ -211,6 +211,19 @@ describe('the batch option', () => {
     expect([subscription.mode, subscription.batch]).toEqual(['pull', undefined]);
   });
 
+  test('counts the real size of a body against the memory, not the most that it could have', async () => {
+    const held = gate();
+    const options = { concurrency: 50, timeout: '1m', batch: { max: 1 } };
+    const { tenant, subscriber, path } = await subscribed(service, options, held.answer);
+    // With the longest escape for each byte, these would use up the tenant's share.
+    for (let count = 1; count <= 50; count++) {
+      await tenant.publish('LOAN', 'x'.repeat(170_000));
+      await subscriber.waitFor(count);
+    }
+    held.open();
+    await untilDrained(tenant, path);
+  });
+
   test('makes a test a batch of one', async () => {
     const { tenant, subscriber, path } = await subscribed(service, { batch: {} });
     await bodyOf(tenant.post(`${path}/test`).send({ payload: '7' }));

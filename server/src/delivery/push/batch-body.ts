@@ -6,9 +6,6 @@ export const BATCH_BYTES = 4 * 1024 * 1024;
 /** More than an event's other fields can take. */
 export const ENVELOPE_BYTES = 512;
 
-/** A batch that stays within this even if every byte has the longest escape is not measured. */
-const SMALL_BYTES = 1024 * 1024;
-const LONGEST_ESCAPE = '\\u0000'.length;
 /** The bytes that JSON adds to each byte of a text, by its value. */
 const ADDED_BY_ESCAPE = Uint8Array.from(
   { length: 256 },
@@ -41,12 +38,6 @@ export function batchId(claims: readonly Claim[]): string {
 
 /** How many of these, from the first, fit into one body, and the most bytes that it will have. */
 export function fitIntoBody(claims: readonly Claim[]): { count: number; bytes: number } {
-  const most = claims.reduce(
-    (sum, { payload }) => sum + ENVELOPE_BYTES + LONGEST_ESCAPE * payload.length,
-    0,
-  );
-  if (most <= SMALL_BYTES) return { count: claims.length, bytes: most };
-
   let bytes = 0;
   for (const [count, { payload }] of claims.entries()) {
     const withIt = bytes + ENVELOPE_BYTES + escapedLength(payload);
