@@ -1,6 +1,7 @@
 import { newLease } from '../../../server/src/delivery/queue/leases';
 import { LAPSED_PULLS } from '../../../server/src/delivery/pull/pulls';
 import { recordDelivered } from '../../../server/src/delivery/queue/record-attempts';
+import { UNFOLDED_CHANGES } from '../../../server/src/history/fold-counters';
 import { readConfig } from '../../../server/src/platform/config/config';
 import { createLogger } from '../../../server/src/platform/runtime/logger';
 import { ChoreScheduler } from '../../../server/src/platform/database/chore-scheduler';
@@ -74,6 +75,13 @@ test('the check for lapsed pulls does not read the other deliveries', async () =
   await eventually(() =>
     expect(plan.match(/using deliveries_\w+/g)).toEqual(['using deliveries_pulled']),
   );
+});
+
+test('the look for unfolded counters starts no workers', async () => {
+  const database = await migratedDatabase();
+  const plan = JSON.stringify(await database.query(`explain ${UNFOLDED_CHANGES.text} limit 1`));
+  expect(plan).toContain('Seq Scan on backlog_changes');
+  expect(plan).not.toContain('Gather');
 });
 
 test('a statement of the pipeline is planned once, also for small batches', async () => {

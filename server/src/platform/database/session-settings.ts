@@ -40,7 +40,9 @@ const MEANING: Settings = {
 // sorts all that matches is never the right one to keep: statements must walk an index and stop.
 // Left to itself, PostgreSQL would plan a small batch anew each time, which doubles its cost.
 const PLANS: Settings = {
+  // A scan that cannot be avoided looks so costly that it would be compiled, and given workers.
   jit: 'off',
+  max_parallel_workers_per_gather: 0,
   plan_cache_mode: 'force_generic_plan',
   enable_seqscan: 'off',
   enable_bitmapscan: 'off',
