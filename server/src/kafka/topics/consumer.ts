@@ -81,7 +81,7 @@ export class Consumer {
         await this.commit(positions);
         this.state.noteSuccess(WHOLE_TOPIC);
         onSound();
-        await pause(COMMIT_INTERVAL_MS, signal);
+        await pause(untilNextCommit(), signal);
       }
     } finally {
       assignment.abort();
@@ -123,4 +123,10 @@ export class Consumer {
       ended.removeEventListener('abort', end);
     }
   }
+}
+
+/** All consumers keep to one beat, so that an idle process wakes once for all its topics. */
+function untilNextCommit(): number {
+  const half = COMMIT_INTERVAL_MS / 2;
+  return half + COMMIT_INTERVAL_MS - ((performance.now() + half) % COMMIT_INTERVAL_MS);
 }
