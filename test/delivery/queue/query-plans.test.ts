@@ -34,25 +34,24 @@ async function emptiedQueue() {
   return database;
 }
 
-test('a plan made for an emptied queue still finds deliveries by their key', async () => {
+async function planOfRecord(room?) {
   const database = await emptiedQueue();
   let plan = '';
   const explain = async (statement, values) => {
     plan = JSON.stringify(await database.query(`explain ${statement.text}`, values));
     return [];
   };
-  await recordDelivered({ query: explain }, [delivered]);
+  await recordDelivered({ query: explain }, [delivered], room);
+  return plan;
+}
+
+test('a plan made for an emptied queue still finds deliveries by their key', async () => {
+  const plan = await planOfRecord();
   expect(plan.match(/using deliveries_\w+/g)).toEqual(['using deliveries_pkey']);
 });
 
 test('so does the plan that claims successors, which it finds by their lane', async () => {
-  const database = await emptiedQueue();
-  let plan = '';
-  const explain = async (statement, values) => {
-    plan = JSON.stringify(await database.query(`explain ${statement.text}`, values));
-    return [];
-  };
-  await recordDelivered({ query: explain }, [delivered], { subscriptions: [], largest: 1 });
+  const plan = await planOfRecord({ subscriptions: [], largest: 1 });
   expect(plan.match(/(using|Scan on) deliveries\w*/g)?.sort()).toEqual([
     'Scan on deliveries',
     'using deliveries_by_lane',
