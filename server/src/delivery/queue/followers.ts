@@ -25,7 +25,7 @@ const HEADS = columns<Claim>({
   head_event_pk: bigint(({ eventPk }) => eventPk),
 });
 
-export const FIND_FOLLOWERS: Statement = {
+const FIND_FOLLOWERS: Statement = {
   name: 'find-followers',
   timeoutMs: 5000,
   text: `

@@ -38,6 +38,7 @@ export interface Observer {
 export const CONNECT_TIMEOUT_MS = 3000;
 /** A cancel request is a new connection. A server that does not act on it in time is taken for dead. */
 const CANCEL_TIMEOUT_MS = CONNECT_TIMEOUT_MS;
+const COMMIT_TIMEOUT_MS = 10_000;
 
 export const READ_ONLY =
   'the server is read-only: it is a standby, or default_transaction_read_only is on';
@@ -136,7 +137,7 @@ export class Connection implements Queryable {
    * One transaction in one round trip. The commit is sent as soon as `send` has returned, so it must
    * start all its statements before it waits for any.
    */
-  pipeline<T>(send: () => Promise<T>, commitTimeoutMs: number): Promise<T> {
+  pipeline<T>(send: () => Promise<T>): Promise<T> {
     const { stream } = this.client.connection;
     this.inTransaction = true;
     stream.cork();
@@ -144,7 +145,7 @@ export class Connection implements Queryable {
       return afterAll(
         this.query(this.beginSql),
         send(),
-        this.run({ timeoutMs: commitTimeoutMs }, () => this.client.query('commit')),
+        this.run({ timeoutMs: COMMIT_TIMEOUT_MS }, () => this.client.query('commit')),
       );
     } finally {
       stream.uncork();

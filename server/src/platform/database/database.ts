@@ -8,8 +8,6 @@ import type { Values } from './parameters';
 
 export type { Queryable, Statement };
 
-const COMMIT_TIMEOUT_MS = 10_000;
-
 // A search is planned anew for its values, and sorting a few rows may well be its best plan.
 const SEARCH_SETTINGS = `
   set local plan_cache_mode = auto; set local enable_bitmapscan = on; set local enable_sort = on`;
@@ -44,9 +42,7 @@ export class Database extends ConnectionPool implements Queryable {
 
   /** A transaction whose statements are all started at once, and so share a round trip. */
   pipeline<T>(send: (transaction: Queryable) => Promise<T>): Promise<T> {
-    return retryDeadlock(() =>
-      this.session((session) => session.pipeline(() => send(session), COMMIT_TIMEOUT_MS)),
-    );
+    return retryDeadlock(() => this.session((session) => session.pipeline(() => send(session))));
   }
 
   /** Runs a user's search. Searches wait for each other, so that the pipeline keeps two connections. */
